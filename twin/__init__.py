@@ -1,0 +1,1 @@
+"""A digital twin of wireless control loops served by an airborne hub."""

@@ -1,0 +1,1 @@
+"""Plants, rate-cost curves, coders and the cycle kernel."""

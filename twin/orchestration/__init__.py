@@ -1,0 +1,1 @@
+"""Snapshot in, decision out: the critic and the policies."""

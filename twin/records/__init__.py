@@ -1,0 +1,1 @@
+"""The run folder: tables, summary, checkpoints and their format."""

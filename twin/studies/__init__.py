@@ -1,0 +1,1 @@
+"""Many runs: comparisons, sizing and the paper's figures."""
