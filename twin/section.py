@@ -12,4 +12,13 @@ class Section(BaseModel):
         allow_inf_nan=False,
         use_attribute_docstrings=True,
         defer_build=True,
+        serialize_by_alias=True,
     )
+
+    def require_one(self, *keys: str, or_none: bool = False) -> None:
+        """For validators: exactly one of the keys must be given."""
+        given = [f"`{key}`" for key in keys if getattr(self, key) is not None]
+        if len(given) > 1:
+            raise ValueError(f"{' and '.join(given)} exclude each other; keep one")
+        if not given and not or_none:
+            raise ValueError(f"add one of {', '.join(f'`{key}`' for key in keys)}")

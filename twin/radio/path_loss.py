@@ -1,0 +1,50 @@
+"""The air-to-ground channel of Al-Hourani et al. (2014), as the paper uses it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from twin.arrays import Floats
+
+LIGHT_M_PER_S = 3e8  # the paper's Table I rounds it so
+
+
+@dataclass(frozen=True)
+class Environment:
+    """``a`` and ``b`` shape the chance of line of sight; the etas are losses beyond free space."""
+
+    a: float
+    b: float
+    eta_los_db: float
+    eta_nlos_db: float
+
+
+ENVIRONMENTS = {
+    "paper": Environment(5.0188, 0.3511, 0.1, 21),
+    "suburban": Environment(4.88, 0.43, 0.1, 21),
+    "urban": Environment(9.61, 0.16, 1, 20),
+    "dense_urban": Environment(12.08, 0.11, 1.6, 23),
+    "high_rise": Environment(27.23, 0.08, 2.3, 34),
+}
+
+
+def from_db(decibels: ArrayLike) -> Floats:
+    """A power ratio."""
+    return np.asarray(10.0 ** (np.asarray(decibels, dtype=float) / 10))
+
+
+def path_gain(
+    ground_m: ArrayLike, height_m: float, carrier_hz: float, environment: Environment
+) -> Floats:
+    """The mean power gain β at a ground distance from the hub. Terrain is neglected."""
+    distance_m = np.hypot(ground_m, height_m)
+    elevation_deg = np.degrees(np.arctan2(height_m, ground_m))
+    a, b = environment.a, environment.b
+    # 1 / (1 + a·exp(−b(θ − a))), in a form that cannot overflow.
+    line_of_sight = 0.5 + 0.5 * np.tanh((b * (elevation_deg - a) - np.log(a)) / 2)
+    excess_db = (
+        line_of_sight * environment.eta_los_db + (1 - line_of_sight) * environment.eta_nlos_db
+    )
+    free_space = (LIGHT_M_PER_S / (4 * np.pi * carrier_hz * distance_m)) ** 2
+    return np.asarray(free_space * from_db(-excess_db))

@@ -1,0 +1,31 @@
+"""Log-normal shadowing that belongs to the ground, not to a node."""
+
+import numpy as np
+
+from twin.arrays import Floats
+from twin.randomness import stream
+
+_WAVES = 256
+
+
+class ShadowMap:
+    """A zero-mean, unit-variance field with Gudmundson's correlation exp(−d / distance).
+
+    It is a sum of plane waves drawn from that correlation's spectrum, so it can be read at any
+    point in any order and gives the same value.
+    """
+
+    def __init__(self, seed: int) -> None:
+        rng = stream(seed, "shadowing")
+        # The spectrum's radial distribution is 1 − (1 + k²)^(−1/2); one draw from each stratum.
+        tail = (np.arange(_WAVES) + 1 - rng.random(_WAVES)) / _WAVES
+        heading = rng.uniform(0, 2 * np.pi, _WAVES)
+        self._waves = np.sqrt(tail**-2 - 1) * np.stack([np.cos(heading), np.sin(heading)])
+        self._phases = rng.uniform(0, 2 * np.pi, _WAVES)
+
+    def at(self, positions_m: Floats, distance_m: float) -> Floats:
+        """The field at N by 2 positions."""
+        x, y = (positions_m / distance_m).T
+        # Not a matrix product, whose rounding would depend on how many nodes there are.
+        phase = np.outer(x, self._waves[0]) + np.outer(y, self._waves[1]) + self._phases
+        return np.asarray(np.cos(phase).sum(axis=1) * np.sqrt(2 / _WAVES))

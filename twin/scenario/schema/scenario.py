@@ -1,0 +1,90 @@
+"""A whole mission."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from twin.control.settings import LinkSettings
+from twin.orchestration.settings import OrchestratorSettings
+from twin.scenario.schema.channel import Channel
+from twin.scenario.schema.events import Event
+from twin.scenario.schema.hazards import Hazard
+from twin.scenario.schema.movement import Span
+from twin.scenario.schema.nodes import Actuator, Hub, Sensor
+from twin.section import Section
+from twin.units import Count, Degrees, Seconds, Text
+
+Phase = Annotated[Seconds, Field(ge=1e-6)]
+
+
+class Origin(Section):
+    """The place, on WGS 84, from which positions count metres east and north."""
+
+    lat: Annotated[Degrees, Field(ge=-90, le=90)]
+    """Its latitude."""
+    lon: Annotated[Degrees, Field(ge=-180, le=180)]
+    """Its longitude."""
+
+
+class Cycle(Section):
+    """The three phases of one turn of every loop."""
+
+    uplink: Phase = 0.004
+    """Sensor to hub."""
+    compute: Phase = 0.004
+    """On the hub's CPU."""
+    downlink: Phase = 0.001
+    """Hub to actuator."""
+
+    @property
+    def length_s(self) -> float:
+        """Their sum, to the nanosecond."""
+        return round(self.uplink + self.compute + self.downlink, 9)
+
+
+class Orchestration(OrchestratorSettings):
+    """Who decides the pairing and the shares, and what deciding costs."""
+
+    objective: Literal["auto", "bound", "achievable"] = "auto"
+    """The cost curve that plans are made on: the paper's `bound`, the exact `achievable` curve,
+    or (`auto`) what the coder in use really attains."""
+    latency: Span = 0.0
+    """How long the old plan stays in force after each decision but the first."""
+    handover: Annotated[Count, Field(ge=0)] = 0
+    """The cycles that a loop loses when it changes sensor."""
+    range_hold: Span = 2.0
+    """How long a pair that leaves sensing range stays out at the least, so that a node on the
+    edge does not cause a storm of decisions."""
+
+
+class Scenario(Section):
+    """A mission. Whatever is left out takes the value of the paper's Table I."""
+
+    name: Text = "scenario"
+    """The title of the report; by default the file's name."""
+    description: Text = ""
+    """The story, and the question that the run answers."""
+    duration: Annotated[Seconds, Field(gt=0)] = 180.0
+    """The simulated time."""
+    seed: Annotated[Count, Field(ge=0)] = 1
+    """Fixes every random draw of the run."""
+    origin: Origin | None = None
+    """Needed where anything is given in latitude and longitude."""
+    hub: Hub = Hub()
+    """The airborne hub."""
+    cycle: Cycle = Cycle()
+    """The timing of a loop."""
+    channel: Channel = Channel()
+    """The radio channel."""
+    orchestrator: Orchestration = Orchestration()
+    """The policy and its settings."""
+    link: LinkSettings = LinkSettings()
+    """The coder, and what happens to its bits."""
+    sensors: tuple[Sensor, ...] = ()
+    """The sensors in place at the start."""
+    actuators: tuple[Actuator, ...] = ()
+    """The loops at the start."""
+    hazards: tuple[Hazard, ...] = ()
+    """Fire, smoke, rubble, interference."""
+    events: tuple[Event, ...] = ()
+    """The script. Events that fall in one cycle happen in the order of the file."""
