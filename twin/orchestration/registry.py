@@ -1,0 +1,83 @@
+"""Policies by name, imported only when they are used."""
+
+import difflib
+import importlib
+import re
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from twin.errors import InputError
+
+if TYPE_CHECKING:
+    from twin.orchestration.decision import Policy
+    from twin.orchestration.settings import OrchestratorSettings
+
+POLICIES = {
+    "loac": "twin.orchestration.learning.loac:Loac",
+    "loac-plus": "twin.orchestration.learning.loac_plus:LoacPlus",
+    "optimal": "twin.orchestration.optimal:Optimal",
+    "exhaustive": "twin.orchestration.exhaustive:Exhaustive",
+}
+
+_CLASS_PATH = re.compile(r"[^\W\d]\w*(\.[^\W\d]\w*)*:[^\W\d]\w*")
+
+
+def is_user_policy(name: str) -> bool:
+    """Whether using this policy would import code from outside the package."""
+    return _CLASS_PATH.fullmatch(name) is not None
+
+
+def check_policy_name(name: str) -> str:
+    """The name as the registry spells it. Imports nothing."""
+    if is_user_policy(name):
+        return name
+    spelled = name.strip().lower().replace("_", "-")
+    if spelled in POLICIES:
+        return spelled
+    close = difflib.get_close_matches(spelled, POLICIES, n=1)
+    hint = f"did you mean {close[0]}? " if close else ""
+    raise InputError(
+        f"unknown policy; {hint}Use one of {', '.join(POLICIES)}, or package.module:Class"
+    )
+
+
+def build_policy(settings: "OrchestratorSettings", seed: int) -> "Policy":
+    """Import the policy that the settings name and make one."""
+    name = settings.policy
+    policy_class = _user_class(name) if is_user_policy(name) else _import_class(POLICIES[name])
+    try:
+        return policy_class(settings, seed)  # type: ignore[no-any-return]
+    except Exception as error:
+        if not is_user_policy(name):
+            raise
+        raise InputError(
+            f"orchestrator.policy: {name} could not be built ({type(error).__name__}: {error}). "
+            "It is called as Class(settings, seed)."
+        ) from error
+
+
+def _import_class(path: str) -> type:
+    module, _, name = path.partition(":")
+    return getattr(importlib.import_module(module), name)  # type: ignore[no-any-return]
+
+
+def _user_class(path: str) -> type:
+    # A console script, unlike `python`, does not look in the current folder. It goes last, so that
+    # a stray file there cannot stand in for an installed package.
+    if str(Path.cwd()) not in sys.path:
+        sys.path.append(str(Path.cwd()))
+    importlib.invalidate_caches()
+    try:
+        found = _import_class(path)
+    except Exception as error:
+        raise InputError(
+            f"orchestrator.policy: cannot load {path} ({type(error).__name__}: {error}). "
+            "The module must be installed, on PYTHONPATH or in the current folder."
+        ) from error
+    if not isinstance(found, type) or not callable(getattr(found, "decide", None)):
+        raise InputError(
+            f"orchestrator.policy: {path} is not a policy. "
+            "Name a class that has a method decide(snapshot)."
+        )
+    return found

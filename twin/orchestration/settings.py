@@ -1,0 +1,34 @@
+"""The scenario keys that choose and tune a policy."""
+
+from typing import Annotated, Literal
+
+from pydantic import AfterValidator, Field
+
+from twin.orchestration.learning.settings import LearningSettings
+from twin.orchestration.registry import check_policy_name
+
+
+class OrchestratorSettings(LearningSettings):
+    """How sensors are paired with actuators and how the hub's budgets are shared."""
+
+    policy: Annotated[str, AfterValidator(check_policy_name)] = "loac"
+    """Who decides: `loac`, `loac-plus`, `optimal`, `exhaustive`, a baseline (`sca`, `comm-first`,
+    `compute-first`, `cca`, `max-sum-rate`, `max-min-rate`, `max-min-margin`, `qos`, `cca-da`,
+    `static`) or, from the command line or Python only, your own as `package.module:Class`."""
+    critic: Literal["compiled", "cvxpy"] = "compiled"
+    """What shares the budgets for a pairing: the compiled solver, or the slow CVXPY reference."""
+    replan: Literal["epoch", "topology"] = "epoch"
+    """When the pairing may change: at every decision, or only when the topology changes (the
+    resources still follow the fading)."""
+    lower_bound: bool = True
+    """Record with each decision a cost that no pairing of the same loops can beat."""
+    work_limit: Annotated[int, Field(ge=1)] = 2000
+    """The most assignment problems that one search solves. At the limit it returns the best
+    pairing so far; the lower bound stays valid."""
+    gap: Annotated[float, Field(ge=0, lt=1)] = 1e-3
+    """`optimal` may stop once it is proven within this fraction of the least cost. Small problems
+    are always solved exactly."""
+    omega: Annotated[float, Field(ge=0, le=1)] = 0.3
+    """The weight of channel gain against computing load in `cca` and `cca-da`."""
+    margin: Annotated[float, Field(ge=0)] = 15.0
+    """The paper's Δ: bits a cycle above each plant's entropy that the rate baselines ask for."""
