@@ -1,0 +1,46 @@
+"""The most that an input may ask for. Each is far above real use and refused at once when passed."""
+
+MAX_FILE_BYTES = 32 * 2**20
+"""Bytes in a data file, also after unpacking."""
+MAX_SCENARIO_BYTES = 32 * 2**20
+"""Bytes in a scenario and the scenarios that it extends."""
+MAX_YAML_VALUES = 30_000
+"""Values in a scenario, with aliases expanded. A list of bare numbers on one line counts once."""
+MAX_NUMBERS = 1_000_000
+"""Numbers in all the waypoints, outlines, gains and matrices of a scenario."""
+MAX_YAML_DEPTH = 32
+"""Levels of nesting in YAML or JSON."""
+MAX_YAML_ALIASES = 5_000
+"""Uses of YAML aliases in a file."""
+MAX_EXTENDS_DEPTH = 16
+"""Scenarios in a chain of `extends`."""
+MAX_TABLE_ROWS = 200_000
+"""Rows in a table."""
+MAX_WAYPOINTS = 200_000
+"""Points in one track."""
+MAX_NODES = 5_000
+"""Sensors and actuators together, with those that events add."""
+MAX_STATES = 500
+"""States of one plant."""
+MAX_HAZARDS = 500
+"""Hazards."""
+MAX_EVENTS = 5_000
+"""Entries under `events`."""
+MAX_EVENT_FIRINGS = 100_000
+"""Times that events happen in a run, with repeats, ramp steps and conditions."""
+MAX_CYCLES = 1_000_000_000
+"""Cycles in a run."""
+MAX_EPOCHS = 10_000_000
+"""Channel epochs in a run."""
+MAX_TIME_S = 1e9
+"""Seconds in any time."""
+MAX_COORDINATE_M = 4e7
+"""Metres in any length or coordinate."""
+MAX_SPEED_M_PER_S = 1e4
+"""Metres a second in any speed."""
+MAX_MAGNITUDE = 1e30
+"""The size of any other number."""
+MAX_NAME_LENGTH = 200
+"""Characters in an id or a tag."""
+MAX_TEXT_LENGTH = 20_000
+"""Characters in a name, description or note."""
