@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import pyarrow as pa
+
 
 class Column(NamedTuple):
     name: str
@@ -107,4 +109,19 @@ TABLES = {
         ("destroys", "bool", "Whether it destroys sensors."),
         ("outline", "string", "Its shape as WKT in local metres; empty once it is gone."),
     ),
+    "trace": _columns(
+        ("time_s", "double", "When the cycle begins."),
+        ("actuator", "string", "A loop that was asked for with `--trace`."),
+        ("cost", "double", "xᵀQx + uᵀRu in this cycle."),
+        ("bits", "double", "Bits sent in this cycle."),
+        ("state", "list", "The state vector x."),
+    ),
 }
+
+
+def arrow_schema(table: str) -> pa.Schema:
+    """The types with which a table is stored."""
+    return pa.schema(
+        (name, pa.list_(pa.float64()) if kind == "list" else pa.type_for_alias(kind))
+        for name, kind, _ in TABLES[table]
+    )

@@ -1,0 +1,67 @@
+"""Checkpoints: a state as JSON and plain arrays in one .npz file, without pickle."""
+
+import json
+import zipfile
+import zlib
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from twin.arrays import State
+from twin.errors import InputError
+from twin.records.files import check_format
+from twin.records.folder import delete, write_into
+from twin.version import FORMAT
+
+_CHECKPOINTS = "checkpoints"
+_MOST_KEPT = 8
+_ARRAY = "$array"
+
+
+def checkpoints(folder: Path) -> dict[int, Path]:
+    """The folder's checkpoints by cycle, earliest first."""
+    paths = sorted((folder / _CHECKPOINTS).glob(f"{'[0-9]' * 12}.npz"))
+    return {int(path.stem): path for path in paths}
+
+
+def save_checkpoint(folder: Path, cycle: int, state: State) -> None:
+    """Stores a state, and thins the older ones so that they stay spread over the run."""
+    arrays: dict[str, Any] = {}
+
+    def set_aside(value: object) -> object:
+        if isinstance(value, np.generic):
+            return value.item()
+        if not isinstance(value, np.ndarray):
+            raise TypeError(f"a checkpoint holds JSON values and arrays, not {type(value)}")
+        arrays[name := f"array{len(arrays)}"] = value
+        return {_ARRAY: [name]}
+
+    text = json.dumps({"format": FORMAT, "state": state}, default=set_aside)
+    with write_into(folder, f"{_CHECKPOINTS}/{cycle:012d}.npz") as path:
+        np.savez(path, json=np.frombuffer(text.encode(), np.uint8), allow_pickle=False, **arrays)
+    stored = checkpoints(folder)
+    if len(stored) > _MOST_KEPT:
+        cycles = list(stored)
+        crowded = min(range(1, len(cycles) - 1), key=lambda i: cycles[i + 1] - cycles[i - 1])
+        delete([stored[cycles[crowded]]], folder)
+
+
+def load_checkpoint(path: Path) -> State:
+    """The state that was stored."""
+    try:
+        with path.open("rb") as file, np.load(file, allow_pickle=False) as arrays:
+
+            def put_back(value: dict[str, Any]) -> object:
+                is_array = len(value) == 1 and isinstance(value.get(_ARRAY), list)
+                return arrays[value[_ARRAY][0]] if is_array else value
+
+            stored = json.loads(arrays["json"].tobytes(), object_hook=put_back)
+        state: State = check_format(stored, path)["state"]
+    except InputError:
+        raise
+    except (OSError, EOFError, KeyError, ValueError, zipfile.BadZipFile, zlib.error) as error:
+        raise InputError(
+            f"{path}: this checkpoint is damaged ({error}); delete it to go on from the one before"
+        ) from error
+    return state

@@ -1,0 +1,67 @@
+"""Writing files so that a crash or a full disk never leaves half of one."""
+
+import json
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from twin.errors import InputError, TwinError
+from twin.version import FORMAT
+
+
+@contextmanager
+def writing(path: Path) -> Iterator[None]:
+    """Turns a refusal by the file system into a message that says what to do."""
+    try:
+        yield
+    except OSError as error:
+        cause = os.strerror(error.errno) if error.errno else str(error)
+        raise TwinError(
+            f"{path}: cannot write: {cause}. Free some space or choose another folder with "
+            "--out; what was stored before is unharmed."
+        ) from error
+
+
+@contextmanager
+def atomic(path: Path) -> Iterator[Path]:
+    """Yields a scratch path to write, which becomes ``path`` only if the block succeeds."""
+    scratch = path.with_name(f".{os.getpid()}.partial.{path.name}")
+    try:
+        with writing(path):
+            path.parent.mkdir(parents=True, exist_ok=True)
+            yield scratch
+            with scratch.open("r+b") as written:
+                os.fsync(written.fileno())
+            scratch.replace(path)
+    finally:
+        with suppress(OSError):
+            scratch.unlink()
+
+
+def json_text(value: object) -> str:
+    """Strict JSON: a NaN or an infinity here is a bug, so it raises."""
+    return json.dumps(value, indent=2, ensure_ascii=False, allow_nan=False) + "\n"
+
+
+def check_format(stored: object, path: Path) -> dict[str, Any]:
+    """The stored mapping, once its ``format`` is known to be one that this version reads."""
+    if not isinstance(stored, dict) or not isinstance(stored.get("format"), int):
+        raise InputError(f"{path}: sc3-twin did not write this: it names no `format`")
+    if stored["format"] > FORMAT:
+        raise InputError(
+            f"{path}: format {stored['format']} is newer than the format {FORMAT} that this "
+            "version reads; upgrade sc3-twin to open it"
+        )
+    return stored
+
+
+def read_json(path: Path) -> dict[str, Any]:
+    """A JSON file of ours, whatever encoding an editor has since saved it in."""
+    try:
+        return check_format(json.loads(path.read_bytes()), path)
+    except InputError:
+        raise
+    except (OSError, ValueError, RecursionError) as error:
+        raise InputError(f"{path}: cannot be read ({error}); restore it or run again") from error

@@ -1,0 +1,135 @@
+"""Collects the rows of a run, in memory or streamed to its folder."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from twin.errors import InputError
+from twin.records.folder import delete, write_into
+from twin.records.tables import TABLES, arrow_schema
+
+Row = tuple[object, ...]
+
+_PARTS = "parts"
+_BUFFER_ROWS = 8192
+
+
+def read_batches(path: Path) -> Iterator[pa.RecordBatch]:
+    """A stored table, a little at a time."""
+    try:
+        with pq.ParquetFile(path) as stored:
+            yield from stored.iter_batches(_BUFFER_ROWS, use_threads=False)
+    except (OSError, pa.ArrowException) as error:
+        raise InputError(f"{path}: cannot be read ({error}); restore it or run again") from error
+
+
+def _parts(folder: Path, table: str) -> list[Path]:
+    return sorted((folder / _PARTS).glob(f"{table}-{'[0-9]' * 12}.parquet"))
+
+
+def _first_row(part: Path) -> int:
+    return int(part.stem.rpartition("-")[2])
+
+
+class Recorder:
+    """With a folder, rows go to numbered part files, which `publish` joins into the tables."""
+
+    def __init__(self, folder: Path | None) -> None:
+        self.folder = folder
+        self._rows: dict[str, list[Row]] = {table: [] for table in TABLES}
+        self._kept: dict[str, list[pa.RecordBatch]] = {table: [] for table in TABLES}
+        self._stored_rows = dict.fromkeys(TABLES, 0)
+
+    def add(self, table: str, rows: Iterable[Row]) -> None:
+        """Rows in the order of the table's columns."""
+        self._rows[table].extend(rows)
+        if len(self._rows[table]) >= _BUFFER_ROWS:
+            self._flush(table)
+
+    def flush(self) -> dict[str, int]:
+        """Stores what is buffered, and says how many rows each table now has."""
+        for table in TABLES:
+            self._flush(table)
+        return dict(self._stored_rows)
+
+    def rewind(self, rows: dict[str, int]) -> None:
+        """Goes on from a checkpoint of this folder, dropping what was stored after it."""
+        assert self.folder is not None
+        for table in TABLES:
+            wanted = rows.get(table, 0)
+            parts = _parts(self.folder, table)
+            kept = [part for part in parts if _first_row(part) < wanted]
+            found = sum(batch.num_rows for part in kept for batch in read_batches(part))
+            _require_rows(self.folder / _PARTS, table, found, wanted)
+            delete(parts[len(kept) :], self.folder)
+            self._stored_rows[table] = wanted
+
+    def copy(self, source: Path, complete: bool, rows: dict[str, int]) -> None:
+        """Starts with the rows that another run had at one of its checkpoints."""
+        for table, wanted in rows.items():
+            paths = [source / f"{table}.parquet"] if complete else _parts(source, table)
+            batches = (batch for path in paths for batch in read_batches(path))
+            while (missing := wanted - self._stored_rows[table]) and (batch := next(batches, None)):
+                self._store(table, batch.slice(0, missing))
+            _require_rows(source, table, self._stored_rows[table], wanted)
+
+    def batches(self, table: str) -> Iterator[pa.RecordBatch]:
+        """All rows so far."""
+        self._flush(table)
+        yield from self._kept[table]
+        for part in _parts(self.folder, table) if self.folder else ():
+            yield from read_batches(part)
+
+    def publish(self) -> dict[str, pa.Table]:
+        """Writes each table's file; without a folder, returns the tables instead."""
+        if self.folder is None:
+            return {
+                table: pa.Table.from_batches(self.batches(table), arrow_schema(table))
+                for table in TABLES
+            }
+        for table, rows in self.flush().items():
+            if rows or table != "trace":
+                with (
+                    write_into(self.folder, f"{table}.parquet") as path,
+                    pq.ParquetWriter(path, arrow_schema(table), compression="zstd") as writer,
+                ):
+                    for batch in self.batches(table):
+                        writer.write_batch(batch)
+        return {}
+
+    def discard_parts(self) -> None:
+        """Once a finished run is published, nothing needs them."""
+        if self.folder is not None:
+            delete([part for table in TABLES for part in _parts(self.folder, table)], self.folder)
+
+    def _flush(self, table: str) -> None:
+        if self._rows[table]:
+            self._store(table, _as_batch(table, self._rows[table]))
+            self._rows[table] = []
+
+    def _store(self, table: str, batch: pa.RecordBatch) -> None:
+        if self.folder is None:
+            self._kept[table].append(batch)
+        else:
+            name = f"{_PARTS}/{table}-{self._stored_rows[table]:012d}.parquet"
+            with write_into(self.folder, name) as path:
+                pq.write_table(pa.Table.from_batches([batch]), path)
+        self._stored_rows[table] += batch.num_rows
+
+
+def _as_batch(table: str, rows: Sequence[Row]) -> pa.RecordBatch:
+    schema = arrow_schema(table)
+    columns = zip(schema.types, zip(*rows, strict=True), strict=True)
+    # from_pandas stores NaN as a missing value.
+    arrays = [pa.array(values, kind, from_pandas=True) for kind, values in columns]
+    return pa.RecordBatch.from_arrays(arrays, schema=schema)
+
+
+def _require_rows(place: Path, table: str, found: int, wanted: int) -> None:
+    if found != wanted:
+        raise InputError(
+            f"{place}: the checkpoint needs {wanted} rows of `{table}` but {found} are stored; "
+            "restore the missing files, or run the folder's scenario.yaml again"
+        )

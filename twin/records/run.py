@@ -1,0 +1,94 @@
+"""A run's records, as they are read."""
+
+import os
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pyarrow as pa
+
+from twin.errors import InputError
+from twin.records.files import read_json
+from twin.records.folder import SCENARIO_FILE, SUMMARY_FILE
+from twin.records.recorder import read_batches
+from twin.records.summary import summarise
+from twin.records.tables import arrow_schema
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class Records:
+    """The summary of a run and its tables, which become DataFrames on first use."""
+
+    def __init__(
+        self,
+        summary: dict[str, Any],
+        folder: Path | None = None,
+        tables: dict[str, pa.Table] | None = None,
+    ) -> None:
+        self.summary = summary
+        self.folder = folder
+        self.tables = tables or {}
+
+    def table(self, name: str) -> pa.Table:
+        """One table in Arrow's form."""
+        if self.folder is None:
+            return self.tables[name]
+        path, schema = self.folder / f"{name}.parquet", arrow_schema(name)
+        batches = [] if name == "trace" and not path.exists() else list(read_batches(path))
+        table = pa.Table.from_batches(batches) if batches else schema.empty_table()
+        if missing := [column for column in schema.names if column not in table.column_names]:
+            raise InputError(f"{path}: lacks {', '.join(missing)}; restore it or run again")
+        return table
+
+    def summary_after(self, warmup_s: float) -> dict[str, Any]:
+        """The summary with its figures recomputed for the time after a warm-up."""
+        return self.summary | summarise(self.table("loops").to_batches(), warmup_s)
+
+    def _frame(self, name: str) -> "pd.DataFrame":
+        frame: pd.DataFrame = self.table(name).to_pandas()
+        return frame
+
+    @cached_property
+    def loops(self) -> "pd.DataFrame":
+        """A row for each actuator and stretch without change."""
+        return self._frame("loops")
+
+    @cached_property
+    def decisions(self) -> "pd.DataFrame":
+        """A row for each decision."""
+        return self._frame("decisions")
+
+    @cached_property
+    def nodes(self) -> "pd.DataFrame":
+        """The hub and every live node at every decision."""
+        return self._frame("nodes")
+
+    @cached_property
+    def events(self) -> "pd.DataFrame":
+        """Scripted and emergent events, in order."""
+        return self._frame("events")
+
+    @cached_property
+    def hazards(self) -> "pd.DataFrame":
+        """The outline of each hazard through time."""
+        return self._frame("hazards")
+
+    @cached_property
+    def trace(self) -> "pd.DataFrame":
+        """Every cycle of the traced loops."""
+        return self._frame("trace")
+
+
+def read_run(folder: str | os.PathLike[str]) -> Records:
+    """The records in a run folder."""
+    path = Path(folder)
+    if not (path / SUMMARY_FILE).is_file():
+        if (path / SCENARIO_FILE).is_file():
+            raise InputError(f"{path}: the run was cut off; finish it: twin run --resume {path}")
+        raise InputError(f"{path}: no run here; give the folder that `twin run` printed")
+    summary = read_json(path / SUMMARY_FILE)
+    if missing := [key for key in ("seed", "simulated_s", *summarise([])) if key not in summary]:
+        raise InputError(f"{path / SUMMARY_FILE}: lacks {', '.join(missing)}; it is not a run's")
+    return Records(summary, path)

@@ -1,0 +1,88 @@
+"""The headline figures of a run, from its loops table."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Any
+
+import pyarrow as pa
+
+from twin.records.tables import SERVED, STOPPED
+
+# Means over served cycles. A loop's is None if it was never served or the figure is not known.
+COSTS = ("realized_cost", "bound_cost", "expected_cost", "achievable_cost", "floor_cost")
+
+
+@dataclass
+class _Tally:
+    cycles: float = 0.0
+    served_cycles: float = 0.0
+    incidents: int = 0
+    charged: float = 0.0
+    outages: int = 0
+    outage_s: float = 0.0
+    longest_outage_s: float = 0.0
+    sums: dict[str, float | None] = field(default_factory=lambda: dict.fromkeys(COSTS, 0.0))
+
+    def add(self, row: dict[str, Any], warmup_s: float) -> None:
+        length_s = row["end_s"] - max(row["start_s"], warmup_s)
+        cycles = row["cycles"] * (length_s / (row["end_s"] - row["start_s"]))
+        self.cycles += cycles
+        self.incidents += row["incident"]
+        self.charged += cycles * row["safety_limit" if row["state"] == STOPPED else "realized_cost"]
+        if row["state"] == SERVED:
+            self.served_cycles += cycles
+            self.outage_s = 0.0
+            for name, total in self.sums.items():
+                known = total is not None and row[name] is not None
+                self.sums[name] = total + cycles * row[name] if known else None
+        else:
+            self.outages += self.outage_s == 0
+            self.outage_s += length_s
+            self.longest_outage_s = max(self.longest_outage_s, self.outage_s)
+
+    def figures(self) -> dict[str, Any]:
+        served = self.served_cycles
+        return {
+            "availability": served / self.cycles,
+            "incidents": self.incidents,
+            "mission_cost": self.charged / self.cycles,
+            **{
+                name: total / served if served and total is not None else None
+                for name, total in self.sums.items()
+            },
+            "outages": self.outages,
+            "longest_outage_s": round(self.longest_outage_s, 9),
+            "cycles": round(self.cycles),
+            "served_cycles": round(served),
+        }
+
+
+def summarise(loops: Iterable[pa.RecordBatch], warmup_s: float = 0.0) -> dict[str, Any]:
+    """The figures of summary.json, for the time after ``warmup_s``.
+
+    A stretch that straddles ``warmup_s`` counts in proportion. Rows are added one by one, so the
+    result does not depend on how they were batched.
+    """
+    tallies: dict[str, _Tally] = defaultdict(_Tally)
+    for batch in loops:
+        for start in range(0, batch.num_rows, 1024):
+            for row in batch.slice(start, 1024).to_pylist():
+                if row["end_s"] > warmup_s:
+                    tallies[row["actuator"]].add(row, warmup_s)
+    by_loop = {actuator: tally.figures() for actuator, tally in tallies.items()}
+    cycles = sum(tally.cycles for tally in tallies.values())
+    served = [by_loop[actuator] for actuator, tally in tallies.items() if tally.served_cycles]
+    return {
+        "availability": sum(t.served_cycles for t in tallies.values()) / cycles if cycles else 1.0,
+        "incidents": sum(loop["incidents"] for loop in by_loop.values()),
+        "mission_cost": sum((loop["mission_cost"] for loop in by_loop.values()), 0.0),
+        **{name: _total([loop[name] for loop in served]) for name in COSTS},
+        "worst_availability": min((loop["availability"] for loop in by_loop.values()), default=1.0),
+        "longest_outage_s": max((loop["longest_outage_s"] for loop in by_loop.values()), default=0),
+        "loops": by_loop,
+    }
+
+
+def _total(values: list[Any]) -> float | None:
+    return None if None in values else sum(values, 0.0)
