@@ -7,6 +7,9 @@ from pydantic import AfterValidator, Field
 from twin.orchestration.learning.settings import LearningSettings
 from twin.orchestration.registry import check_policy_name
 
+# Searches among this many loops or fewer allow no gap.
+EXACT_LOOPS = 8
+
 
 class OrchestratorSettings(LearningSettings):
     """How sensors are paired with actuators and how the hub's budgets are shared."""
@@ -22,12 +25,12 @@ class OrchestratorSettings(LearningSettings):
     resources still follow the fading)."""
     lower_bound: bool = True
     """Record with each decision a cost that no pairing of the same loops can beat."""
-    work_limit: Annotated[int, Field(ge=1)] = 2000
+    work_limit: Annotated[int, Field(ge=1)] = 1000
     """The most assignment problems that one search solves. At the limit it returns the best
     pairing so far; the lower bound stays valid."""
     gap: Annotated[float, Field(ge=0, lt=1)] = 1e-3
-    """`optimal` may stop once it is proven within this fraction of the least cost. Small problems
-    are always solved exactly."""
+    """`optimal` may stop once it is proven within this fraction of the least cost. Up to eight
+    loops it allows no gap."""
     omega: Annotated[float, Field(ge=0, le=1)] = 0.3
     """The weight of channel gain against computing load in `cca` and `cca-da`."""
     margin: Annotated[float, Field(ge=0)] = 15.0

@@ -1,0 +1,82 @@
+"""Seeded snapshots at about the numbers of Table I in Fang et al., arXiv:2603.23217."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from twin.control.cost_curve import CostCurve, paper_curve
+from twin.orchestration.snapshot import Budgets, Snapshot
+from twin.radio.rates import Timing
+from twin.randomness import stream
+
+NOISE_W_PER_HZ = 10 ** (-174 / 10) / 1000
+
+
+def random_snapshot(
+    seed, sensors=20, actuators=4, *, plenty=1.0, reach=5.0, fades_db=0.0, **fields
+):
+    """Nodes on a square, each actuator covered by about ``reach`` sensors, with Rayleigh fading.
+
+    Budgets are ``plenty`` times Table I's for every four loops. ``fades_db`` is the deepest extra
+    fade of a downlink. Other keywords replace the snapshot's fields.
+    """
+    rng = stream(seed, "snapshot", sensors, actuators)
+    sensor_xy, actuator_xy = rng.random((sensors, 2)), rng.random((actuators, 2))
+    offset = np.abs(sensor_xy[:, None] - actuator_xy[None])
+    distance = np.linalg.norm(np.minimum(offset, 1 - offset), axis=2)
+    in_range = np.pi * distance**2 * sensors <= reach
+    if sensors:
+        in_range[distance.argmin(axis=0), np.arange(actuators)] = True
+
+    def gains(count):
+        return 10 ** rng.uniform(-10.7, -9.2, count) * rng.exponential(size=count)
+
+    share = plenty * actuators / 4
+    snapshot = Snapshot(
+        budgets=Budgets(1e6 * share, 4.0 * share, 1e9 * share),
+        timing=Timing(4e-3, 4e-3, 1e-3),
+        noise_w_per_hz=NOISE_W_PER_HZ,
+        sensor_ids=tuple(f"s{s}" for s in range(sensors)),
+        uplink_gain=gains(sensors),
+        uplink_power_w=np.full(sensors, 0.1),
+        cycles_per_bit=rng.uniform(50, 500, sensors) / 2 + 25,
+        extraction=np.full(sensors, 0.01),
+        sensing_bits=np.full(sensors, np.inf),
+        actuator_ids=tuple(f"a{k}" for k in range(actuators)),
+        downlink_gain=gains(actuators) * 10 ** (-rng.uniform(0, fades_db, actuators) / 10),
+        curves=tuple(paper_curve(100, h, 0.01) for h in rng.uniform(10, 100, actuators)),
+        priority=np.ones(actuators),
+        in_range=in_range,
+    )
+    return replace(snapshot, **fields)
+
+
+def random_curve(rng):
+    """One to three terms, from a small stable plant to a large unstable one."""
+    terms = rng.integers(1, 4)
+    states = rng.choice([1, 4, 20, 100])
+    size = 10 ** rng.uniform(-1, 1)
+    return CostCurve(
+        floor=size,
+        min_bits=float(rng.choice([-1, 0, 1, 1, 1, 1]) * rng.uniform(0, 0.6) * states),
+        scales=tuple(size * 10 ** rng.uniform(-2, 0.5, terms)),
+        slopes=tuple(2 / states * 10 ** rng.uniform(-0.5, 0.5, terms)),
+    )
+
+
+def wild_snapshot(seed, sensors, actuators, **options):
+    """Gains over twelve orders of magnitude, mixed plants, sensing limits and lopsided budgets."""
+    rng = stream(seed, "wild")
+    snapshot = random_snapshot(seed, sensors, actuators, **options)
+    bandwidth, power, cpu = 10 ** rng.uniform(-1, 1.5, 3) * actuators / 4
+    return replace(
+        snapshot,
+        budgets=Budgets(1e6 * bandwidth, 4 * power, 1e9 * cpu),
+        uplink_gain=10 ** rng.uniform(-18, -6, sensors),
+        downlink_gain=10 ** rng.uniform(-18, -6, actuators),
+        extraction=10 ** rng.uniform(-2.3, rng.choice([-1.7, 0]), sensors),
+        sensing_bits=np.where(
+            rng.random(sensors) < 0.3, 10 ** rng.uniform(2, 4.3, sensors), np.inf
+        ),
+        curves=tuple(random_curve(rng) for _ in range(actuators)),
+    )

@@ -1,0 +1,245 @@
+"""The critic: for a pairing, the sharing of bandwidth, downlink power and CPU that costs least."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from twin.arrays import Bools, Floats, Ints
+from twin.errors import TwinError
+from twin.orchestration.pairing.assignment import assign
+from twin.orchestration.pairing.pricing import price_pairs
+from twin.orchestration.snapshot import UNPAIRED, Snapshot
+from twin.orchestration.solver import clearing
+from twin.orchestration.solver.feasibility import loads, shortfalls
+from twin.orchestration.solver.pairs import pack_pairs, pack_terms, pair_index
+from twin.radio.rates import link_bits
+
+if TYPE_CHECKING:
+    from twin.orchestration.settings import OrchestratorSettings
+
+# Sums of priorities that differ by less than this part of the whole are equal.
+PRIORITY_TOLERANCE = 1e-9
+
+
+class Status(IntEnum):
+    """FAILED means that the solver proved neither of the others."""
+
+    OPTIMAL = clearing.OPTIMAL
+    INFEASIBLE = clearing.INFEASIBLE
+    FAILED = clearing.FAILED
+
+
+@dataclass(frozen=True, eq=False)
+class Evaluation:
+    """The critic's answer for I pairings of K actuators. Only OPTIMAL rows hold an allocation."""
+
+    pairings: Ints
+    status: Ints
+    cost: Floats
+    """Summed over the paired loops; infinite unless OPTIMAL."""
+    shortfall: Floats
+    """Bits a cycle by which every loop's need would have to fall for an INFEASIBLE pairing to fit;
+    infinite for a pair out of range, and 0 under any other status."""
+    priority: Floats
+    """The total priority of the paired loops."""
+    bandwidth_hz: Floats
+    downlink_power_w: Floats
+    cpu_hz: Floats
+    cner_bits: Floats
+    bottleneck: Ints
+    """An index into LIMITS; -1 where there is no allocation."""
+    prices: Floats
+    """Cost saved per hertz of bandwidth, watt of downlink power and hertz of CPU."""
+
+    @property
+    def feasible(self) -> Bools:
+        return np.asarray(self.status == clearing.OPTIMAL)
+
+    def ranking(self) -> Ints:
+        """Best first: by priority served and then by cost; the rest follow by their shortfall."""
+        unit = PRIORITY_TOLERANCE * self.priority.max(initial=0.0) or 1.0
+        served = np.round(self.priority / unit)
+        return np.lexsort((self.shortfall, self.cost, -served, ~self.feasible))
+
+    def best(self) -> int:
+        return int(self.ranking()[0])
+
+
+class Critic:
+    """Judges pairings on one snapshot. A pairing gives each actuator's sensor, or UNPAIRED.
+
+    Searches work on ``pairs`` directly, with the compiled solver whatever the settings say.
+    """
+
+    def __init__(self, snapshot: Snapshot, settings: "OrchestratorSettings | None" = None) -> None:
+        self.snapshot = snapshot
+        self.settings = settings
+        self.sensors, self.actuators = len(snapshot.sensor_ids), len(snapshot.actuator_ids)
+        self.pairs = pack_pairs(snapshot)
+        self.terms = pack_terms(snapshot)
+        self.usable_places = np.flatnonzero(self.pairs["alone_bits"] >= self.pairs["need_bits"])
+        self.priority = np.asarray(snapshot.priority, float)
+        self.priority_tolerance = PRIORITY_TOLERANCE * float(self.priority.sum())
+        budgets = snapshot.budgets
+        self.budgets = np.array(
+            [budgets.bandwidth_hz, budgets.downlink_power_w, budgets.cpu_hz], float
+        )
+        self.free_price = clearing.FREE_PRICE * (float(self.terms[:, :, 0].sum()) or 1.0)
+        self._index = pair_index(self.pairs, self.sensors, self.actuators)
+        self._sensor = np.append(self.pairs["sensor"], UNPAIRED)
+
+    @cached_property
+    def usable(self) -> Bools:
+        """S by K: in range, and stable if the loop had the whole hub to itself."""
+        return np.isin(self._index[:-1], self.usable_places)
+
+    @cached_property
+    def switch_by_place(self) -> Floats:
+        """The switch cost of each pair, and a last 0 that answers for a shed loop."""
+        costs = np.zeros(len(self.pairs) + 1)
+        previous, switch_cost = self.snapshot.previous, self.snapshot.switch_cost
+        if previous is not None and switch_cost is not None:
+            actuator = self.pairs["actuator"]
+            costs[:-1] = np.where(
+                self.pairs["sensor"] != previous[actuator], switch_cost[actuator], 0
+            )
+        return costs
+
+    def places(self, pairings: ArrayLike) -> Ints:
+        """Each loop's place among ``pairs``; -1 if it is unpaired or its sensor is out of range."""
+        return self.place_of(np.asarray(pairings), np.arange(self.actuators))
+
+    def place_of(self, sensor: Ints, actuator: Ints) -> Ints:
+        return np.ascontiguousarray(self._index[sensor, actuator])
+
+    def pairings(self, places: Ints) -> Ints:
+        """The inverse of ``places``."""
+        return np.asarray(self._sensor[places])
+
+    def fits(self, places: Ints) -> Bools:
+        """For each row of places, whether the budgets can keep all its loops stable."""
+        return loads(self.pairs, places)[0] <= 1
+
+    def evaluate(self, pairings: ArrayLike, *, solver: str | None = None) -> Evaluation:
+        """Solve each row of ``pairings``, with the settings' solver unless another is named."""
+        rows = self.checked(pairings)
+        places = self.places(rows)
+        out_of_range = ((places < 0) & (rows != UNPAIRED)).any(axis=1)
+        places[out_of_range] = -1
+        status, cost, prices, allocation, bottleneck = self._allocate(places, solver)
+        shortfall = np.zeros(len(rows))
+        infeasible = status == clearing.INFEASIBLE
+        if infeasible.any():
+            shortfall[infeasible] = shortfalls(self.pairs, places[infeasible])
+        status[out_of_range] = clearing.INFEASIBLE
+        cost[out_of_range] = shortfall[out_of_range] = np.inf
+        bandwidth, power, cpu = (allocation[:, j] * self.budgets[j] for j in range(3))
+        return Evaluation(
+            pairings=rows,
+            status=status,
+            cost=cost,
+            shortfall=shortfall,
+            priority=(rows != UNPAIRED) @ self.priority,
+            bandwidth_hz=bandwidth,
+            downlink_power_w=power,
+            cpu_hz=cpu,
+            cner_bits=allocation[:, clearing.BITS],
+            bottleneck=bottleneck,
+            prices=prices / np.where(self.budgets > 0, self.budgets, np.inf),
+        )
+
+    def costs(self, places: Ints) -> Floats:
+        """The cost of each row of places; infinite unless it is solved."""
+        return self._allocate(places, None)[1]
+
+    def _allocate(
+        self, places: Ints, solver: str | None
+    ) -> tuple[Ints, Floats, Floats, Floats, Ints]:
+        if (solver or self.solver) == "compiled":
+            return clearing.allocate(self.pairs, self.terms, places)
+        from twin.orchestration.solver import reference
+
+        return reference.allocate(self.pairs, self.terms, places)
+
+    @property
+    def solver(self) -> str:
+        return "compiled" if self.settings is None else self.settings.critic
+
+    def switch_costs(self, pairings: ArrayLike) -> Floats:
+        """What each pairing's changes of sensor add to its cost."""
+        return np.asarray(self.switch_by_place[self.places(pairings)].sum(axis=-1))
+
+    def priced(self, places: Ints, budget_prices: Floats) -> Floats:
+        """Each usable pair's least cost plus what it buys, at prices for the whole budgets."""
+        prices = np.maximum(budget_prices, self.free_price)
+        return price_pairs(self.pairs, self.terms, places, prices, np.zeros(len(places)), False)[0]
+
+    def priced_costs(self, prices: ArrayLike) -> Floats:
+        """S by K: a loop's least cost plus the price of its resources; infinite if unusable."""
+        costs = np.full(len(self.pairs) + 1, np.inf)
+        budget_prices = np.nan_to_num(np.asarray(prices, float) * self.budgets)
+        costs[self.usable_places] = self.priced(self.usable_places, budget_prices)
+        return costs[self._index[:-1]]
+
+    def priced_pairing(self, prices: ArrayLike) -> Ints:
+        """The cheapest pairing at these prices among those that pair the most priority.
+
+        Switch costs count. The budgets do not, so it may be infeasible.
+        """
+        costs = self.priced_costs(prices) + self.switch_by_place[self._index[:-1]]
+        return cheapest_pairing(costs, self.priority)
+
+    def checked(self, pairings: ArrayLike) -> Ints:
+        """One pairing or several as rows of int64, if they are made of sensor indices."""
+        rows = np.atleast_2d(np.asarray(pairings))
+        whole = rows.dtype.kind in "iu" or rows.size == 0
+        if not whole or rows.ndim != 2 or rows.shape[1] != self.actuators:
+            raise TwinError(f"A pairing is {self.actuators} whole numbers, one for each actuator.")
+        if rows.size and not UNPAIRED <= rows.min() <= rows.max() < self.sensors:
+            raise TwinError(f"A pairing holds sensor indices below {self.sensors}, or UNPAIRED.")
+        return rows.astype(np.int64, copy=False)
+
+
+def cheapest_pairing(costs: Floats, priority: Floats) -> Ints:
+    """Pair the most priority that the finite entries of ``costs`` (S by K) allow, at least cost."""
+    sensors, actuators = costs.shape
+    finite = costs[np.isfinite(costs)]
+    least, spread = (finite.min(), np.ptp(finite)) if len(finite) else (0.0, 0.0)
+    # Sets of pairable actuators form a matroid, so only the order of the priorities matters.
+    rank = np.unique(priority, return_inverse=True)[1] + 1
+    shed = np.where(np.eye(actuators, dtype=bool), rank * (actuators + 1.0), np.inf)
+    table = np.vstack([(costs - least) / (spread or 1.0), shed]).T
+    row, column = (np.ascontiguousarray(part) for part in np.nonzero(np.isfinite(table)))
+    taken = column[assign(row, column, table[row, column], actuators, sensors + actuators)[0]]
+    return np.where(taken < sensors, taken, UNPAIRED)
+
+
+def attainable_bits(
+    snapshot: Snapshot,
+    pairing: Ints,
+    bandwidth_hz: Floats,
+    downlink_power_w: Floats,
+    cpu_hz: Floats,
+) -> Floats:
+    """4 by K, in the order of LIMITS: the CNER that each stage of a loop allows. 0 if unpaired."""
+    limits = np.zeros((4, len(pairing)))
+    k = np.flatnonzero(pairing != UNPAIRED)
+    s, timing, noise = pairing[k], snapshot.timing, snapshot.noise_w_per_hz
+    received_w = snapshot.uplink_gain[s] * snapshot.uplink_power_w[s]
+    cycles = snapshot.cycles_per_bit[s]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        raw = (
+            link_bits(timing.uplink_s, bandwidth_hz[k], received_w, noise),
+            np.where(cycles > 0, timing.compute_s * cpu_hz[k] / cycles, np.inf),
+            snapshot.sensing_bits[s],
+        )
+        useful = np.where(snapshot.extraction[s] > 0, snapshot.extraction[s] * np.array(raw), 0.0)
+    limits[0, k], limits[2, k], limits[3, k] = useful
+    limits[1, k] = link_bits(
+        timing.downlink_s, bandwidth_hz[k], snapshot.downlink_gain[k] * downlink_power_w[k], noise
+    )
+    return limits

@@ -1,0 +1,94 @@
+"""From a pairing to a whole decision."""
+
+import warnings
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from twin.arrays import Floats, Ints
+from twin.errors import TwinError
+from twin.orchestration.critic import Critic, Evaluation, attainable_bits
+from twin.orchestration.decision import Decision
+from twin.orchestration.shedding import causes, shed_within
+from twin.orchestration.snapshot import UNPAIRED
+from twin.orchestration.solver.pairs import LIMITS
+
+
+def decide(critic: Critic, pairing: ArrayLike) -> Decision:
+    """Give a pairing its best resources, shedding loops from it if they do not all fit."""
+    kept = shed_within(critic, critic.checked(pairing)[0])
+    solved = _solve(critic, kept)
+    bandwidth, power, cpu = solved.prices[0].tolist()
+    return Decision(
+        pairing=kept,
+        bandwidth_hz=solved.bandwidth_hz[0],
+        downlink_power_w=solved.downlink_power_w[0],
+        cpu_hz=solved.cpu_hz[0],
+        cner_bits=solved.cner_bits[0],
+        cause=causes(critic, kept),
+        bottleneck=_names(solved.bottleneck[0], kept),
+        planned_cost=float(solved.cost[0]),
+        prices=(bandwidth, power, cpu),
+    )
+
+
+def from_allocation(
+    critic: Critic,
+    pairing: ArrayLike,
+    bandwidth_hz: ArrayLike,
+    downlink_power_w: ArrayLike,
+    cpu_hz: ArrayLike,
+) -> Decision:
+    """The decision of a policy that shares out the budgets itself.
+
+    A loop that its share cannot keep stable is shed, and that share goes unused.
+    """
+    snapshot, asked = critic.snapshot, critic.checked(pairing)[0]
+    given: list[Floats] = [
+        np.broadcast_to(np.asarray(resource, float), asked.shape)
+        for resource in (bandwidth_hz, downlink_power_w, cpu_hz)
+    ]
+    limits = attainable_bits(snapshot, asked, *given)
+    bits, places = limits.min(axis=0), critic.places(asked)
+    served = (places >= 0) & (bits >= np.append(critic.pairs["need_bits"], 0.0)[places])
+    kept = np.where(served, asked, UNPAIRED)
+    bandwidth, power, cpu, bits = (np.where(served, part, 0.0) for part in (*given, bits))
+    return Decision(
+        pairing=kept,
+        bandwidth_hz=bandwidth,
+        downlink_power_w=power,
+        cpu_hz=cpu,
+        cner_bits=bits,
+        cause=causes(critic, kept),
+        bottleneck=_names(limits.argmin(axis=0), kept),
+        planned_cost=float(sum(snapshot.curves[k].cost(bits[k]) for k in np.flatnonzero(served))),
+    )
+
+
+def with_bound(decision: Decision, bound: float) -> Decision:
+    """Rounding must not put a bound above the cost of the decision that it bounds."""
+    return replace(decision, lower_bound=min(bound, decision.planned_cost))
+
+
+def _names(limits: Ints, pairing: Ints) -> tuple[str, ...]:
+    return tuple(
+        "" if sensor == UNPAIRED else LIMITS[limit]
+        for limit, sensor in zip(limits.tolist(), pairing.tolist(), strict=True)
+    )
+
+
+def _solve(critic: Critic, pairing: Ints) -> Evaluation:
+    """The pairing is known to be feasible, so a solver that fails on it sheds nothing."""
+    solved = critic.evaluate(pairing)
+    if solved.feasible[0]:
+        return solved
+    other = "cvxpy" if critic.solver == "compiled" else "compiled"
+    solved = critic.evaluate(pairing, solver=other)
+    if not solved.feasible[0]:
+        raise TwinError(
+            f"Neither critic could share the budgets at {critic.snapshot.time_s:g} s, although the "
+            "loops fit. Check the scenario for extreme gains, budgets or plant weights."
+        )
+    warnings.warn(f"The {critic.solver} critic failed; the {other} one stood in.", stacklevel=2)
+    return solved

@@ -1,0 +1,29 @@
+"""The ``optimal`` policy: the best pairing, by branch and bound, with a proof of its gap."""
+
+from twin.orchestration.critic import Critic
+from twin.orchestration.decision import Decision
+from twin.orchestration.decisions import decide, with_bound
+from twin.orchestration.search import best_pairing
+from twin.orchestration.settings import OrchestratorSettings
+from twin.orchestration.snapshot import Snapshot
+
+
+def best_decision(snapshot: Snapshot, settings: OrchestratorSettings | None = None) -> Decision:
+    """Serve the greatest total priority at the least cost, switch costs included."""
+    critic = Critic(snapshot, settings)
+    start = snapshot.previous
+    if start is not None and not critic.fits(critic.places(start)[None])[0]:
+        start = None
+    # Without switch costs the last pairing is no reason to prefer one of two near-equal answers.
+    switching = bool(critic.switch_by_place.any())
+    found = best_pairing(critic, start if switching else None)
+    decision = decide(critic, found.pairing)
+    return decision if switching else with_bound(decision, found.lower_bound)
+
+
+class Optimal:
+    def __init__(self, settings: OrchestratorSettings, seed: int) -> None:
+        self._settings = settings
+
+    def decide(self, snapshot: Snapshot) -> Decision:
+        return best_decision(snapshot, self._settings)

@@ -1,0 +1,133 @@
+"""All that the engine sees of orchestration: a policy, checked and held to the settings."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from twin.arrays import Ints, State
+from twin.errors import TwinError
+from twin.orchestration.critic import Critic, cheapest_pairing
+from twin.orchestration.decision import Decision, Policy, Resumable
+from twin.orchestration.decisions import decide, with_bound
+from twin.orchestration.legality import checked
+from twin.orchestration.registry import build_policy, is_user_policy
+from twin.orchestration.search import lower_bound
+from twin.orchestration.settings import OrchestratorSettings
+from twin.orchestration.snapshot import UNPAIRED, Snapshot
+
+
+class Orchestrator:
+    """Makes a mission's decisions, one snapshot after another."""
+
+    def __init__(self, settings: OrchestratorSettings, seed: int) -> None:
+        self._settings = settings
+        self._seed = seed
+        self.policy: Policy = build_policy(settings, seed)
+        # The sensor of each actuator in the policy's last plan, by id; None until there is one.
+        self._held: dict[str, str] | None = None
+
+    def decide(self, snapshot: Snapshot) -> Decision:
+        """A legal decision, or a TwinError that says how the policy's was not."""
+        settings = self._settings
+        if not snapshot.in_range.any():
+            self._held = None
+            decision = decide(Critic(snapshot), np.full(len(snapshot.actuator_ids), UNPAIRED))
+        elif settings.replan == "topology" and (held := self._held_pairing(snapshot)) is not None:
+            decision = self._hold(snapshot, held)
+        else:
+            decision = checked(self._ask(snapshot), snapshot, settings.policy)
+            self._remember(snapshot, decision.pairing)
+        if not settings.lower_bound:
+            return replace(decision, lower_bound=math.nan)
+        # The records call the bound proven, so that of a user's policy is not taken on trust.
+        if math.isnan(decision.lower_bound) or is_user_policy(settings.policy):
+            return with_bound(decision, lower_bound(Critic(snapshot, settings), decision.pairing))
+        return decision
+
+    def state(self) -> State:
+        """What a checkpoint needs for later decisions to come out the same."""
+        held = None if self._held is None else [list(pair) for pair in self._held.items()]
+        policy = self.policy.state() if isinstance(self.policy, Resumable) else None
+        return {"name": self._settings.policy, "held": held, "policy": policy}
+
+    def restore(self, state: State) -> None:
+        """Go on from a checkpoint. One made under another policy leaves this one fresh."""
+        if state["name"] != self._settings.policy:
+            return
+        self._held = None if state["held"] is None else dict(state["held"])
+        if state["policy"] is not None and isinstance(self.policy, Resumable):
+            self.policy.restore(state["policy"])
+
+    def reconfigure(self, settings: OrchestratorSettings) -> None:
+        """Change settings in mid-mission. A policy that stays keeps what it has learned."""
+        if settings == self._settings:
+            return
+        old = self.policy
+        if settings.policy != self._settings.policy:
+            self.policy, self._held = build_policy(settings, self._seed), None
+        elif hasattr(old, "reconfigure"):
+            old.reconfigure(settings)
+        else:
+            new = build_policy(settings, self._seed)
+            if isinstance(old, Resumable) and isinstance(new, Resumable):
+                new.restore(old.state())
+            self.policy = new
+        self._settings = settings
+
+    def _ask(self, snapshot: Snapshot) -> object:
+        try:
+            return self.policy.decide(snapshot)
+        except Exception as error:
+            if not is_user_policy(self._settings.policy):
+                raise
+            raise TwinError(
+                f"At {snapshot.time_s:g} s the policy {self._settings.policy} raised "
+                f"{type(error).__name__}{_where(error)}: {error}"
+            ) from error
+
+    def _remember(self, snapshot: Snapshot, pairing: Ints) -> None:
+        self._held = {
+            actuator: snapshot.sensor_ids[s]
+            for actuator, s in zip(snapshot.actuator_ids, pairing.tolist(), strict=True)
+            if s != UNPAIRED
+        }
+
+    def _held_pairing(self, snapshot: Snapshot) -> Ints | None:
+        """The last plan in this snapshot's indices, unless the topology has moved on."""
+        if self._held is None or snapshot.topology_changed:
+            return None
+        index = {sensor: s for s, sensor in enumerate(snapshot.sensor_ids)}
+        pairing = np.full(len(snapshot.actuator_ids), UNPAIRED)
+        for k, actuator in enumerate(snapshot.actuator_ids):
+            if actuator in self._held:
+                s = index.get(self._held[actuator])
+                if s is None or not snapshot.in_range[s, k]:
+                    return None
+                pairing[k] = s
+        return pairing
+
+    def _hold(self, snapshot: Snapshot, held: Ints) -> Decision:
+        """Share the budgets anew. A loop shed in a fade keeps its sensor, and so comes back.
+
+        A loop that the plan itself shed has none: it is offered an idle one, and keeps the first
+        with which it is served.
+        """
+        critic = Critic(snapshot, self._settings)
+        waiting = held == UNPAIRED
+        if not waiting.any():
+            return decide(critic, held)
+        costs = critic.priced_costs(decide(critic, held).prices)
+        costs[held[~waiting]] = np.inf
+        costs[:, ~waiting] = np.inf
+        decision = decide(critic, np.where(waiting, cheapest_pairing(costs, critic.priority), held))
+        self._remember(snapshot, np.where(waiting, decision.pairing, held))
+        return decision
+
+
+def _where(error: Exception) -> str:
+    """The line of the policy's own ``decide`` that failed, since users are shown no traceback."""
+    trace = error.__traceback__
+    if trace is None or trace.tb_next is None:
+        return ""
+    return f" ({trace.tb_next.tb_frame.f_code.co_filename}, line {trace.tb_next.tb_lineno})"

@@ -1,0 +1,1 @@
+"""Searching among pairings: assignment, bounds and branching."""

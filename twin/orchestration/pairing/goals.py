@@ -1,0 +1,151 @@
+"""The two things that a search minimises, one after the other: priority shed, and then cost.
+
+A goal keeps the best pairing met so far, as places among the critic's pairs. Its four prices are
+those of the whole bandwidth, power and CPU, and that of a unit of shed priority.
+"""
+
+import math
+from typing import Protocol
+
+import numpy as np
+
+from twin.arrays import Floats, Ints
+from twin.orchestration.critic import Critic
+from twin.orchestration.pairing.pricing import pack
+from twin.orchestration.solver.clearing import allocate
+
+# Costs that differ by less than this part are equal; the critic is accurate to about as much.
+COST_TOLERANCE = 1e-8
+_PRIORITY_DECIMALS = 6
+
+
+class Goal(Protocol):
+    critic: Critic
+    bare: bool
+    """Whether loops have no cost and buy only their stability."""
+    allowance: float
+    """The priority that may be shed free of charge."""
+    extra: Floats
+    """What each pair adds to the objective, with a last 0 for shedding."""
+    value: float
+    places: Ints
+    prices: Floats
+    """Prices that suit the best pairing."""
+
+    def cutoff(self) -> float:
+        """Pairings that are proven no lower than this are of no interest."""
+
+    def consider(self, places: Ints, wanted: Ints, value: Floats) -> None:
+        """Look for a better pairing near an assignment, given the priced values of some pairs."""
+
+    def sift(self, rows: Ints) -> int:
+        """Take the best of these pairings if it is better. Returns the work that it took."""
+
+
+def shed_priority(critic: Critic, rows: Ints) -> Floats:
+    return np.asarray((rows < 0) @ critic.priority)
+
+
+class LeastShed:
+    """Shed as little priority as the budgets allow."""
+
+    bare = True
+    allowance = 0.0
+
+    def __init__(self, critic: Critic, places: Ints) -> None:
+        self.critic = critic
+        self.extra = np.zeros(len(critic.pairs) + 1)
+        self.places = places
+        self.value = float(shed_priority(critic, places))
+        third = critic.priority.sum() / 3
+        self.prices = np.array([third, third * COST_TOLERANCE, third, 1.0])
+        self._step = _common_divisor(critic.priority)
+
+    def cutoff(self) -> float:
+        tolerance = self.critic.priority_tolerance
+        return self.value - max(self._step - tolerance, tolerance)
+
+    def consider(self, places: Ints, wanted: Ints, value: Floats) -> None:
+        critic = self.critic
+        actuator = critic.pairs["actuator"][wanted]
+        dearness = value / np.maximum(critic.priority[actuator], critic.priority_tolerance)
+        order = np.lexsort((dearness, places[actuator] != wanted))
+        self._take(pack(critic.pairs, wanted[order], critic.sensors, critic.actuators)[None])
+
+    def sift(self, rows: Ints) -> int:
+        rows = rows[shed_priority(self.critic, rows) < self.cutoff()]
+        self._take(rows[self.critic.fits(rows)])
+        return 1
+
+    def _take(self, rows: Ints) -> None:
+        shed = shed_priority(self.critic, rows)
+        if len(rows) and shed.min() < self.cutoff():
+            self.places, self.value = rows[shed.argmin()], float(shed.min())
+
+
+def _common_divisor(priority: Floats) -> float:
+    """The step in which sums of priorities move, or 0 if they have none."""
+    scaled = priority * 10**_PRIORITY_DECIMALS
+    whole = np.round(scaled)
+    if whole.max(initial=0) > 2**53 or np.abs(scaled - whole).sum() > 1e-12 * scaled.sum():
+        return 0.0
+    return float(np.gcd.reduce(whole.astype(np.int64)) / 10**_PRIORITY_DECIMALS)
+
+
+class LeastCost:
+    """Cost as little as possible while shedding no more than a given feasible pairing does."""
+
+    bare = False
+
+    def __init__(self, critic: Critic, places: Ints, *, gap: float, switching: bool) -> None:
+        self.critic = critic
+        self.allowance = float(shed_priority(critic, places))
+        self.extra = critic.switch_by_place if switching else np.zeros(len(critic.pairs) + 1)
+        self.places, self.value = places, math.inf
+        self.prices = np.zeros(4)
+        self._gap = max(gap, COST_TOLERANCE)
+        self._tried: set[bytes] = set()
+        self._solve(places)
+
+    def cutoff(self) -> float:
+        return self.value / (1 + self._gap)
+
+    def consider(self, places: Ints, wanted: Ints, value: Floats) -> None:
+        if self._allowed(places) and places.tobytes() not in self._tried:
+            self._solve(places)
+
+    def sift(self, rows: Ints) -> int:
+        """Each pairing solved gives prices that bound all the others, so few need solving."""
+        critic = self.critic
+        rows = rows[self._allowed(rows)]
+        rows = rows[critic.fits(rows)]
+        bounds = np.full(len(rows), -math.inf)
+        prices, work = self.prices[:3], 0
+        while len(rows):
+            work += 1
+            met = np.zeros(len(self.extra), bool)
+            met[rows] = True
+            places = np.flatnonzero(met[:-1])
+            priced = self.extra.copy()
+            priced[places] += critic.priced(places, prices)
+            paid = np.maximum(prices, critic.free_price).sum()
+            bounds = np.maximum(bounds, priced[rows].sum(axis=1) - paid)
+            first = bounds.argmin()
+            if bounds[first] < self.value * (1 - COST_TOLERANCE):
+                prices = self._solve(rows[first])
+            bounds[first] = math.inf
+            hopeful = bounds < self.value * (1 - COST_TOLERANCE)
+            rows, bounds = rows[hopeful], bounds[hopeful]
+        return work
+
+    def _allowed(self, rows: Ints) -> np.ndarray:
+        return shed_priority(self.critic, rows) <= self.allowance + self.critic.priority_tolerance
+
+    def _solve(self, places: Ints) -> Floats:
+        self._tried.add(places.tobytes())
+        _, cost, prices, _, _ = allocate(self.critic.pairs, self.critic.terms, places[None])
+        value = float(cost[0] + self.extra[places].sum())
+        if value < self.value * (1 - COST_TOLERANCE):
+            self.places, self.value = places.copy(), value
+            self.prices[:3] = prices[0]
+        return np.asarray(prices[0])

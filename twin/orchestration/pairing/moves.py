@@ -1,0 +1,59 @@
+"""Local search: single changes to a pairing that its own prices say might pay."""
+
+import numpy as np
+
+from twin.arrays import Ints
+from twin.orchestration.pairing.assignment import assign
+from twin.orchestration.pairing.goals import COST_TOLERANCE, LeastCost
+from twin.orchestration.pairing.options import Options
+
+_MOVES_A_ROUND = 64
+_ROUNDS = 30
+
+
+def polish(goal: LeastCost, options: Options) -> int:
+    """Move to the best neighbour until none is better or the prices prove it. Returns the work."""
+    work = 0
+    for _ in range(_ROUNDS):
+        before = goal.value
+        work += 1 + goal.sift(_neighbours(goal, options))
+        if goal.value >= before:
+            break
+    return work
+
+
+def _neighbours(goal: LeastCost, options: Options) -> Ints:
+    """The priced assignment of the served loops, and the most promising small changes.
+
+    A change can only lower the cost if it lowers the priced value, so no other is listed.
+    """
+    critic, now = goal.critic, goal.places
+    served = now >= 0
+    priced = goal.extra.copy()
+    pairs = options.only(options.place >= 0)
+    priced[pairs.place] += critic.priced(pairs.place, goal.prices[:3])
+    same = options.only((options.place >= 0) == served[options.actuator])
+    taken = assign(same.actuator, same.column, priced[same.place], same.actuators, same.columns)[0]
+    reassigned = same.place[taken]
+    saving = priced[now].sum() - priced[reassigned].sum()
+    if served[pairs.actuator].all() and goal.value - saving >= goal.cutoff():
+        return reassigned[None]
+
+    # A move gives an actuator a new pair and another actuator, the displaced, its own new place.
+    sensor_now = critic.pairings(now)
+    holder = np.full(critic.sensors + 1, -1)
+    holder[sensor_now] = np.arange(len(now))
+    mover, place, displaced = pairs.actuator, pairs.place, holder[pairs.column]
+    dearest = np.where(served, priced[now], -np.inf).argmax()
+    displaced = np.where(displaced >= 0, displaced, np.where(served[mover], mover, dearest))
+    swapped = critic.place_of(sensor_now[mover], displaced)
+    change = priced[place] - priced[now[mover]]
+    change += np.where(displaced == mover, 0.0, priced[swapped] - priced[now[displaced]])
+    legal = (swapped >= 0) | ~served[mover]
+    legal &= np.isin(swapped, options.place) | (swapped < 0)
+    moves = np.flatnonzero(legal & (change < -COST_TOLERANCE * goal.value))
+    moves = moves[np.argsort(change[moves], kind="stable")[:_MOVES_A_ROUND]]
+    rows = np.tile(now, (len(moves), 1))
+    rows[np.arange(len(moves)), displaced[moves]] = swapped[moves]
+    rows[np.arange(len(moves)), mover[moves]] = place[moves]
+    return np.vstack([reassigned, rows])

@@ -1,0 +1,56 @@
+"""Pairs at given prices, and a greedy packing of the cheapest."""
+
+import numpy as np
+
+from twin.arrays import Floats, Ints
+from twin.jit import kernel
+from twin.orchestration.solver.demand import bare_demand, demand
+from twin.orchestration.solver.feasibility import load
+from twin.orchestration.solver.pairs import Pairs
+
+
+@kernel
+def price_pairs(
+    pairs: Pairs, terms: Floats, places: Ints, prices: Floats, guess: Floats, bare: bool
+) -> tuple[Floats, Floats]:
+    """Each pair's priced value, and the cost, bandwidth, power and CPU behind it.
+
+    With ``bare`` a loop has no cost and buys only its stability. A place of -1 gets zeros.
+    """
+    asked = (prices[0], prices[1], prices[2])
+    value, parts = np.zeros(len(places)), np.zeros((len(places), 4))
+    for n, i in enumerate(places):
+        if i < 0:
+            continue
+        if bare:
+            cost = 0.0
+            b, p, f = bare_demand(pairs[i], asked)
+        else:
+            bought = demand(pairs[i], terms, asked, guess[n])
+            cost, b, p, f = bought.cost, bought.bandwidth, bought.power, bought.cpu
+        parts[n, 0], parts[n, 1], parts[n, 2], parts[n, 3] = cost, b, p, f
+        value[n] = cost + asked[0] * b + asked[1] * p + asked[2] * f
+    return value, parts
+
+
+@kernel
+def pack(pairs: Pairs, wanted: Ints, sensors: int, actuators: int) -> Ints:
+    """Go down a list of places and serve each loop that is still unserved and still fits."""
+    chosen = np.full(actuators, -1)
+    busy = np.zeros(sensors, np.int64)
+    bandwidth = cpu = 0.0
+    for i in wanted:
+        pair = pairs[i]
+        if chosen[pair.actuator] >= 0 or busy[pair.sensor]:
+            continue
+        work = pair.need_bits * pair.cpu_per_bit if pair.need_bits > 0 else 0.0
+        if bandwidth + pair.need_bandwidth > 1 or cpu + work > 1:
+            continue
+        chosen[pair.actuator] = i
+        if load(pairs, chosen)[0] > 1:
+            chosen[pair.actuator] = -1
+        else:
+            busy[pair.sensor] = 1
+            bandwidth += pair.need_bandwidth
+            cpu += work
+    return chosen

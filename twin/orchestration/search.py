@@ -1,0 +1,104 @@
+"""The best pairing and a proof of how good it is: most priority served, then least cost."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from twin.arrays import Bools, Ints
+from twin.orchestration.critic import Critic
+from twin.orchestration.pairing.branching import branch_and_bound
+from twin.orchestration.pairing.goals import COST_TOLERANCE, LeastCost, LeastShed
+from twin.orchestration.pairing.moves import polish
+from twin.orchestration.pairing.options import Options
+from twin.orchestration.settings import EXACT_LOOPS, OrchestratorSettings
+
+# Bounding another policy's decision gets this part of the work limit.
+_BOUND_WORK_SHARE = 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class Found:
+    """A feasible pairing, and a bound on the cost of any that serves as much priority.
+
+    The cost and the bound include switch costs.
+    """
+
+    pairing: Ints
+    cost: float
+    lower_bound: float
+    work: int
+
+
+def best_pairing(critic: Critic, start: Ints | None = None, among: Ints | None = None) -> Found:
+    """Search ``among`` these places (all usable ones by default), from a feasible pairing."""
+    among = critic.usable_places if among is None else among
+    limit = _settings(critic).work_limit
+    places, work = most_priority(critic, start, among)
+    goal = LeastCost(critic, places, gap=_gap(critic), switching=True)
+    if start is not None:
+        goal.consider(critic.places(start), among[:0], np.zeros(0))
+    bound, more = _least_cost(goal, _options(goal, among), max(limit - work, 1))
+    return Found(critic.pairings(goal.places), goal.value, bound, work + more)
+
+
+def most_priority(critic: Critic, start: Ints | None, among: Ints) -> tuple[Ints, int]:
+    """The places of a feasible pairing that sheds least, and the work that finding it took."""
+    nobody = np.full(critic.actuators, -1)
+    goal = LeastShed(critic, nobody if start is None else critic.places(start))
+    if goal.cutoff() <= critic.priority[~_reached(critic, among)].sum():
+        return goal.places, 0
+    options = Options.of(critic, among, np.ones(critic.actuators, bool))
+    work = branch_and_bound(goal, options, max(_settings(critic).work_limit // 2, 1))[1]
+    return goal.places, work
+
+
+def improve(critic: Critic, pairing: Ints) -> Ints:
+    """Local search from a feasible pairing. It never serves less priority or costs more."""
+    goal = LeastCost(critic, critic.places(pairing), gap=0.0, switching=True)
+    polish(goal, _options(goal, critic.usable_places))
+    return critic.pairings(goal.places)
+
+
+def lower_bound(critic: Critic, pairing: Ints) -> float:
+    """No pairing serves the actuators that this feasible one serves for less, switching aside."""
+    places = critic.places(pairing)
+    served = places >= 0
+    if not served.any():
+        return 0.0
+    usable = critic.usable_places
+    options = Options.of(critic, usable[served[critic.pairs["actuator"][usable]]], ~served)
+    goal = LeastCost(critic, places, gap=_gap(critic), switching=False)
+    limit = max(int(_settings(critic).work_limit * _BOUND_WORK_SHARE), 1)
+    return _least_cost(goal, options, limit)[0]
+
+
+def _least_cost(goal: LeastCost, options: Options, work_limit: int) -> tuple[float, int]:
+    critic = goal.critic
+    work = polish(goal, options) if critic.actuators > EXACT_LOOPS else 0
+    served = goal.places[goal.places >= 0]
+    if len(served) and goal.allowance > 0:
+        # Shedding must be dear enough that the dearest loop now served would just stay.
+        priority = critic.priority[goal.places >= 0] + critic.priority_tolerance
+        goal.prices[3] = np.median(critic.priced(served, goal.prices[:3]) / priority)
+    bound, more = branch_and_bound(goal, options, max(work_limit - work, 1))
+    return max(0.0, bound * (1 - COST_TOLERANCE)), work + more
+
+
+def _options(goal: LeastCost, among: Ints) -> Options:
+    """Shedding is an option only for loops whose priority fits in what may be shed."""
+    critic = goal.critic
+    reached = _reached(critic, among)
+    room = goal.allowance - critic.priority[~reached].sum() + critic.priority_tolerance
+    return Options.of(critic, among, ~reached | (critic.priority <= room))
+
+
+def _reached(critic: Critic, among: Ints) -> Bools:
+    return np.bincount(critic.pairs["actuator"][among], minlength=critic.actuators) > 0
+
+
+def _settings(critic: Critic) -> OrchestratorSettings:
+    return critic.settings or OrchestratorSettings.model_construct()
+
+
+def _gap(critic: Critic) -> float:
+    return _settings(critic).gap if critic.actuators > EXACT_LOOPS else 0.0

@@ -1,0 +1,66 @@
+"""When there is too little to go round: whom to serve, and why the others are not served."""
+
+import numpy as np
+
+from twin.arrays import Floats, Ints
+from twin.orchestration.critic import Critic, cheapest_pairing
+from twin.orchestration.pairing.goals import shed_priority
+from twin.orchestration.search import best_pairing, most_priority
+from twin.orchestration.snapshot import UNPAIRED
+from twin.orchestration.solver.feasibility import loads
+from twin.orchestration.solver.pairs import LIMITS
+
+
+def shed_within(critic: Critic, pairing: Ints) -> Ints:
+    """The pairing if it is feasible, or else its best part. No loop changes its sensor."""
+    places = critic.places(pairing)
+    if critic.fits(places[None])[0]:
+        return critic.pairings(places)
+    return best_pairing(critic, among=np.intersect1d(places, critic.usable_places)).pairing
+
+
+def rescue(critic: Critic, pairing: Ints) -> Ints:
+    """The pairing if it is feasible and none serves more priority, or else the best there is."""
+    places = critic.places(pairing)
+    if not critic.fits(places[None])[0]:
+        return best_pairing(critic).pairing
+    most = most_priority(critic, pairing, critic.usable_places)[0]
+    if shed_priority(critic, most) >= shed_priority(critic, places):
+        return critic.pairings(places)
+    return best_pairing(critic, critic.pairings(most)).pairing
+
+
+def causes(critic: Critic, pairing: Ints) -> tuple[str, ...]:
+    """For each loop that a feasible pairing sheds, what stands in the way of adding it."""
+    if (pairing != UNPAIRED).all():
+        return ("",) * len(pairing)
+    idle = ~np.isin(np.arange(critic.sensors), pairing)
+    return tuple(
+        _cause(critic, pairing, k, np.flatnonzero(idle & critic.snapshot.in_range[:, k]))
+        if sensor == UNPAIRED
+        else ""
+        for k, sensor in enumerate(pairing)
+    )
+
+
+def _cause(critic: Critic, pairing: Ints, actuator: int, idle_sensors: Ints) -> str:
+    trials = np.tile(pairing, (len(idle_sensors), 1))
+    trials[:, actuator] = idle_sensors
+    if len(trials) == 0:
+        trials = _make_room(critic, pairing, actuator)[None]
+        if (trials != UNPAIRED).sum() <= (pairing != UNPAIRED).sum():
+            return "no_sensor"
+    shares, limits = loads(critic.pairs, critic.places(trials))
+    return "policy" if shares.min() <= 1 else LIMITS[limits[shares.argmin()]]
+
+
+def _make_room(critic: Critic, pairing: Ints, actuator: int) -> Ints:
+    """The fewest changes of sensor that would free one for this actuator, if any would."""
+    in_range, served = critic.snapshot.in_range, pairing != UNPAIRED
+    if not in_range[:, actuator].any() or served.sum() == critic.sensors:
+        return pairing
+    allowed = critic.usable & served
+    allowed[:, actuator] = in_range[:, actuator]
+    moved = np.arange(critic.sensors)[:, None] != pairing
+    costs: Floats = np.where(allowed, moved, np.inf)
+    return cheapest_pairing(costs, np.ones(critic.actuators))

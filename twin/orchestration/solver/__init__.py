@@ -1,0 +1,1 @@
+"""Sharing the three budgets among the loops of one pairing."""
