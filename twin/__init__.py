@@ -1,1 +1,55 @@
-"""A digital twin of wireless control loops served by an airborne hub."""
+"""A digital twin of wireless control loops served by an airborne hub.
+
+    result = twin.run(twin.load("wildfire"))
+    result.summary["availability"], result.loops
+
+The names in ``__all__`` are the public interface. Each is imported on first use, so that the
+command line starts quickly.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from twin.errors import InputError, TwinError
+from twin.version import __version__
+
+if TYPE_CHECKING:
+    from twin.api import Result, branch, read, resume, run
+    from twin.engine.check import check
+    from twin.scenario.loader import load
+    from twin.scenario.schema.scenario import Scenario
+
+_HOMES = {
+    "Result": "twin.api",
+    "Scenario": "twin.scenario.schema.scenario",
+    "branch": "twin.api",
+    "check": "twin.engine.check",
+    "load": "twin.scenario.loader",
+    "read": "twin.api",
+    "resume": "twin.api",
+    "run": "twin.api",
+}
+
+__all__ = [
+    "InputError",
+    "Result",
+    "Scenario",
+    "TwinError",
+    "__version__",
+    "branch",
+    "check",
+    "load",
+    "read",
+    "resume",
+    "run",
+]
+
+
+def __getattr__(name: str) -> object:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'twin' has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,45 @@
+"""A run's summary on the terminal."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from twin.cli.terminal import number, say, show_table, warn
+
+Figures = Mapping[str, Any]
+
+_MOST_LOOPS_SHOWN = 12
+_HEADER = ("availability", "incidents", "realized", "expected", "bound", "ratio", "mission cost")
+
+
+def _cells(figures: Figures) -> list[str]:
+    realized, bound = figures["realized_cost"], figures["bound_cost"]
+    return [
+        f"{figures['availability']:.2%}",
+        str(figures["incidents"]),
+        *(number(cost) for cost in (realized, figures["expected_cost"], bound)),
+        f"{realized / bound:.3f}" if bound else "-",
+        number(figures["mission_cost"]),
+    ]
+
+
+def show_summary(summary: Figures) -> None:
+    """Every loop, or the least available ones where there are many, and the total."""
+    for warning in summary["warnings"]:
+        warn(warning)
+    say(
+        f"{summary['name']}: {summary['simulated_s']:.5g} s simulated in {summary['wall_s']:.1f} s "
+        f"(policy {summary['policy']}, coder {summary['coder']}, seed {summary['seed']})",
+        "bold",
+    )
+    loops = list(summary["loops"].items())
+    if len(loops) > _MOST_LOOPS_SHOWN:
+        say(f"The {_MOST_LOOPS_SHOWN} least available of {len(loops)} loops:")
+        loops = sorted(loops, key=lambda loop: loop[1]["availability"])[:_MOST_LOOPS_SHOWN]
+    rows = [[name, *_cells(figures)] for name, figures in (*loops, ("all loops", summary))]
+    show_table(("loop", *_HEADER), rows)
+    say("Costs are means a cycle while served; mission cost also charges the time down.", "dim")
+
+
+def show_side_by_side(runs: Mapping[str, Figures]) -> None:
+    """The totals of several runs."""
+    show_table(("run", *_HEADER), ([name, *_cells(figures)] for name, figures in runs.items()))

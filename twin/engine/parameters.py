@@ -1,0 +1,146 @@
+"""The `set` and `ramp` actions: changing keys while the mission runs."""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+from twin.arrays import State
+from twin.engine.agenda import Agenda
+from twin.engine.hazards import Footprint
+from twin.engine.node import Node
+from twin.engine.occasion import Occasion
+from twin.engine.wear import Wear
+from twin.engine.world import PARAMETER, SETTINGS, World
+from twin.errors import InputError
+from twin.scenario.changes import split_key, value_at, with_value
+from twin.scenario.schema.actions import Ramp
+from twin.scenario.schema.movement import MOVEMENTS
+from twin.scenario.schema.nodes import HUB_ID
+from twin.section import Section
+
+_LONGEST_VALUE_SHOWN = 60
+
+
+class _Key(NamedTuple):
+    """One key of one thing, with any `*` or `@tag` spelled out."""
+
+    root: str
+    name: str
+    path: tuple[str, ...]
+
+
+class Parameters:
+    """A change that leaves a value as it was is no event, and calls for no decision."""
+
+    def __init__(self, world: World, wear: Wear, agenda: Agenda) -> None:
+        self._world, self._wear, self._agenda = world, wear, agenda
+
+    def set(self, values: Mapping[str, Any], now: Occasion) -> None:
+        for dotted, value in values.items():
+            for key in self._keys(dotted):
+                if self._assign(key, value, now):
+                    now.log("set", key.name, f"{_dotted(key)} = {self._shown(key)}")
+
+    def ramp(self, ramp: Ramp, now: Occasion) -> None:
+        for key in self._keys(ramp.key):
+            start = value_at(self._section(key), key.path)
+            if isinstance(start, bool) or not isinstance(start, int | float):
+                raise InputError(
+                    f"event {now.index + 1}: {_dotted(key)} has no number to ramp from at "
+                    f"{now.time_s:g} s; give it a value first"
+                )
+            detail = f"{_dotted(key)} goes from {start:g} to {ramp.to:g} in {ramp.over:g} s"
+            now.log("ramp", key.name, detail)
+            self._schedule(ramp, now, {"key": key, "from": start, "start_s": now.time_s, "step": 0})
+
+    def continue_ramp(self, progress: State, now: Occasion) -> None:
+        ramp = now.event.ramp
+        assert ramp is not None
+        root, name, path = progress["key"]
+        key = _Key(root, name, tuple(path))
+        if self._section_if_present(key) is None:
+            return
+        done = progress["step"] / self._steps(ramp)
+        value = (1 - done) * progress["from"] + done * float(ramp.to)
+        self._assign(key, round(value) if isinstance(progress["from"], int) else value, now)
+        if done < 1:
+            self._schedule(ramp, now, progress)
+
+    def _steps(self, ramp: Ramp) -> int:
+        return max(math.ceil(round(ramp.over / (ramp.step or self._world.channel.epoch), 9)), 1)
+
+    def _schedule(self, ramp: Ramp, now: Occasion, progress: State) -> None:
+        step = progress["step"] + 1
+        time_s = progress["start_s"] + ramp.over * step / self._steps(ramp)
+        self._agenda.add(time_s, now.index, "ramp", progress | {"step": step})
+
+    def _keys(self, dotted: str) -> Iterator[_Key]:
+        world = self._world
+        members = getattr(world, dotted.partition(".")[0], None)
+        names = list(members) if isinstance(members, dict) else []
+        root, selector, path = split_key(dotted, names)
+        if selector is None:
+            yield _Key(root, HUB_ID if root == "hub" else "", tuple(path))
+        for name in names:
+            key = _Key(root, name, tuple(path))
+            tags = getattr(self._section(key), "tags", ())
+            if selector in (name, "*", *(f"@{tag}" for tag in tags)):
+                yield key
+
+    def _section_if_present(self, key: _Key) -> Section | None:
+        world = self._world
+        if key.root in SETTINGS:
+            section: Section = getattr(world, key.root)
+            return section
+        if key.root == "hazards":
+            return world.hazards[key.name].hazard
+        node = world.find(key.name)
+        return None if node is None else node.spec
+
+    def _section(self, key: _Key) -> Section:
+        section = self._section_if_present(key)
+        assert section is not None
+        return section
+
+    def _shown(self, key: _Key) -> str:
+        value = value_at(self._section(key), key.path)
+        if isinstance(value, Section):
+            value = value.model_dump(mode="json", exclude_defaults=True)
+        text = f"{value:g}" if isinstance(value, float) else str(value)
+        return text if len(text) <= _LONGEST_VALUE_SHOWN else text[:_LONGEST_VALUE_SHOWN] + "…"
+
+    def _assign(self, key: _Key, value: object, now: Occasion) -> bool:
+        world, before = self._world, self._section(key)
+        node = None if key.root in (*SETTINGS, "hazards") else world.find(key.name)
+        if node is not None and key.path[0] in ("position", *MOVEMENTS):
+            before = _set_off_afresh(node, key.path[0], now.time_s)
+        try:
+            after: Any = with_value(before, key.path, value)
+        except InputError as error:
+            raise InputError(f"event {now.index + 1}, at {now.time_s:g} s: {error}") from error
+        if after == before:
+            return False
+        if key.root in SETTINGS:
+            setattr(world, key.root, after)
+        elif node is None:
+            world.hazards[key.name] = Footprint(after)
+        elif key.path[0] in ("position", *MOVEMENTS):
+            world.set_moving(node, after, now.time_s)
+        else:
+            node.spec = after
+            if key.path[0] == "reliability":
+                self._wear.renew(node, now.cycle)
+        world.changed(PARAMETER)
+        return True
+
+
+def _set_off_afresh(node: Node[Any], changing: str, time_s: float) -> Section:
+    """The node's keys as they stand here and now, less the movements that the change ends."""
+    ended = ["waypoints"] if changing == "position" else set(MOVEMENTS) - {changing}
+    keys = dict.fromkeys(ended) | {"position": node.position_m(time_s)}
+    spec: Section = node.spec.model_copy(update=keys)
+    return spec
+
+
+def _dotted(key: _Key) -> str:
+    return ".".join(filter(None, (key.root, "" if key.root == "hub" else key.name, *key.path)))

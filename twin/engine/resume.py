@@ -1,0 +1,95 @@
+"""Going on from a checkpoint: to finish a run, or to ask "what if" from its middle."""
+
+from collections.abc import Mapping
+from contextlib import closing
+from pathlib import Path
+
+from twin.arrays import State
+from twin.engine.clock import NEVER, Clock
+from twin.engine.run import Controls, Playing
+from twin.errors import InputError
+from twin.records.checkpoint import checkpoints, load_checkpoint
+from twin.records.folder import (
+    SCENARIO_FILE,
+    SUMMARY_FILE,
+    discard_replaced,
+)
+from twin.records.recorder import Recorder
+from twin.records.run import Records, read_run
+from twin.scenario.dump import to_dict
+from twin.scenario.loader import load
+from twin.scenario.schema.scenario import Scenario
+
+_POLICY = "orchestrator.policy"
+
+
+def stored_scenario(folder: Path, policy: str | None = None) -> Scenario:
+    """A run's scenario. A user's policy class is loaded only if ``policy`` names it again."""
+    if not (folder / SCENARIO_FILE).is_file():
+        raise InputError(f"{folder}: no run here; give the folder that `twin run` printed")
+    return load(folder / SCENARIO_FILE, {} if policy is None else {_POLICY: policy})
+
+
+def _is_complete(folder: Path) -> bool:
+    return (folder / SUMMARY_FILE).is_file() and read_run(folder).summary["complete"]
+
+
+def _checkpoint_by(folder: Path, cycle: int) -> State | None:
+    paths = [path for at, path in checkpoints(folder).items() if at <= cycle]
+    return load_checkpoint(paths[-1]) if paths else None
+
+
+def _playing_from(
+    checkpoint: State | None, scenario: Scenario, recorder: Recorder, controls: Controls
+) -> Playing:
+    playing = Playing(scenario, recorder, checkpoint["trace"] if checkpoint else (), controls)
+    if checkpoint is not None:
+        playing.restore(checkpoint)
+    return playing
+
+
+def resume(folder: Path, policy: str | None = None, controls: Controls | None = None) -> Records:
+    """Finishes a run that was stopped or killed, with the tables of an unbroken one."""
+    scenario, recorder = stored_scenario(folder, policy), Recorder(folder)
+    if _is_complete(folder):
+        recorder.discard_parts()
+        discard_replaced(folder)
+        return read_run(folder)
+    checkpoint = _checkpoint_by(folder, NEVER)
+    with closing(_playing_from(checkpoint, scenario, recorder, controls or Controls())) as playing:
+        recorder.rewind(checkpoint["rows"] if checkpoint else {})
+        return playing.finish()
+
+
+def branch(
+    folder: Path,
+    at_s: float,
+    changes: Mapping[str, object],
+    out: Path | None = None,
+    overwrite: bool = False,
+    policy: str | None = None,
+    controls: Controls | None = None,
+) -> Records:
+    """The same mission with one more `set` event, played from the last checkpoint before it."""
+    parent = stored_scenario(folder, policy)
+    if not 0 <= at_s < parent.duration:
+        raise InputError(f"--at {at_s:g} s: choose a time in the run, before {parent.duration:g} s")
+    if out is not None and out.resolve() == folder.resolve():
+        raise InputError(f"{out}: a branch cannot replace the run it comes from; choose another")
+    keys = to_dict(parent)
+    if changes:
+        keys["events"] = [*keys.get("events", ()), {"at": at_s, "set": dict(changes)}]
+    scenario, recorder = load(keys), Recorder(out)
+    checkpoint, complete = (
+        _checkpoint_by(folder, Clock.of(parent).cycle_at(at_s)),
+        _is_complete(folder),
+    )
+
+    def inherit_rows() -> None:
+        recorder.copy(folder, complete, checkpoint["rows"] if checkpoint else {})
+
+    with closing(_playing_from(checkpoint, scenario, recorder, controls or Controls())) as playing:
+        if out is not None:
+            return playing.finish_in(out, overwrite, inherit_rows)
+        inherit_rows()
+        return playing.finish()
