@@ -1,0 +1,64 @@
+"""Our LOAC: a small actor that sees prices and competitors, with search on both sides of it."""
+
+import numpy as np
+
+from twin.arrays import Floats, Ints
+from twin.orchestration.critic import Critic, cheapest_pairing
+from twin.orchestration.learning.learner import Choice, Learner
+from twin.orchestration.learning.market import Market, market
+from twin.orchestration.learning.pairs import Pairs
+from twin.orchestration.learning.schedule import Pace
+from twin.orchestration.search import improve
+from twin.orchestration.shedding import rescue
+from twin.orchestration.snapshot import UNPAIRED, Snapshot
+
+_SETTLED_UPDATE_EVERY = 8
+
+
+class LoacPlus(Learner):
+    """Polishes the best of the last pairing, the priced assignment and the actor's proposals.
+
+    Switch costs count at every step, so a loop keeps its sensor unless a change pays for itself.
+    """
+
+    name = "loac-plus"
+
+    def _choose(self, snapshot: Snapshot, critic: Critic, now: Pace) -> Choice:
+        seen = market(critic)
+        candidates = [*self._anchors(snapshot, seen), *self._proposals(critic, seen.pairs, now)]
+        winner = rescue(critic, _best(critic, candidates))
+        return Choice(self._polished(critic, winner), seen.pairs, self._is_update_due(now))
+
+    def _anchors(self, snapshot: Snapshot, seen: Market) -> list[Ints]:
+        return (
+            [seen.assignment] if snapshot.previous is None else [snapshot.previous, seen.assignment]
+        )
+
+    def _proposals(self, critic: Critic, pairs: Pairs, now: Pace) -> list[Ints]:
+        """The actor's likeliest pairing and draws. Among many loops, every draw has some slip."""
+        log_probabilities = self._log_probabilities(pairs)
+        surprise = np.full((critic.sensors, critic.actuators), np.inf)
+        surprise[pairs.sensor_of, pairs.actuator_of] = -log_probabilities
+        drawn = self._draw(pairs, log_probabilities, now.candidates - 1)
+        return [cheapest_pairing(surprise, critic.priority), *drawn]
+
+    def _log_probabilities(self, pairs: Pairs) -> Floats:
+        return self.actor.log_probabilities(pairs)
+
+    def _polished(self, critic: Critic, pairing: Ints) -> Ints:
+        return improve(critic, pairing)
+
+    def _is_update_due(self, now: Pace) -> bool:
+        """At every decision early in the schedule or after a rollback; otherwise now and then."""
+        early = now.candidates == self._settings.learning.candidates
+        return early or now.recovering or self._decisions % _SETTLED_UPDATE_EVERY == 0
+
+
+def _best(critic: Critic, candidates: list[Ints]) -> Ints:
+    """Of the feasible ones that serve the most priority, the cheapest with its switch costs."""
+    judged = critic.evaluate(candidates)
+    if not judged.feasible.any():
+        return np.full(critic.actuators, UNPAIRED)
+    most = judged.priority[judged.feasible].max() - critic.priority_tolerance
+    total = judged.cost + critic.switch_costs(judged.pairings)
+    return np.asarray(judged.pairings[np.where(judged.priority >= most, total, np.inf).argmin()])
