@@ -1,0 +1,75 @@
+"""Matplotlib figures in the project's style, made without pyplot or changes to rcParams."""
+
+import io
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+
+from twin.report.style import GRID, INK, MUTED
+
+SMALL_PT, TEXT_PT, TITLE_PT = 8, 9, 10
+
+# Without dates, the same figure gives the same file.
+_METADATA: dict[str, dict[str, Any]] = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}
+
+
+class _Figure(Figure):
+    """Shows itself in a notebook, where pyplot would otherwise have to be loaded."""
+
+    def _repr_png_(self) -> bytes:
+        return figure_bytes(self, dpi=110)
+
+
+def new_figure(width_in: float = 7.0, height_in: float = 4.0, layout: bool = True) -> Figure:
+    """An empty figure. Without ``layout`` the caller places the axes, which is much quicker."""
+    engine = "constrained" if layout else "none"
+    figure = _Figure((width_in, height_in), facecolor="white", layout=engine)
+    FigureCanvasAgg(figure)
+    return figure
+
+
+def style_axes(axes: Axes, x_label: str = "", y_label: str = "", title: str = "") -> Axes:
+    """Light axes with a grid. Labels carry their units; escape any user's text in them."""
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.spines[["left", "bottom"]].set_color(MUTED)
+    axes.set_axisbelow(True)
+    axes.grid(color=GRID, linewidth=0.6)
+    axes.tick_params(which="both", color=MUTED, labelcolor=INK, labelsize=SMALL_PT)
+    axes.set_xlabel(x_label, fontsize=TEXT_PT, color=INK)
+    axes.set_ylabel(y_label, fontsize=TEXT_PT, color=INK)
+    if title:
+        # A stated height spares Matplotlib a costly search for one.
+        axes.set_title(title, loc="left", fontsize=TITLE_PT, weight="bold", color=INK, y=1, pad=5)
+    return axes
+
+
+def add_legend(owner: Axes | Figure, **options: Any) -> None:
+    """A legend without a frame; ``options`` are Matplotlib's."""
+    owner.legend(**{"frameon": False, "fontsize": SMALL_PT, "labelcolor": INK} | options)
+
+
+@contextmanager
+def drawing() -> Iterator[None]:
+    """A name in a script that the font lacks is drawn as boxes, without a warning for each."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not")
+        yield
+
+
+def figure_bytes(figure: Figure, kind: str = "png", dpi: int = 150) -> bytes:
+    """The figure as a file of this kind would hold it."""
+    buffer = io.BytesIO()
+    with drawing():
+        figure.savefig(buffer, format=kind, dpi=dpi, metadata=_METADATA.get(kind))
+    return buffer.getvalue()
+
+
+def save_figure(figure: Figure, path: Path, dpi: int = 150) -> None:
+    """Writes a PNG, PDF or SVG file, as the path's suffix says."""
+    path.write_bytes(figure_bytes(figure, path.suffix[1:], dpi))
