@@ -1,0 +1,1 @@
+"""Coders: from an estimation error to bits, and from bits to an estimate."""
