@@ -1,26 +1,26 @@
-"""The most that an input may ask for. Each is far above real use and refused at once when passed."""
+"""The most that an input may ask for. The docstring under each is its entry in the manual."""
 
 MAX_FILE_BYTES = 32 * 2**20
-"""Bytes in a data file, also after unpacking."""
-MAX_SCENARIO_BYTES = 32 * 2**20
-"""Bytes in a scenario and the scenarios that it extends."""
-MAX_YAML_VALUES = 30_000
-"""Values in a scenario, with aliases expanded. A list of bare numbers on one line counts once."""
-MAX_NUMBERS = 1_000_000
-"""Numbers in all the waypoints, outlines, gains and matrices of a scenario."""
-MAX_YAML_DEPTH = 32
-"""Levels of nesting in YAML or JSON."""
-MAX_YAML_ALIASES = 5_000
+"""Bytes in a file, also after unpacking."""
+MAX_TOTAL_BYTES = 64 * 2**20
+"""Bytes in all the scenario and data files that one scenario reads."""
+MAX_VALUES = 1_000_000
+"""Values in a file, and in a scenario once its aliases, defaults and files are written out."""
+MAX_DEPTH = 32
+"""Levels of nesting in YAML."""
+MAX_ALIASES = 20_000
 """Uses of YAML aliases in a file."""
 MAX_EXTENDS_DEPTH = 16
 """Scenarios in a chain of `extends`."""
 MAX_TABLE_ROWS = 200_000
 """Rows in a table."""
-MAX_WAYPOINTS = 200_000
+MAX_WAYPOINTS = 100_000
 """Points in one track."""
+MAX_LEGS = 1_000_000
+"""Legs that one patrol or random waypoint movement makes in a run."""
 MAX_NODES = 5_000
 """Sensors and actuators together, with those that events add."""
-MAX_STATES = 500
+MAX_STATES = 400
 """States of one plant."""
 MAX_HAZARDS = 500
 """Hazards."""

@@ -5,6 +5,7 @@ from typing import Annotated, Self
 
 from pydantic import Field, field_validator, model_validator
 
+from twin.limits import MAX_WAYPOINTS
 from twin.scenario.schema.area import Area
 from twin.section import Section
 from twin.units import Metres, MetresPerSecond, Point, Seconds
@@ -76,7 +77,7 @@ class RandomWaypoint(Section):
 class Movable(Section):
     """At most one of these keys; with none, the node stands still."""
 
-    waypoints: Annotated[Waypoints, Field(min_length=1)] | None = None
+    waypoints: Annotated[Waypoints, Field(min_length=1, max_length=MAX_WAYPOINTS)] | None = None
     """Timed points `[t, x, y]`, joined by straight lines; t counts from when the movement starts.
     They set the position: before the first one's time the node waits there."""
     route: Route | None = None

@@ -12,7 +12,7 @@ from twin.scenario.schema.hazards import Hazard
 from twin.scenario.schema.movement import Span
 from twin.scenario.schema.nodes import Actuator, Hub, Sensor
 from twin.section import Section
-from twin.units import Count, Degrees, Seconds, Text
+from twin.units import Count, Degrees, Metres, Seconds, Text
 
 Phase = Annotated[Seconds, Field(ge=1e-6)]
 
@@ -70,6 +70,8 @@ class Scenario(Section):
     """Fixes every random draw of the run."""
     origin: Origin | None = None
     """Needed where anything is given in latitude and longitude."""
+    max_distance: Annotated[Metres, Field(gt=0)] = 100e3
+    """Anything farther than this from the hub's start is refused as a likely mistake."""
     hub: Hub = Hub()
     """The airborne hub."""
     cycle: Cycle = Cycle()

@@ -1,0 +1,119 @@
+"""From whatever a user has to a validated, frozen scenario."""
+
+import os
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from twin import limits, units
+from twin.scenario.dump import plain
+from twin.scenario.extent import check_counts, check_distances
+from twin.scenario.geography import Ground
+from twin.scenario.overrides import Override, read_overrides
+from twin.scenario.readers.files import Files
+from twin.scenario.resolver import Resolver
+from twin.scenario.roster import draw_up, too_many_nodes
+from twin.scenario.schema.scenario import Origin, Scenario
+from twin.scenario.script import rehearse
+from twin.scenario.sources import NODE_LISTS, Source, as_items, read_source
+from twin.scenario.tree import Keys, place_of, too_many_values, weight
+from twin.section import Section
+
+
+def load(source: Source, overrides: Mapping[str, Any] | None = None) -> Scenario:
+    """Read and check a scenario. Raises InputError, with a line for each fault.
+
+    ``source`` is a path, a bundled name, YAML text, a dict or a Scenario. ``overrides`` maps
+    dotted keys to values, or to text as it would be typed after ``--set KEY=``.
+    """
+    files = Files()
+    resolver = Resolver(read_source(source, files), files)
+    changes = read_overrides(overrides)
+    from_caller = [(change.key, change.value) for change in changes]
+    if isinstance(source, Mapping | Scenario):
+        from_caller.append(("", source))
+    trusted = {policy for key, value in from_caller for policy in _policies(key, value)}
+    return _checked(_validated(resolver, changes), resolver, trusted)
+
+
+def load_stored(path: str | os.PathLike[str]) -> Scenario:
+    """A run's resolved scenario, for showing only.
+
+    It may name a user's policy, or an actor file that has gone, so it must not be run.
+    """
+    files = Files()
+    resolver = Resolver(read_source(path, files), files, for_running=False)
+    return _checked(_validated(resolver, []), resolver, set())
+
+
+def _checked(scenario: Scenario, resolver: Resolver, trusted_policies: set[str]) -> Scenario:
+    check_counts(scenario, resolver)
+    resolver.problems.raise_any()
+    check_distances(scenario, resolver)
+    scenario = rehearse(scenario, resolver, trusted_policies)
+    resolver.problems.raise_any()
+    _check_size(plain(scenario), resolver.tree)
+    return scenario
+
+
+def _validated(resolver: Resolver, changes: list[Override]) -> Scenario:
+    later = []
+    for change in changes:
+        if change.is_for_nodes(resolver.tree):
+            later.append(change)
+        else:
+            resolver.tree = change.apply(resolver.tree)
+            later += [change] if change.steps[0].endswith("_defaults") else []
+    _check_lengths(resolver.tree)
+    resolver.ground = _ground(resolver)
+    for root in NODE_LISTS:
+        resolver.tree = draw_up(root, resolver, later)
+    resolver.problems.raise_any()
+    if sum(len(resolver.tree[root]) for root in NODE_LISTS) > limits.MAX_NODES:
+        raise resolver.tree.place.at(None).error(too_many_nodes())
+    _check_size(resolver.tree, resolver.tree)
+    scenario = resolver.validated(Scenario, resolver.tree, ())
+    resolver.problems.raise_any()
+    assert scenario is not None
+    return scenario
+
+
+def _check_lengths(tree: Keys) -> None:
+    for key, most in (("events", limits.MAX_EVENTS), ("hazards", limits.MAX_HAZARDS)):
+        if len(as_items(tree, key)) > most:
+            raise place_of(tree, key).error(f"more than the limit of {most:,}; use fewer", key)
+
+
+def _check_size(values: Any, tree: Keys) -> None:
+    if weight(values, {}) > limits.MAX_VALUES:
+        raise tree.place.at(None).error(too_many_values())
+
+
+def _ground(resolver: Resolver) -> Ground:
+    """The map. Without an `origin`, a hub given in degrees stands in for it."""
+    tree = resolver.tree = resolver.tree.without()
+    hub = tree.get("hub")
+    position = hub.get("position") if isinstance(hub, Keys) else None
+    if tree.get("origin") is None and isinstance(position, Keys) and "x" not in position:
+        tree.put("origin", position, position.place)
+    origin, max_distance_m = None, Scenario.model_fields["max_distance"].default
+    if tree.get("origin") is not None:
+        origin = resolver.validated(Origin, tree["origin"], ("origin",))
+    with resolver.blaming(("max_distance",)):
+        max_distance_m = units.LENGTH(tree.get("max_distance", max_distance_m))
+    resolver.problems.raise_any()
+    return Ground(origin, max_distance_m)
+
+
+def _policies(key: str, value: Any) -> Iterator[str]:
+    """The policies named in values that came from the caller, not from a file."""
+    if isinstance(value, type):
+        value = f"{value.__module__}:{value.__qualname__}"
+    if isinstance(value, str) and key.rpartition(".")[2] == "policy":
+        yield value
+    elif isinstance(value, Mapping | Section):
+        for inner, item in dict(value).items():
+            if inner not in NODE_LISTS:
+                yield from _policies(str(inner), item)
+    elif isinstance(value, list | tuple) and key == "events":
+        for item in value:
+            yield from _policies("", item)
