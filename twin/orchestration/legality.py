@@ -109,7 +109,7 @@ def _check_rates(decision: Decision, snapshot: Snapshot) -> None:
         decision.downlink_power_w,
         decision.cpu_hz,
     )
-    for k in np.flatnonzero(decision.cner_bits > limits.min(axis=0) * (1 + _TOLERANCE)):
+    for k in np.flatnonzero(decision.cner_bits > limits.min(axis=0) * (1 + _TOLERANCE)).tolist():
         raise _Illegal(
             f"promised {snapshot.actuator_ids[k]} {decision.cner_bits[k]:.10g} bits a cycle, but "
             f"its {LIMITS[limits[:, k].argmin()]} allows {limits[:, k].min():.10g}"
@@ -119,8 +119,8 @@ def _check_rates(decision: Decision, snapshot: Snapshot) -> None:
         cost += snapshot.curves[k].cost(decision.cner_bits[k])
         if math.isinf(cost):
             raise _Illegal(
-                f"served {snapshot.actuator_ids[k]} at {decision.cner_bits[k]:.6g} bits a cycle; it "
-                f"needs more than {snapshot.curves[k].min_bits:.6g} or must be shed"
+                f"served {snapshot.actuator_ids[k]} at {decision.cner_bits[k]:.6g} bits a cycle; "
+                f"it needs more than {snapshot.curves[k].min_bits:.6g} or must be shed"
             )
     if not math.isclose(decision.planned_cost, cost, rel_tol=_COST_TOLERANCE, abs_tol=1e-300):
         raise _Illegal(f"planned a cost of {decision.planned_cost:.6g}; its rates cost {cost:.6g}")

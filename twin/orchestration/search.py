@@ -81,7 +81,7 @@ def _least_cost(goal: LeastCost, options: Options, work_limit: int) -> tuple[flo
         priority = critic.priority[goal.places >= 0] + critic.priority_tolerance
         goal.prices[3] = np.median(critic.priced(served, goal.prices[:3]) / priority)
     bound, more = branch_and_bound(goal, options, max(work_limit - work, 1))
-    return max(0.0, bound * (1 - COST_TOLERANCE)), work + more
+    return max(0.0, min(bound, goal.unsolved_bound) * (1 - COST_TOLERANCE)), work + more
 
 
 def _options(goal: LeastCost, among: Ints) -> Options:

@@ -21,7 +21,7 @@ def best_prices(planes: Floats, low: Floats, high: Floats) -> tuple[Floats, floa
     """
     count, size = len(planes), len(low)
     width = count + 2 * size
-    # Rows: each price's balance, the weights' sum, the objective. The last column is the right side.
+    # Rows: each price's balance, the weights' sum, the objective. Last column: the right side.
     table = np.zeros((size + 2, width + 1))
     start = 0
     for i in range(count):

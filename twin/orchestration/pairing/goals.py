@@ -12,7 +12,7 @@ import numpy as np
 from twin.arrays import Floats, Ints
 from twin.orchestration.critic import Critic
 from twin.orchestration.pairing.pricing import pack
-from twin.orchestration.solver.clearing import allocate
+from twin.orchestration.solver.clearing import FAILED, allocate
 
 # Costs that differ by less than this part are equal; the critic is accurate to about as much.
 COST_TOLERANCE = 1e-8
@@ -105,6 +105,8 @@ class LeastCost:
         self.prices = np.zeros(4)
         self._gap = max(gap, COST_TOLERANCE)
         self._tried: set[bytes] = set()
+        self.unsolved_bound = math.inf
+        """On the pairings, if any, that were passed over because the solver failed on them."""
         self._solve(places)
 
     def cutoff(self) -> float:
@@ -143,7 +145,12 @@ class LeastCost:
 
     def _solve(self, places: Ints) -> Floats:
         self._tried.add(places.tobytes())
-        _, cost, prices, _, _ = allocate(self.critic.pairs, self.critic.terms, places[None])
+        critic = self.critic
+        status, cost, prices, _, _ = allocate(critic.pairs, critic.terms, places[None])
+        if status[0] == FAILED:
+            paid = np.maximum(prices[0], critic.free_price).sum()
+            bound = float(critic.priced(places, prices[0]).sum() - paid)
+            self.unsolved_bound = min(self.unsolved_bound, bound)
         value = float(cost[0] + self.extra[places].sum())
         if value < self.value * (1 - COST_TOLERANCE):
             self.places, self.value = places.copy(), value

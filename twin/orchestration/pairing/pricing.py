@@ -4,7 +4,7 @@ import numpy as np
 
 from twin.arrays import Floats, Ints
 from twin.jit import kernel
-from twin.orchestration.solver.demand import bare_demand, demand
+from twin.orchestration.solver.demand import EXACT, bare_demand, demand
 from twin.orchestration.solver.feasibility import load
 from twin.orchestration.solver.pairs import Pairs
 
@@ -26,7 +26,7 @@ def price_pairs(
             cost = 0.0
             b, p, f = bare_demand(pairs[i], asked)
         else:
-            bought = demand(pairs[i], terms, asked, guess[n])
+            bought = demand(pairs[i], terms, asked, guess[n], EXACT)
             cost, b, p, f = bought.cost, bought.bandwidth, bought.power, bought.cpu
         parts[n, 0], parts[n, 1], parts[n, 2], parts[n, 3] = cost, b, p, f
         value[n] = cost + asked[0] * b + asked[1] * p + asked[2] * f

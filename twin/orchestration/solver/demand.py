@@ -23,8 +23,8 @@ from twin.orchestration.solver.pairs import (
 Prices = tuple[float, float, float]
 
 _STEPS = 200
-# The last Newton step is applied without another look, which squares this.
-_TOLERANCE = 1e-6
+# Of the logarithm of saving over price. The last step is taken unseen, which squares the error.
+EXACT = 1e-6
 _SERIES_BELOW = 1e-3
 # The search runs in the distance from just below the least bandwidth, where the cost has its pole.
 _POLE_OFFSET = 1e-9
@@ -103,7 +103,7 @@ def _path(
 
 
 @kernel
-def demand(pair: Pair, terms: Floats, prices: Prices, guess: float) -> Demand:
+def demand(pair: Pair, terms: Floats, prices: Prices, guess: float, tolerance: float) -> Demand:
     """The purchase of a usable pair at positive prices, searched from a guess of its bandwidth."""
     if pair.alone_bits <= 0:
         return Demand(0.0, curve(pair, terms, 0.0)[0], 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, UPLINK)
@@ -131,7 +131,7 @@ def demand(pair: Pair, terms: Floats, prices: Prices, guess: float) -> Demand:
         fall = bend / (saving * per_bit) + slope / price
         step = excess / fall
         pinned = b >= most if excess > 0 else b <= least
-        if pinned or abs(excess) < _TOLERANCE:
+        if pinned or abs(excess) < tolerance:
             break
         low, high = (b, high) if excess > 0 else (low, b)
         # Going down, step in the logarithm of the distance to the pole, so as never to cross it.

@@ -11,6 +11,10 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
+from cvxpy.atoms.affine.binary_operators import multiply
+from cvxpy.atoms.elementwise.exp import exp
+from cvxpy.atoms.elementwise.logistic import logistic
+from cvxpy.atoms.elementwise.rel_entr import rel_entr
 
 from twin.arrays import Floats, Ints
 from twin.orchestration.solver.clearing import FAILED, INFEASIBLE, OPTIMAL
@@ -30,9 +34,9 @@ class _Link:
         self.per_bit, self.log_size, self.noise, self.signal = (
             cp.Parameter(bits.shape, nonneg=True) for _ in range(4)
         )
-        received = cp.multiply(self.noise, bandwidth) + cp.multiply(self.signal, power)
-        nats = cp.multiply(self.log_size, bandwidth) - cp.rel_entr(bandwidth, received)
-        self.constraint = cp.multiply(self.per_bit, bits) <= nats
+        received = multiply(self.noise, bandwidth) + multiply(self.signal, power)
+        nats = multiply(self.log_size, bandwidth) - rel_entr(bandwidth, received)
+        self.constraint = multiply(self.per_bit, bits) <= nats
 
     def set(self, scale: Floats, snr: Floats) -> None:
         size = np.maximum(snr, 1.0)
@@ -55,19 +59,19 @@ class _Model:
         self.limits = [
             self.uplink.constraint,
             self.downlink.constraint,
-            cp.multiply(self.cpu_per_bit, bits) <= cpu,
+            multiply(self.cpu_per_bit, bits) <= cpu,
             bits <= self.cap,
         ]
-        self.budgets = cp.sum(self.shares, axis=1) <= 1
+        self.budgets = self.shares @ np.ones(loops) <= 1
         allowed = [*self.limits, self.budgets]
 
         # A term is scale · e^z with e^z ≥ 1 / (e^u − 1), which is u ≥ ln(1 + e^−z).
         self.scales = cp.Parameter(terms, nonneg=True)
         self.slopes, self.offsets = cp.Parameter((terms, loops)), cp.Parameter(terms)
         z = cp.Variable(terms)
-        curves = cp.logistic(-z) <= self.slopes @ bits - self.offsets
+        curves = logistic(-z) <= self.slopes @ bits - self.offsets
         self.least_cost = cp.Problem(
-            cp.Minimize(self.scales @ cp.exp(z)), [*allowed, curves, bits >= 0]
+            cp.Minimize(self.scales @ exp(z)), [*allowed, curves, bits >= 0]
         )
 
         margin = cp.Variable()
