@@ -14,6 +14,8 @@ MAX_EXTENDS_DEPTH = 16
 """Scenarios in a chain of `extends`."""
 MAX_TABLE_ROWS = 200_000
 """Rows in a table."""
+MAX_TABLE_COLUMNS = 2_000
+"""Columns in a table."""
 MAX_WAYPOINTS = 100_000
 """Points in one track."""
 MAX_LEGS = 1_000_000

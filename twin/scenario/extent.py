@@ -54,7 +54,7 @@ def _check_firings(scenario: Scenario, resolver: Resolver) -> None:
             resolver.fail(
                 ("events", index),
                 f"with this, events happen {firings:.3g} times, past the limit of "
-                f"{limits.MAX_EVENT_FIRINGS:,}; space them out, or end them with `until` or `times`",
+                f"{limits.MAX_EVENT_FIRINGS:,}; space them out, or add `until` or `times`",
             )
             return
         if nodes > limits.MAX_NODES:

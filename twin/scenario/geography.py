@@ -1,16 +1,14 @@
 """From latitude and longitude, or a map grid, to metres east and north of the origin."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from twin import limits
 from twin.arrays import Floats
+from twin.scenario.inputs import MappedFile
+from twin.scenario.problems import Place
 from twin.scenario.schema.scenario import Origin
-
-if TYPE_CHECKING:
-    from twin.scenario.inputs import MappedFile
 
 _SWAP_KEY = "set `swap_lat_lon: true`"
 
@@ -23,8 +21,14 @@ class Ground:
     max_distance_m: float
     used: bool = False
 
-    def place_file(self, points: Floats, geographic: bool, spec: "MappedFile") -> Floats:
+    def place_file(self, points: Floats, geographic: bool, spec: MappedFile, file: Place) -> Floats:
         """Local metres for a file's rows of (x, y) or (lon, lat)."""
+        try:
+            return self._placed(points, geographic, spec)
+        except ValueError as error:
+            raise file.error(str(error)) from None
+
+    def _placed(self, points: Floats, geographic: bool, spec: MappedFile) -> Floats:
         if not np.isfinite(points).all():
             raise ValueError("a coordinate is not a finite number; correct it")
         if spec.crs is not None and spec.crs.lower() != "local":

@@ -1,0 +1,101 @@
+"""Telling from a column's heading what it holds, and in which unit."""
+
+import re
+import unicodedata
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+from twin.scenario.problems import suggest
+
+Vocabulary = Mapping[str, Sequence[str]]
+"""For each key, its usual names in lower case without punctuation, the likeliest first."""
+
+IDS = (
+    *("id", "nodeid", "sensorid", "actuatorid", "robotid", "stationid", "deviceid", "siteid"),
+    *("vehicleid", "trackid", "node", "sensor", "actuator", "robot", "vehicle", "name"),
+    *("nodename", "sensorname", "actuatorname", "stationname", "sitename", "station", "device"),
+    *("site", "label", "identifier", "code", "title"),
+)
+TIMES = (
+    *("t", "time", "at", "timestamp", "datetime", "timeutc", "utc", "utctime", "datetimeutc"),
+    *("timestamputc", "isotime", "gpstime", "timeboot", "epoch", "epochtime", "unixtime", "unix"),
+    *("unixtimestamp", "elapsed", "elapsedtime", "timeelapsed", "simtime", "stamp", "ts", "zeit"),
+    *("seconds", "secs", "sec", "timeus", "timems", "millis"),
+)
+POSITIONS: Vocabulary = {
+    "x": ("x", "east", "easting", "posx", "xpos", "positionx", "xposition", "xcoord", "coordx"),
+    "y": ("y", "north", "northing", "posy", "ypos", "positiony", "yposition", "ycoord", "coordy"),
+    "lat": ("lat", "latitude", "gpslat", "gpslatitude", "decimallatitude", "positionlat", "breite"),
+    "lon": (
+        *("lon", "longitude", "lng", "long", "gpslon", "gpslng", "gpslongitude"),
+        *("decimallongitude", "positionlong", "lange"),
+    ),
+}
+UNIT_WORDS = {
+    *("m", "km", "cm", "mm", "ft", "mi", "meters", "metres", "feet", "w", "mw", "dbm", "dbw", "j"),
+    *("kj", "wh", "s", "sec", "secs", "seconds", "ms", "msec", "millis", "us", "usec", "μs", "ns"),
+    *("min", "minutes", "h", "hours", "deg", "degrees", "dd", "°", "rad", "e7", "dege7", "db"),
+    *("linear", "bit", "bits", "%"),
+}
+_BRACKETED = re.compile(r"(.+?) ?[(\[](?:in )?([^()\[\]]*)[)\]]")
+_SUFFIXED = re.compile(r"(.+?)(?: in |[ _/.-]+)([^ _/.-]+)")
+_LONGEST = 200
+
+
+@dataclass(frozen=True)
+class Column:
+    index: int
+    heading: str
+    name: str
+    """The usual name that it matched."""
+    unit: str = ""
+
+
+def bare(heading: str) -> str:
+    """In lower case, without accents or punctuation."""
+    return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", heading).casefold()))
+
+
+def split_unit(heading: str) -> tuple[str, str]:
+    """``range (km)`` and ``range_km`` give ``range`` and ``km``."""
+    if found := _BRACKETED.fullmatch(heading[:_LONGEST]):
+        return found[1], found[2].strip()
+    if (found := _SUFFIXED.fullmatch(heading[:_LONGEST])) and found[2].lower() in UNIT_WORDS:
+        return found[1], found[2]
+    return heading, ""
+
+
+@lru_cache(maxsize=4096)
+def readings(heading: str) -> dict[str, str]:
+    """The names that a heading may stand for, each with the unit that it would then give."""
+    heading = heading[:_LONGEST].strip("#% ")
+    heading = heading.lower() if heading.isupper() else heading
+    name, unit = split_unit(heading)
+    # ROS writes field.latitude.
+    return {bare(heading): "", bare(name.removeprefix("field.")): unit, bare(name): unit}
+
+
+def match_columns(
+    headings: Sequence[str], vocabulary: Vocabulary, chosen: Mapping[str, str]
+) -> dict[str, Column]:
+    """The column of each key that has one. ``chosen`` names headings that the user picked."""
+    named: dict[str, Column] = {}
+    for index, heading in reversed(list(enumerate(headings))):
+        named |= {
+            name: Column(index, heading, name, unit) for name, unit in readings(heading).items()
+        }
+    columns = {}
+    for key, heading in chosen.items():
+        if key not in vocabulary:
+            raise ValueError(f"`columns` has the unknown key `{key}`; {suggest(key, vocabulary)}")
+        if column := named.get(bare(heading)):
+            unit = next((unit for unit in readings(column.heading).values() if unit), "")
+            unit = unit if unit.lower() in UNIT_WORDS else ""
+            columns[key] = Column(column.index, column.heading, column.name, unit)
+    for key, names in vocabulary.items():
+        taken = {column.index for column in columns.values()}
+        free = (named[name] for name in names if name in named and named[name].index not in taken)
+        if key not in chosen and (column := next(free, None)):
+            columns[key] = column
+    return columns

@@ -1,0 +1,88 @@
+"""The cells of a table, and the numbers in them."""
+
+import re
+from dataclasses import dataclass
+from functools import cached_property
+
+from twin.errors import InputError
+from twin.numerals import AmbiguousNumber, DecimalMark, decimal_mark, is_plain, split_number
+from twin.scenario.problems import Place
+from twin.scenario.readers.headings import Column
+from twin.scenario.readers.workbook import Cell
+from twin.units import Dimension
+
+_MISSING = frozenset(("", "na", "n/a", "#n/a", "nan", "-nan", "null", "none", "-", "–", "--", "?"))
+_WORD_COLUMNS = ("id", "tags", "date")
+
+
+@dataclass
+class Table:
+    """The cells of the columns that were understood."""
+
+    place: Place
+    headings: list[str]
+    columns: dict[str, Column]
+    lines: list[int]
+    cells: dict[int, list[Cell]]
+    decimal: DecimalMark | None = None
+    points_may_group: bool = False
+    row: str = "line"
+    """What ``lines`` counts."""
+
+    def place_of(self, row: int) -> Place:
+        if self.row == "line":
+            return self.place.at(self.lines[row])
+        return Place(f"{self.place.source}, {self.row} {self.lines[row]}", None, self.place.folder)
+
+    def error(self, row: int, column: Column, cause: str) -> InputError:
+        cell = self.cells[column.index][row]
+        return self.place_of(row).error(cause, column.heading, as_text(cell))
+
+    def texts(self, column: Column) -> list[str]:
+        return [as_text(cell) for cell in self.cells[column.index]]
+
+    def numbers(self, column: Column, dimension: Dimension) -> list[float | None]:
+        """In SI; None where the cell is empty."""
+        found: list[float | None] = []
+        try:
+            for cell in self.cells[column.index]:
+                found.append(None if is_missing(cell) else self._number(cell, column, dimension))
+        except AmbiguousNumber as error:
+            cause = str(error).partition(";")[0] + "; set `decimal: comma` or `decimal: point`"
+            raise self.error(len(found), column, cause) from None
+        except ValueError as error:
+            raise self.error(len(found), column, str(error)) from None
+        return found
+
+    def _number(self, cell: Cell, column: Column, dimension: Dimension) -> float:
+        if isinstance(cell, float):
+            return dimension(f"{cell!r} {column.unit}" if column.unit else cell)
+        if re.search("[.,]", cell) and ":" not in cell:
+            mark = self.decimal or decimal_mark(cell) or self._decimal_in_use
+            if mark is None and self.points_may_group and "," not in cell:
+                raise AmbiguousNumber("its point may be a decimal mark or may group thousands")
+            cell = " ".join(split_number(cell, mark)).strip()
+        if column.unit and not is_plain(cell) and cell[-1].isdigit() and ":" not in cell:
+            cell = " ".join(split_number(cell)).strip()
+        return dimension(f"{cell} {column.unit}" if column.unit and is_plain(cell) else cell)
+
+    @cached_property
+    def _decimal_in_use(self) -> DecimalMark | None:
+        """The one mark that the table's other numbers prove."""
+        words = {self.columns[key].index for key in _WORD_COLUMNS if key in self.columns}
+        angles = {self.columns[key].index for key in ("lat", "lon") if key in self.columns}
+        marks = {
+            decimal_mark(f"{cell}0" if index in angles else cell)
+            for index in self.cells.keys() - words
+            for cell in self.cells[index]
+            if isinstance(cell, str) and not re.search(r"[:/]|\..*\.\d{4}", cell)
+        } - {None}
+        return marks.pop() if len(marks) == 1 else None
+
+
+def as_text(cell: Cell) -> str:
+    return cell if isinstance(cell, str) else repr(cell).removesuffix(".0")
+
+
+def is_missing(cell: Cell) -> bool:
+    return isinstance(cell, str) and cell.lower() in _MISSING

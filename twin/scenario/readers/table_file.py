@@ -1,0 +1,220 @@
+"""Finding the table in delimited text or a workbook, as people save them."""
+
+import csv
+import re
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from itertools import chain, islice
+
+from twin import limits
+from twin.numerals import tidy
+from twin.scenario.inputs import TableFile
+from twin.scenario.problems import Place, listed
+from twin.scenario.readers.files import File
+from twin.scenario.readers.headings import UNIT_WORDS, Column, Vocabulary, bare, match_columns
+from twin.scenario.readers.table import Table, as_text
+from twin.scenario.readers.workbook import Cell, Row, is_workbook, sheets, too_many_rows
+
+_HEADER_WITHIN_ROWS = 100
+_LONGEST_LINE = 100_000
+_ALIGNED, _SPACED = "aligned", "spaced"
+_DELIMITERS = ("\t", ";", ",", "|", _SPACED, _ALIGNED)
+_WORD = re.compile(r""""([^"]*)"|(\S+(?: [(\[][^()\[\]]{1,20}[)\]])?)""")
+_COMMENT = re.compile(r"#(?![0-9]|N/A)|%|//")
+_FOOTER = re.compile(r"(?i)(grand )?(total|sum|summe|source|notes?|end)\b|\(?[0-9]+ rows")
+_RULE = re.compile(r"[-=:+_ ]{3,}")
+
+
+@dataclass(frozen=True)
+class Layout:
+    """What a reader looks for in a table."""
+
+    vocabulary: Vocabulary
+    suffices: Callable[[Collection[str]], bool]
+    needs: str
+    """The columns that suffice, in words."""
+    keeps_others: bool = False
+    most_rows: int = limits.MAX_TABLE_ROWS
+
+
+@dataclass
+class _Start:
+    """One way to read the file: its header, and the rows after it."""
+
+    name: str
+    line: int
+    headings: list[str]
+    columns: dict[str, Column]
+    rows: Iterator[Row]
+    fit: int
+
+
+def read_table(file: File, spec: TableFile, layout: Layout, text: str | None = None) -> Table:
+    """Find the header, whatever comes before it, and read the rows under it."""
+    ways = _ways(file, spec, text)
+    starts = [start for name, rows in ways.items() if (start := _start(name, rows, spec, layout))]
+    if not starts:
+        fix = "`columns: {KEY: heading, ...}`, or `columns: [KEY, ...]` if there is no header"
+        picked = isinstance(spec.columns, dict) and listed(spec.columns.values())
+        raise file.place.error(
+            f"found no header with {layout.needs}{f' and the headings {picked}' if picked else ''}"
+            f"; name the columns with {fix}"
+        )
+    if is_workbook(file) and len(starts) > 1:
+        names = listed(start.name for start in starts)
+        raise file.place.error(f"the sheets {names} could each be meant; pick one with `sheet`")
+    start = max(starts, key=lambda each: (each.fit, len(each.columns)))
+    table = _filled(start, layout, file.place)
+    table.decimal = None if spec.decimal is None else "," if spec.decimal == "comma" else "."
+    table.points_may_group = start.name == ";"
+    return table
+
+
+def _ways(file: File, spec: TableFile, text: str | None) -> dict[str, Iterator[Row]]:
+    if is_workbook(file):
+        return sheets(file, spec.sheet)
+    text = file.text(spec.encoding) if text is None else text
+    if text.count("\n") > limits.MAX_TABLE_ROWS + _HEADER_WITHIN_ROWS:
+        raise file.place.error(too_many_rows())
+    lines = text.split("\n")
+    if max(map(len, lines)) > _LONGEST_LINE:
+        raise file.place.error(f"a line passes {_LONGEST_LINE:,} characters; give a row a line")
+    opening = "".join(islice(filter(None, lines), _HEADER_WITHIN_ROWS))
+    return {
+        each: _split(lines, each, file.place)
+        for each in _DELIMITERS
+        if len(each) > 1 or each in opening
+    }
+
+
+def _split(lines: list[str], delimiter: str, place: Place) -> Iterator[Row]:
+    if len(delimiter) > 1:
+        for number, line in enumerate(lines, 1):
+            line = re.sub(r"^\s*([#%])\s+", r"\1", line).strip()
+            if delimiter == _ALIGNED:
+                yield number, [each.strip('"') for each in re.split(r"\s{2,}|\t", line)]
+            else:
+                yield number, [quoted or word for quoted, word in _WORD.findall(line)]
+        return
+    # A comment's stray quotation mark must not swallow the rows below it.
+    tame = (line.replace('"', "") if _COMMENT.match(line) else line for line in lines)
+    reader, done = csv.reader(tame, delimiter=delimiter, skipinitialspace=True), 0
+    unclosed = "a quotation starts here and does not end; close it"
+    try:
+        for cells in reader:
+            spanned = lines[done : reader.line_num]
+            if len(spanned) > 1 and sum(line.count('"') for line in spanned) % 2:
+                raise place.at(done + 1).error(unclosed)
+            yield done + 1, list(cells)
+            done = reader.line_num
+    except csv.Error:
+        raise place.at(done + 1).error(unclosed) from None
+
+
+def _trimmed(cells: Sequence[Cell]) -> list[Cell]:
+    return [cell.strip() if isinstance(cell, str) else cell for cell in cells]
+
+
+def _start(name: str, rows: Iterator[Row], spec: TableFile, layout: Layout) -> _Start | None:
+    chosen = spec.columns if isinstance(spec.columns, dict) else {}
+    match = partial(match_columns, vocabulary=layout.vocabulary, chosen=chosen)
+    if isinstance(spec.columns, tuple):
+        candidates: Iterable[Row] = [(0, list(spec.columns))]
+    else:
+        candidates = islice((row for row in rows if any(row[1])), _HEADER_WITHIN_ROWS)
+    for line, cells in candidates:
+        headings = [as_text(cell) for cell in _trimmed(cells[: limits.MAX_TABLE_COLUMNS])]
+        columns = match(headings)
+        if layout.suffices(columns) and chosen.keys() <= columns.keys() and len(headings) > 1:
+            sample = list(islice(rows, _HEADER_WITHIN_ROWS))
+            fit = sum(len(each) == len(cells) for _, each in sample)
+            better = next((row for row in sample if any(row[1])), (0, []))
+            if len(match([as_text(cell) for cell in better[1][:100]])) > len(columns):
+                # A title can read like a header. The real one follows it.
+                return _start(name, chain(sample, rows), spec, layout)
+            return _Start(name, line, headings, columns, chain(sample, rows), fit)
+    return None
+
+
+def _filled(start: _Start, layout: Layout, place: Place) -> Table:
+    headings, columns = start.headings, start.columns
+    for column in columns.values():
+        if sum(bare(each) == bare(column.heading) for each in headings) > 1:
+            raise place.at(start.line).error(
+                "two columns have this heading; rename one", column.heading
+            )
+    kept = range(len(headings)) if layout.keeps_others else [c.index for c in columns.values()]
+    table = Table(place, headings, columns, [], {index: [] for index in kept})
+    for line, cells in _data_rows(start, layout, place):
+        if not table.lines and _is_unit_row(cells):
+            table.columns = {key: _with_unit(each, cells) for key, each in columns.items()}
+            continue
+        table.lines.append(line)
+        if len(table.lines) > layout.most_rows:
+            raise place.error(too_many_rows(layout.most_rows))
+        if len(table.lines) * len(kept) > limits.MAX_VALUES:
+            raise place.error(f"more than the limit of {limits.MAX_VALUES:,} values; thin it out")
+        for index, column_cells in table.cells.items():
+            column_cells.append(cells[index] if index < len(cells) else "")
+    if not table.lines:
+        raise place.at(start.line).error("there are no rows under this header; add some")
+    return table
+
+
+def _data_rows(start: _Start, layout: Layout, place: Place) -> Iterator[Row]:
+    """Less blank rows, comments, rules, repeats of the header, and notes under the table."""
+    width, after_gap, has_begun = len(start.headings), False, False
+    notes: list[Row] = []
+    for line, raw in start.rows:
+        cells = _trimmed(raw)
+        filled = [as_text(cell) for cell in cells if cell != ""]
+        if not filled or _COMMENT.match(as_text(cells[0])) or all(map(_RULE.fullmatch, filled)):
+            after_gap = has_begun and (after_gap or not filled)
+            continue
+        if cells == start.headings:
+            continue
+        held = [
+            key
+            for key, column in start.columns.items()
+            if column.index < len(cells)
+            and (key == "id" or re.search("[0-9]", str(cells[column.index])))
+        ]
+        is_note = not layout.suffices(held) and (after_gap or len(cells) < width or notes)
+        if has_begun and (is_note or _FOOTER.fullmatch(filled[0].rstrip(":"))):
+            notes.append((line, cells))
+            continue
+        for row in [*notes, (line, cells)]:
+            _check_width(row, start, place)
+            yield row
+        notes, after_gap, has_begun = [], False, True
+    if notes:
+        first = " ".join(as_text(cell) for cell in notes[0][1]).strip()
+        place.at(notes[0][0]).warn("taken for a note under the table, and not read", value=first)
+
+
+def _check_width(row: Row, start: _Start, place: Place) -> None:
+    line, cells = row
+    width = len(start.headings)
+    is_shifted = start.name in (_SPACED, _ALIGNED) and len(cells) < width
+    if is_shifted or any(cell != "" for cell in cells[width:]):
+        raise place.at(line).error(
+            f"this row has {len(cells)} cells, but there are {width} columns; quote cells that "
+            "hold the delimiter or a decimal comma, and write NA in empty ones"
+        )
+
+
+def _unit_in(cell: Cell) -> str:
+    return tidy(as_text(cell)).strip("()[]-")
+
+
+def _is_unit_row(cells: Sequence[Cell]) -> bool:
+    units = [_unit_in(cell).lower() for cell in cells]
+    return sum(map(UNIT_WORDS.__contains__, units)) >= max(
+        2, sum(map(bool, units)) - 1
+    ) and not any(re.search("[0-9]", unit) for unit in units)
+
+
+def _with_unit(column: Column, cells: Sequence[Cell]) -> Column:
+    unit = _unit_in(cells[column.index]) if column.index < len(cells) else ""
+    return Column(column.index, column.heading, column.name, unit or column.unit)

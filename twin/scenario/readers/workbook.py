@@ -1,0 +1,100 @@
+"""The rows of the sheets of an xlsx workbook."""
+
+import datetime
+import io
+import re
+import warnings
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from twin import limits
+from twin.errors import InputError
+from twin.scenario.problems import suggest
+from twin.scenario.readers.files import File, too_large
+
+Cell = str | float
+"""A float only where the file itself says that the cell is a number."""
+Row = tuple[int, list[Cell]]
+
+_ZIP, _OLD_OFFICE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+
+
+def is_workbook(file: File) -> bool:
+    return file.data.startswith((_ZIP, _OLD_OFFICE))
+
+
+def too_many_rows(most: int = limits.MAX_TABLE_ROWS) -> str:
+    return f"more than the limit of {most:,} rows; thin it out"
+
+
+def sheets(file: File, name: str | None) -> dict[str, Iterator[Row]]:
+    """The named sheet, or else every visible one."""
+    if file.data.startswith(_OLD_OFFICE):
+        raise file.place.error("this is an old or locked Excel file; save it as xlsx or CSV")
+    with _refusing_damage(file):
+        _check_size(file)
+        import openpyxl
+
+        book = openpyxl.load_workbook(io.BytesIO(file.data), read_only=True, data_only=True)
+        found = {sheet.title: sheet for sheet in book.worksheets}
+    if name is None:
+        picked = [title for title, sheet in found.items() if sheet.sheet_state == "visible"]
+    elif not (picked := [title for title in found if title.strip().lower() == name.lower()]):
+        raise file.place.error(f"no such sheet; {suggest(name, found)}", "sheet", name)
+    return {title: iter(_rows(found[title], file)) for title in picked}
+
+
+@contextmanager
+def _refusing_damage(file: File) -> Iterator[None]:
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # about styles and extensions, which are not read
+            yield
+    except InputError:
+        raise
+    except Exception:  # zipfile, XML and openpyxl raise many unrelated types
+        raise file.place.error("not a readable xlsx workbook; save it again, or as CSV") from None
+
+
+def _check_size(file: File) -> None:
+    with zipfile.ZipFile(io.BytesIO(file.data)) as archive:
+        # zipfile never unpacks more than the size that the directory states.
+        if sum(part.file_size for part in archive.infolist()) > limits.MAX_FILE_BYTES:
+            raise file.place.error(f"unpacked, it is {too_large()}")
+        parts = [archive.read(part) for part in archive.infolist()]
+    if any(b"<!ENTITY" in part for part in parts):
+        raise file.place.error("this declares XML entities, which are not read; save it as CSV")
+    if sum(part.count(b"<row") for part in parts) > limits.MAX_TABLE_ROWS + 1:
+        raise file.place.error(too_many_rows())
+    if sum(part.count(b"<c ") + part.count(b"<c>") for part in parts) > limits.MAX_VALUES:
+        raise file.place.error(f"more than the limit of {limits.MAX_VALUES:,} cells; thin it out")
+
+
+def _rows(sheet: Any, file: File) -> list[Row]:
+    rows: list[Row] = []
+    size = 0
+    with _refusing_damage(file):
+        sheet.reset_dimensions()  # some programs state them wrongly
+        for number, cells in enumerate(sheet.iter_rows(), 1):
+            size += 1 + len(cells)
+            if size > 4 * limits.MAX_VALUES:
+                raise file.place.error("a sheet has cells far from its table; clear them")
+            if cells or (rows and rows[-1][1]):
+                rows.append((number, [_cell(cell) for cell in cells[: limits.MAX_TABLE_COLUMNS]]))
+    width = max((len(cells) for _, cells in rows), default=0)
+    return [(number, cells + [""] * (min(width, 100) - len(cells))) for number, cells in rows]
+
+
+def _cell(cell: Any) -> Cell:
+    value = cell.value
+    if isinstance(value, datetime.timedelta):
+        return f"{value.total_seconds()} s"
+    if isinstance(value, datetime.date | datetime.time):
+        return value.isoformat()
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        return "" if value is None else str(value)
+    if isinstance(value, int) and (re.fullmatch("00+", cell.number_format) or abs(value) > 2**53):
+        return str(value).zfill(len(cell.number_format) if abs(value) <= 2**53 else 0)
+    return float(value)
