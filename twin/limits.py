@@ -46,3 +46,7 @@ MAX_NAME_LENGTH = 200
 """Characters in an id or a tag."""
 MAX_TEXT_LENGTH = 20_000
 """Characters in a name, description or note."""
+MAX_VARIANTS = 2_000
+"""Combinations of values in a study."""
+MAX_STUDY_RUNS = 100_000
+"""Runs in a comparison: its variants times its seeds."""

@@ -47,7 +47,7 @@ class Dimension:
 
     noun: str
     unit: str
-    example: str
+    examples: tuple[str, ...]
     factors: Mapping[str, float]
     largest: float = limits.MAX_MAGNITUDE
     decibel_offsets: Mapping[str, float] = field(default_factory=dict)
@@ -91,7 +91,7 @@ class Dimension:
         raise ValueError(self._expected())
 
     def _expected(self) -> str:
-        return f"give {self.noun}, such as {self.example}"
+        return f"give {self.noun}, such as {' or '.join(self.examples)}"
 
 
 class _Time(Dimension):
@@ -124,7 +124,8 @@ class _Angle(Dimension):
 
 @lru_cache(maxsize=256)
 def _factor(dimension: Dimension, unit: str) -> Decimal:
-    spelled = re.sub(r"^(per ?|1/)", "/", unit.lower()).replace(" ", "")
+    unit = re.sub(r"(?i)^1/|\bper ", "/", unit)
+    spelled = unit.lower().replace(" ", "")
     for name, factor in dimension.factors.items():
         if spelled == name.lower():
             return Decimal(repr(factor))
@@ -159,7 +160,7 @@ def _registry() -> Any:
 TIME = _Time(
     "a time",
     "s",
-    "90 s, 3 min or 02:30",
+    ("90 s", "3 min", "02:30"),
     {"s": 1, "ms": 1e-3, "min": 60, "h": 3600, "us": 1e-6, "μs": 1e-6, "ns": 1e-9, "d": 86400}
     | {"sec": 1, "secs": 1, "seconds": 1, "mins": 60, "minutes": 60, "hr": 3600, "hours": 3600},
     limits.MAX_TIME_S,
@@ -167,38 +168,40 @@ TIME = _Time(
 LENGTH = Dimension(
     "a length",
     "m",
-    "300 m or 1.2 km",
+    ("300 m", "1.2 km"),
     {"m": 1, "km": 1e3, "cm": 1e-2, "ft": 0.3048, "mi": 1609.344, "nmi": 1852, "mm": 1e-3},
     limits.MAX_COORDINATE_M,
 )
 SPEED = Dimension(
     "a speed",
     "m/s",
-    "15 m/s or 40 km/h",
+    ("15 m/s", "40 km/h"),
     {"m/s": 1, "km/h": 1 / 3.6, "mph": 0.44704, "kn": 1852 / 3600, "m/min": 1 / 60}
     | {"kt": 1852 / 3600, "kph": 1 / 3.6, "kmh": 1 / 3.6},
     limits.MAX_SPEED_M_PER_S,
 )
-FREQUENCY = Dimension("a frequency", "Hz", "1 MHz", {"Hz": 1, "kHz": 1e3, "MHz": 1e6, "GHz": 1e9})
+FREQUENCY = Dimension(
+    "a frequency", "Hz", ("1 MHz",), {"Hz": 1, "kHz": 1e3, "MHz": 1e6, "GHz": 1e9}
+)
 POWER = Dimension(
     "a power",
     "W",
-    "0.1 W or 20 dBm",
+    ("0.1 W", "20 dBm"),
     {"W": 1, "mW": 1e-3, "kW": 1e3},
     decibel_offsets={"dBm": -30, "dBW": 0},
 )
 POWER_DENSITY = Dimension(
     "a power density",
     "W/Hz",
-    "-174 dBm/Hz",
+    ("-174 dBm/Hz",),
     {"W/Hz": 1, "mW/Hz": 1e-3},
     decibel_offsets={"dBm/Hz": -30, "dBW/Hz": 0},
 )
-ENERGY = Dimension("an energy", "J", "500 J or 2 Wh", {"J": 1, "kJ": 1e3, "Wh": 3600, "mWh": 3.6})
-LEVEL = Dimension("a level", "dB", "3 dB", {"dB": 1})
-ANGLE = _Angle("an angle", "deg", "45 deg", {"deg": 1, "°": 1, "rad": 180 / math.pi})
-RATE = Dimension("a rate", "1/s", "2 /min", {"/s": 1, "/min": 1 / 60, "/h": 1 / 3600, "Hz": 1})
-NUMBER = Dimension("a number", "", "0.5", {"%": 0.01, "bit": 1, "bits": 1})
+ENERGY = Dimension("an energy", "J", ("500 J", "2 Wh"), {"J": 1, "kJ": 1e3, "Wh": 3600, "mWh": 3.6})
+LEVEL = Dimension("a level", "dB", ("3 dB",), {"dB": 1})
+ANGLE = _Angle("an angle", "deg", ("45 deg",), {"deg": 1, "°": 1, "rad": 180 / math.pi})
+RATE = Dimension("a rate", "1/s", ("2 /min",), {"/s": 1, "/min": 1 / 60, "/h": 1 / 3600, "Hz": 1})
+NUMBER = Dimension("a number", "", ("0.5",), {"%": 0.01, "bit": 1, "bits": 1})
 
 
 def count(value: object) -> int:

@@ -1,12 +1,17 @@
 """Keys that exist only in the input. Loading turns them into the keys of the schema."""
 
+import re
 from typing import Annotated, Literal
 
 from pydantic import AfterValidator, Field
 
 from twin import limits
 from twin.scenario.schema.area import Area
-from twin.scenario.schema.movement import Span, Speed
+from twin.scenario.schema.movement import Movable, Span, Speed
+from twin.scenario.schema.nodes import Actuator, Sensor
+from twin.scenario.schema.plant import PlantSpec
+from twin.scenario.schema.scenario import Scenario
+from twin.scenario.shapes import Shape, shapes_of
 from twin.section import Section
 from twin.units import TIME, Count, Metres, Name, Number, Seconds, Text
 
@@ -14,6 +19,12 @@ from twin.units import TIME, Count, Metres, Name, Number, Seconds, Text
 def _time_unit(unit: str) -> str:
     TIME.scale("1", unit)
     return unit
+
+
+def _grid(name: str) -> str:
+    if not re.fullmatch(r"(?i)local|(epsg: ?)?[0-9]{4,6}", name):
+        raise ValueError("give an EPSG code, such as EPSG:32633, or `local`")
+    return f"EPSG:{name}" if name.isdigit() else name
 
 
 TimeUnit = Annotated[Name, AfterValidator(_time_unit)]
@@ -43,7 +54,7 @@ class TableFile(DataFile):
 class MappedFile(DataFile):
     """What every file of positions takes."""
 
-    crs: Annotated[Name, Field(pattern=r"(?i)^(local|epsg: ?[0-9]{4,6})$")] | None = None
+    crs: Annotated[Name, AfterValidator(_grid)] | None = None
     """The grid that x and y are in, such as `EPSG:32633`; or `local`, for GeoJSON in metres."""
     swap_lat_lon: bool = False
     """Whether the file has latitude where longitude should be."""
@@ -116,3 +127,47 @@ class NodeField(Section):
     """At random, or evenly spaced."""
     seed: Annotated[Count, Field(ge=0)] = 1
     """Fixes this field's draws. The run's `seed` does not move the nodes."""
+
+
+class ScenarioInput(Section):
+    """At the top of a scenario."""
+
+    extends: Text | None = None
+    """A scenario file or bundled name that this one varies. Sections merge key by key; nodes,
+    hazards and fields merge by id; events are added to the base's."""
+    without: tuple[Text, ...] = ()
+    """What to leave out of the base, such as `[events, sensors.s3, channel.shadowing]`."""
+    sensor_defaults: Sensor | None = None
+    """Keys for every sensor that lacks them, dropped ones too."""
+    actuator_defaults: Actuator | None = None
+    """Keys for every actuator that lacks them, added ones too."""
+    sensor_fields: tuple[NodeField, ...] = ()
+    """Generated sensors."""
+    actuator_fields: tuple[NodeField, ...] = ()
+    """Generated actuators."""
+
+
+class MovableInput(Section):
+    """Beside the movement keys."""
+
+    track: TrackFile | None = None
+    """Waypoints from a file. A bare path is short for `{file: PATH}`."""
+
+
+class PlantInput(Section):
+    """In a plant."""
+
+    file: Text | None = None
+    """A MAT or npz file with the matrices. Keys beside it win."""
+
+
+def input_only(section: type[Section]) -> type[Section] | None:
+    """The keys that a section takes besides its own."""
+    forms = {Scenario: ScenarioInput, Movable: MovableInput, PlantSpec: PlantInput}
+    return next((extra for base, extra in forms.items() if issubclass(section, base)), None)
+
+
+def written_shapes(section: type[Section]) -> dict[str, Shape]:
+    """Every key that may be written in a section."""
+    extra = input_only(section)
+    return shapes_of(section) | (shapes_of(extra) if extra else {})

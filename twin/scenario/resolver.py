@@ -11,7 +11,7 @@ from pydantic import ValidationError
 from twin import limits, units
 from twin.orchestration.learning.settings import COLD, WARM
 from twin.scenario.geography import Ground
-from twin.scenario.inputs import DataFile, GainsFile, PerimeterFile, TrackFile
+from twin.scenario.inputs import DataFile, GainsFile, PerimeterFile, TrackFile, written_shapes
 from twin.scenario.merging import rivals
 from twin.scenario.problems import NOTHING, Place, Problems, TooManyProblems, closest, suggest
 from twin.scenario.readers.files import File, Files, find, is_file
@@ -19,7 +19,7 @@ from twin.scenario.schema.actions import Drop, Group
 from twin.scenario.schema.hazards import Perimeter
 from twin.scenario.schema.movement import Leg, Movable
 from twin.scenario.schema.plant import PlantSpec
-from twin.scenario.schema.scenario import Origin, Scenario
+from twin.scenario.schema.scenario import Origin
 from twin.scenario.shapes import Shape, shapes_of
 from twin.scenario.sources import id_of
 from twin.scenario.tree import Items, Keys, Route, locate, too_many_values, weight
@@ -28,14 +28,6 @@ from twin.section import Section
 
 S = TypeVar("S", bound=Section)
 
-INPUT_ONLY_KEYS: dict[type[Section], tuple[str, ...]] = {
-    Scenario: (
-        *("extends", "without", "sensor_defaults", "actuator_defaults"),
-        *("sensor_fields", "actuator_fields"),
-    ),
-    Movable: ("track",),
-    PlantSpec: ("file",),
-}
 _OFF = ("none", "off", "false", "no")
 _POINT_KEYS = {"latitude": "lat", "longitude": "lon", "lng": "lon", "long": "lon"}
 _SAME_PLACE_M = 0.01
@@ -173,9 +165,6 @@ class Resolver:
 
     def _section(self, raw: Keys, kind: type[Section], route: Route) -> dict[str, Any]:
         shapes, data = shapes_of(kind), {}
-        extra = [
-            key for base, keys in INPUT_ONLY_KEYS.items() if issubclass(kind, base) for key in keys
-        ]
         for written, item in raw.items():
             key = _POINT_KEYS.get(written, written) if kind is Origin else written
             if key in data:
@@ -187,8 +176,8 @@ class Resolver:
                     data[key] = self.value(item, shape, (*route, written))
             elif key == "system" and kind is PlantSpec:
                 data[key] = item
-            elif key not in extra:
-                self.fail((*route, key), _unknown(key, item, [*shapes, *extra]), item)
+            elif key not in written_shapes(kind):
+                self.fail((*route, key), _unknown(key, item, [*written_shapes(kind)]), item)
         if issubclass(kind, Movable):
             self._follow_track(raw, data, route)
             if "position" in shapes:

@@ -7,7 +7,7 @@ from typing import Any
 from twin import limits
 from twin.scenario.changes import section_under
 from twin.scenario.fields import generate
-from twin.scenario.inputs import NodeField, NodeFile
+from twin.scenario.inputs import NodeField, NodeFile, written_shapes
 from twin.scenario.merging import merge
 from twin.scenario.overrides import Override
 from twin.scenario.problems import Place, TooManyProblems, suggest
@@ -57,7 +57,7 @@ def _defaults(resolver: Resolver, key: str, root: str) -> Keys | None:
         if defaults is not None:
             resolver.fail((key,), "give keys here, as in {priority: 2} or {range: 500 m}")
         return None
-    known = [name for name in (*shapes_of(section_under(root)), "track") if name != "id"]
+    known = [name for name in written_shapes(section_under(root)) if name != "id"]
     unknown = [name for name in defaults if name not in known]
     for name in unknown:
         resolver.fail((key, name), f"unknown key; {suggest(name, known)}")
@@ -161,8 +161,8 @@ def _template(
     item: Keys, own: dict[str, Shape], root: str, route: Route, resolver: Resolver
 ) -> Keys:
     """The node keys that stand beside the keys of a file or a field."""
-    shared = [key for key in shapes_of(section_under(root)) if key not in ("id", "position")]
-    known = [*own, *shared, "track"]
+    shared = [key for key in written_shapes(section_under(root)) if key not in ("id", "position")]
+    known = [*own, *shared]
     unknown = [key for key in item if key not in known]
     for key in unknown:
         resolver.fail((*route, key), f"unknown key; {suggest(key, known)}")

@@ -24,6 +24,9 @@ _FOREIGN_WORD = re.compile(rb"[A-Za-z]{0,20}[\x80-\xff][A-Za-z\x80-\xff]{0,40}")
 _USUAL_SIGNS = "°µ²€–—‘’“”«»…·×±\xa0"
 _INVISIBLE = str.maketrans({"\ufeff": None, "\u200b": None, "\xa0": " ", "\u202f": " "})
 _SAMPLE_BYTES = 2**18
+_STRAY = re.compile("[\udc80-\udcff]")
+_STRAYS_AS_CP1252 = {0xDC00 + n: bytes([n]).decode("cp1252", "replace") for n in range(128, 256)}
+_CYRILLIC_WORD = re.compile(rb"[\xc0-\xdf\xa8]?[\xe0-\xff\xb8]+|[\xc0-\xdf\xa8]+")
 
 
 @dataclass(frozen=True)
@@ -35,9 +38,11 @@ class File:
 
     def text(self, encoding: str | None = None, fix: str = "set `encoding`") -> str:
         """The text, with plain line ends. ``fix`` says how a user can name the encoding."""
-        encoding = self._marked_encoding() or encoding or self._inferred_encoding(fix)
+        encoding = self._marked_encoding() or encoding
+        mended = None if encoding else self._mended_utf8()
+        encoding = encoding or ("utf-8" if mended else self._inferred_encoding(fix))
         try:
-            text = self.data.decode(encoding)
+            text = mended or self.data.decode(encoding)
         except LookupError:
             raise self.place.error(
                 "no such encoding; use one like utf-8 or cp1252", "encoding", encoding
@@ -60,8 +65,20 @@ class File:
             return "utf-16-be" if even > odd else "utf-16-le"
         return None
 
+    def _mended_utf8(self) -> str | None:
+        """The text, if it is UTF-8 but for a few letters that a Windows program added."""
+        text = self.data.decode("utf-8", errors="surrogateescape")
+        if text.isascii() or not _STRAY.search(text):
+            return text
+        sample = text[:_SAMPLE_BYTES]
+        strays = len(_STRAY.findall(sample))
+        if not 0 < 2 * strays <= len(re.findall(r"[^\x00-\x7f]", sample)) - strays + 1:
+            return None
+        self.place.warn("some letters are not UTF-8 and were read as cp1252; save it as UTF-8")
+        return text.translate(_STRAYS_AS_CP1252)
+
     def _inferred_encoding(self, fix: str) -> str:
-        if _decoded(self.data, "utf-8") is not None or b"\x00" in self.data:
+        if not self.data or b"\x00" in self.data:
             return "utf-8"
         declared = _DECLARED.match(self.data[:200])
         if declared and not declared[1].lower().startswith(b"utf"):
@@ -78,16 +95,11 @@ class File:
         return page
 
 
-def _decoded(data: bytes, encoding: str) -> str | None:
-    try:
-        return data.decode(encoding)
-    except ValueError:
-        return None
-
-
 def _code_page(sample: bytes, words: list[bytes]) -> str:
     """Short Latin text misleads statistics, so there the first page that gives letters wins."""
     if any(re.search(rb"[\x80-\xff]{4}", word) for word in words):
+        if all(_CYRILLIC_WORD.fullmatch(word) for word in words if len(word) > 3 and word[0] > 127):
+            return "cp1251"
         from charset_normalizer import from_bytes
 
         if best := from_bytes(sample, cp_isolation=_OTHER_PAGES).best():

@@ -1,5 +1,6 @@
 """The cells of a table, and the numbers in them."""
 
+import math
 import re
 from dataclasses import dataclass
 from functools import cached_property
@@ -85,4 +86,4 @@ def as_text(cell: Cell) -> str:
 
 
 def is_missing(cell: Cell) -> bool:
-    return isinstance(cell, str) and cell.lower() in _MISSING
+    return cell.lower() in _MISSING if isinstance(cell, str) else math.isnan(cell)

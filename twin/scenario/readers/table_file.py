@@ -21,9 +21,11 @@ _LONGEST_LINE = 100_000
 _ALIGNED, _SPACED = "aligned", "spaced"
 _DELIMITERS = ("\t", ";", ",", "|", _SPACED, _ALIGNED)
 _WORD = re.compile(r""""([^"]*)"|(\S+(?: [(\[][^()\[\]]{1,20}[)\]])?)""")
-_COMMENT = re.compile(r"#(?![0-9]|N/A)|%|//")
-_FOOTER = re.compile(r"(?i)(grand )?(total|sum|summe|source|notes?|end)\b|\(?[0-9]+ rows")
-_RULE = re.compile(r"[-=:+_ ]{3,}")
+# Not an id such as #3, nor a spreadsheet's #N/A or #DIV/0!.
+_COMMENT = re.compile(r"#(?![0-9]|N/A|[A-Z/0]+[!?])|%|//")
+_TOTAL = re.compile(r"(?i)((grand )?total|sum|summe|mean|average):?")
+_RULE = re.compile(r"[-–=:+_ ]+")
+_DIGIT = re.compile("[0-9]")
 
 
 @dataclass(frozen=True)
@@ -98,7 +100,7 @@ def _split(lines: list[str], delimiter: str, place: Place) -> Iterator[Row]:
                 yield number, [quoted or word for quoted, word in _WORD.findall(line)]
         return
     # A comment's stray quotation mark must not swallow the rows below it.
-    tame = (line.replace('"', "") if _COMMENT.match(line) else line for line in lines)
+    tame = (f"{line}\n".replace('"', "" if _COMMENT.match(line) else '"') for line in lines)
     reader, done = csv.reader(tame, delimiter=delimiter, skipinitialspace=True), 0
     unclosed = "a quotation starts here and does not end; close it"
     try:
@@ -164,24 +166,24 @@ def _filled(start: _Start, layout: Layout, place: Place) -> Table:
 
 def _data_rows(start: _Start, layout: Layout, place: Place) -> Iterator[Row]:
     """Less blank rows, comments, rules, repeats of the header, and notes under the table."""
-    width, after_gap, has_begun = len(start.headings), False, False
+    after_gap, has_begun = False, False
     notes: list[Row] = []
     for line, raw in start.rows:
         cells = _trimmed(raw)
         filled = [as_text(cell) for cell in cells if cell != ""]
-        if not filled or _COMMENT.match(as_text(cells[0])) or all(map(_RULE.fullmatch, filled)):
+        if all(map(_RULE.fullmatch, filled)) or cells == start.headings:
             after_gap = has_begun and (after_gap or not filled)
             continue
-        if cells == start.headings:
+        is_record = _is_record(cells, start, layout)
+        if _COMMENT.match(as_text(cells[0])):
+            if is_record and len(cells) == len(start.headings) and filled[0][1:2].isalpha():
+                place.at(line).warn("taken for a comment, and not read", value=filled[0])
             continue
-        held = [
-            key
-            for key, column in start.columns.items()
-            if column.index < len(cells)
-            and (key == "id" or re.search("[0-9]", str(cells[column.index])))
-        ]
-        is_note = not layout.suffices(held) and (after_gap or len(cells) < width or notes)
-        if has_begun and (is_note or _FOOTER.fullmatch(filled[0].rstrip(":"))):
+        is_apart = after_gap or notes or len(cells) < len(start.headings)
+        is_prose = len(filled) == 1 and ":" in filled[0]
+        if has_begun and (
+            _TOTAL.fullmatch(filled[0]) or ((is_apart or is_prose) and not is_record)
+        ):
             notes.append((line, cells))
             continue
         for row in [*notes, (line, cells)]:
@@ -191,6 +193,18 @@ def _data_rows(start: _Start, layout: Layout, place: Place) -> Iterator[Row]:
     if notes:
         first = " ".join(as_text(cell) for cell in notes[0][1]).strip()
         place.at(notes[0][0]).warn("taken for a note under the table, and not read", value=first)
+
+
+def _is_record(cells: Sequence[Cell], start: _Start, layout: Layout) -> bool:
+    """Whether it has numbers where the table needs them."""
+    return layout.suffices(
+        [
+            key
+            for key, column in start.columns.items()
+            if column.index < len(cells)
+            and (key == "id" or _DIGIT.search(str(cells[column.index])))
+        ]
+    )
 
 
 def _check_width(row: Row, start: _Start, place: Place) -> None:
@@ -209,10 +223,9 @@ def _unit_in(cell: Cell) -> str:
 
 
 def _is_unit_row(cells: Sequence[Cell]) -> bool:
-    units = [_unit_in(cell).lower() for cell in cells]
-    return sum(map(UNIT_WORDS.__contains__, units)) >= max(
-        2, sum(map(bool, units)) - 1
-    ) and not any(re.search("[0-9]", unit) for unit in units)
+    words = [word for cell in cells if (word := _unit_in(cell).lower())]
+    known = sum(word in UNIT_WORDS for word in words)
+    return known >= max(2, len(words) - 1) and not any(map(_DIGIT.search, words))
 
 
 def _with_unit(column: Column, cells: Sequence[Cell]) -> Column:

@@ -69,7 +69,7 @@ class Channel(Section):
     """Slow variation with place."""
     gains: Gains | None = None
     """Measured `[t, |h|²]` by node id. From its time on, each replaces that node's path loss,
-    shadowing and fading."""
+    shadowing and fading. Or a [gains file](#gains-file)."""
 
     @field_validator("gains")
     @classmethod

@@ -64,7 +64,7 @@ class Hazard(Section):
     polygon: Ring | None = None
     """The corners of a polygon, in order."""
     perimeters: Annotated[tuple[Perimeter, ...], Field(min_length=1)] | None = None
-    """Mapped outlines in order of time."""
+    """Mapped outlines in order of time, or a [perimeter file](#perimeter-file)."""
     velocity: tuple[MetresPerSecond, MetresPerSecond] = (0.0, 0.0)
     """How fast the whole shape drifts east and north."""
 

@@ -42,7 +42,7 @@ class Sensor(Movable):
     id: Name
     """Its name, unique among all nodes."""
     position: Point
-    """Where it is."""
+    """Where it is; not needed with `waypoints` or `track`."""
     range: Annotated[Metres, Field(ge=0)] = 1000.0
     """How far it senses."""
     power: Annotated[Watts, Field(ge=0)] = 0.1
@@ -69,7 +69,7 @@ class Actuator(Movable):
     id: Name
     """Its name, unique among all nodes."""
     position: Point
-    """Where it is."""
+    """Where it is; not needed with `waypoints` or `track`."""
     plant: PlantSpec
     """What it controls."""
     priority: Annotated[Number, Field(gt=0)] = 1.0

@@ -69,7 +69,7 @@ class Scenario(Section):
     seed: Annotated[Count, Field(ge=0)] = 1
     """Fixes every random draw of the run."""
     origin: Origin | None = None
-    """Needed where anything is given in latitude and longitude."""
+    """Needed for latitude and longitude, unless `hub.position` is given in them."""
     max_distance: Annotated[Metres, Field(gt=0)] = 100e3
     """Anything farther than this from the hub's start is refused as a likely mistake."""
     hub: Hub = Hub()
@@ -83,9 +83,10 @@ class Scenario(Section):
     link: LinkSettings = LinkSettings()
     """The coder, and what happens to its bits."""
     sensors: tuple[Sensor, ...] = ()
-    """The sensors in place at the start."""
+    """The sensors in place at the start. A [node file](#node-file) may stand for the list, or for
+    an entry."""
     actuators: tuple[Actuator, ...] = ()
-    """The loops at the start."""
+    """The loops at the start, listed or from a [node file](#node-file)."""
     hazards: tuple[Hazard, ...] = ()
     """Fire, smoke, rubble, interference."""
     events: tuple[Event, ...] = ()
