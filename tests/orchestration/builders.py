@@ -80,3 +80,38 @@ def wild_snapshot(seed, sensors, actuators, **options):
         ),
         curves=tuple(random_curve(rng) for _ in range(actuators)),
     )
+
+
+def ladder(snapshot):
+    """The pairing of actuator k with sensor k."""
+    return np.arange(len(snapshot.actuator_ids))
+
+
+def plain_snapshot(entropies, sensors=None, **fields):
+    """Equal, unfaded nodes that all cover each other. A loop takes 0.25% of the CPU for each bit."""
+    actuators = len(entropies)
+    sensors = actuators if sensors is None else sensors
+    plain = {
+        "budgets": Budgets(1e6, 4.0, 1e9),
+        "uplink_gain": np.full(sensors, 1e-10),
+        "cycles_per_bit": np.full(sensors, 100.0),
+        "downlink_gain": np.full(actuators, 1e-10),
+        "curves": tuple(paper_curve(100, entropy, 0.01) for entropy in entropies),
+        "in_range": np.ones((sensors, actuators), bool),
+    }
+    return random_snapshot(0, sensors, actuators, **(plain | fields))
+
+
+def small_problem(seed):
+    """Up to five loops that compete for sensors, often with fades, priorities or too little."""
+    rng = stream(seed, "small")
+    actuators, sensors = int(rng.integers(1, 6)), int(rng.integers(1, 9))
+    reach = rng.uniform(2, 5)
+    if seed % 5 == 0:
+        snapshot = wild_snapshot(seed, sensors, actuators, reach=reach)
+    else:
+        snapshot = random_snapshot(seed, sensors, actuators, reach=reach, fades_db=80 * (seed % 2))
+        share = actuators / 4 * 10 ** rng.uniform(-0.6, 0.4, 2)
+        snapshot = replace(snapshot, budgets=Budgets(1e6 * share[0], 4.0, 1e9 * share[1]))
+    priority = [np.ones(actuators), rng.integers(1, 4, actuators), rng.uniform(0.5, 3, actuators)]
+    return replace(snapshot, priority=priority[seed % 3].astype(float))

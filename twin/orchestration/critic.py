@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 from enum import IntEnum
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,14 +11,12 @@ from twin.arrays import Bools, Floats, Ints
 from twin.errors import TwinError
 from twin.orchestration.pairing.assignment import assign
 from twin.orchestration.pairing.pricing import price_pairs
+from twin.orchestration.settings import OrchestratorSettings
 from twin.orchestration.snapshot import UNPAIRED, Snapshot
 from twin.orchestration.solver import clearing
 from twin.orchestration.solver.feasibility import loads, shortfalls
 from twin.orchestration.solver.pairs import pack_pairs, pack_terms, pair_index
 from twin.radio.rates import link_bits
-
-if TYPE_CHECKING:
-    from twin.orchestration.settings import OrchestratorSettings
 
 # Sums of priorities that differ by less than this part of the whole are equal.
 PRIORITY_TOLERANCE = 1e-9
@@ -75,9 +72,9 @@ class Critic:
     Searches work on ``pairs`` directly, with the compiled solver whatever the settings say.
     """
 
-    def __init__(self, snapshot: Snapshot, settings: "OrchestratorSettings | None" = None) -> None:
+    def __init__(self, snapshot: Snapshot, settings: OrchestratorSettings | None = None) -> None:
         self.snapshot = snapshot
-        self.settings = settings
+        self.settings = settings or OrchestratorSettings.model_construct()
         self.sensors, self.actuators = len(snapshot.sensor_ids), len(snapshot.actuator_ids)
         self.pairs = pack_pairs(snapshot)
         self.terms = pack_terms(snapshot)
@@ -167,7 +164,7 @@ class Critic:
 
     @property
     def solver(self) -> str:
-        return "compiled" if self.settings is None else self.settings.critic
+        return self.settings.critic
 
     def switch_costs(self, pairings: ArrayLike) -> Floats:
         """What each pairing's changes of sensor add to its cost."""

@@ -36,7 +36,12 @@ class Decision:
 
 
 class Policy(Protocol):
-    """Turns snapshots into decisions, one after another through a mission."""
+    """Turns snapshots into decisions, one after another through a mission.
+
+    It is built as ``Class(settings, seed)``. It may also have ``reconfigure(settings)``, for a
+    change in mid-mission, and ``allocate(critic, pairing) -> Decision``, to share the budgets in
+    its own way while ``replan: topology`` holds the pairing.
+    """
 
     def decide(self, snapshot: Snapshot) -> Decision: ...
 

@@ -37,13 +37,9 @@ def every_pairing(critic: Critic, *, shedding: bool) -> Ints:
     Loops without a usable sensor are always unpaired, and with ``shedding`` any other may be.
     """
     sheddable = ~critic.usable.any(axis=0) | shedding | (critic.priority == 0)
-    options = Options.of(critic, critic.usable_places, sheddable)
     most = MOST_CELLS[critic.solver] // max(critic.actuators, 1)
-    # Shedding leaves no dead ends, which could keep a listing without it busy for ever.
-    if options.combinations() > MOST_CELLS["compiled"]:
-        options = Options.of(critic, critic.usable_places, np.ones(critic.actuators, bool))
-    rows = options.pairings(most + 1)
-    if len(rows) > most:
+    rows = Options.of(critic, critic.usable_places, sheddable).pairings(most)
+    if rows is None:
         raise TwinError(
             f"An exhaustive search of {critic.actuators} loops and {critic.sensors} sensors at "
             f"{critic.snapshot.time_s:g} s would try more than {most:,} pairings. Set "

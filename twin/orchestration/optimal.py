@@ -3,7 +3,7 @@
 from twin.orchestration.critic import Critic
 from twin.orchestration.decision import Decision
 from twin.orchestration.decisions import decide, with_bound
-from twin.orchestration.search import best_pairing
+from twin.orchestration.search import best_pairing, lower_bound
 from twin.orchestration.settings import OrchestratorSettings
 from twin.orchestration.snapshot import Snapshot
 
@@ -18,7 +18,12 @@ def best_decision(snapshot: Snapshot, settings: OrchestratorSettings | None = No
     switching = bool(critic.switch_by_place.any())
     found = best_pairing(critic, start if switching else None)
     decision = decide(critic, found.pairing)
-    return decision if switching else with_bound(decision, found.lower_bound)
+    if switching:
+        return decision
+    # Where the choice of whom to shed is left open, the loops served have a closer bound alone.
+    if found.work >= critic.settings.work_limit and any(decision.cause):
+        return with_bound(decision, max(found.lower_bound, lower_bound(critic, found.pairing)))
+    return with_bound(decision, found.lower_bound)
 
 
 class Optimal:

@@ -1,6 +1,7 @@
 """All that the engine sees of orchestration: a policy, checked and held to the settings."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -36,7 +37,7 @@ class Orchestrator:
         elif settings.replan == "topology" and (held := self._held_pairing(snapshot)) is not None:
             decision = self._hold(snapshot, held)
         else:
-            decision = checked(self._ask(snapshot), snapshot, settings.policy)
+            decision = self._ask(snapshot, self.policy.decide, snapshot)
             self._remember(snapshot, decision.pairing)
         if not settings.lower_bound:
             return replace(decision, lower_bound=math.nan)
@@ -75,9 +76,11 @@ class Orchestrator:
             self.policy = new
         self._settings = settings
 
-    def _ask(self, snapshot: Snapshot) -> object:
+    def _ask(
+        self, snapshot: Snapshot, method: Callable[..., object], *arguments: object
+    ) -> Decision:
         try:
-            return self.policy.decide(snapshot)
+            decision = method(*arguments)
         except Exception as error:
             if not is_user_policy(self._settings.policy):
                 raise
@@ -85,6 +88,7 @@ class Orchestrator:
                 f"At {snapshot.time_s:g} s the policy {self._settings.policy} raised "
                 f"{type(error).__name__}{_where(error)}: {error}"
             ) from error
+        return checked(decision, snapshot, self._settings.policy)
 
     def _remember(self, snapshot: Snapshot, pairing: Ints) -> None:
         self._held = {
@@ -116,17 +120,24 @@ class Orchestrator:
         critic = Critic(snapshot, self._settings)
         waiting = held == UNPAIRED
         if not waiting.any():
-            return decide(critic, held)
+            return self._share(critic, held)
         costs = critic.priced_costs(decide(critic, held).prices)
         costs[held[~waiting]] = np.inf
         costs[:, ~waiting] = np.inf
-        decision = decide(critic, np.where(waiting, cheapest_pairing(costs, critic.priority), held))
+        offered = cheapest_pairing(costs, critic.priority)
+        decision = self._share(critic, np.where(waiting, offered, held))
         self._remember(snapshot, np.where(waiting, decision.pairing, held))
         return decision
 
+    def _share(self, critic: Critic, pairing: Ints) -> Decision:
+        """By the critic, unless the policy has its own way with the budgets."""
+        if not hasattr(self.policy, "allocate"):
+            return decide(critic, pairing)
+        return self._ask(critic.snapshot, self.policy.allocate, critic, pairing.copy())
+
 
 def _where(error: Exception) -> str:
-    """The line of the policy's own ``decide`` that failed, since users are shown no traceback."""
+    """The line of the policy's own method that failed, since users are shown no traceback."""
     trace = error.__traceback__
     if trace is None or trace.tb_next is None:
         return ""

@@ -18,6 +18,16 @@ POLICIES = {
     "loac-plus": "twin.orchestration.learning.loac_plus:LoacPlus",
     "optimal": "twin.orchestration.optimal:Optimal",
     "exhaustive": "twin.orchestration.exhaustive:Exhaustive",
+    "sca": "twin.orchestration.baselines.sca:Sca",
+    "comm-first": "twin.orchestration.baselines.utility:CommFirst",
+    "compute-first": "twin.orchestration.baselines.utility:ComputeFirst",
+    "cca": "twin.orchestration.baselines.utility:Cca",
+    "max-sum-rate": "twin.orchestration.baselines.rates:MaxSumRate",
+    "max-min-rate": "twin.orchestration.baselines.rates:MaxMinRate",
+    "max-min-margin": "twin.orchestration.baselines.rates:MaxMinMargin",
+    "qos": "twin.orchestration.baselines.qos:Qos",
+    "cca-da": "twin.orchestration.baselines.decoupled:CcaDa",
+    "static": "twin.orchestration.baselines.static:Static",
 }
 
 _CLASS_PATH = re.compile(r"[^\W\d]\w*(\.[^\W\d]\w*)*:[^\W\d]\w*")

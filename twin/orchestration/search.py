@@ -1,6 +1,7 @@
 """The best pairing and a proof of how good it is: most priority served, then least cost."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -10,10 +11,12 @@ from twin.orchestration.pairing.branching import branch_and_bound
 from twin.orchestration.pairing.goals import COST_TOLERANCE, LeastCost, LeastShed
 from twin.orchestration.pairing.moves import polish
 from twin.orchestration.pairing.options import Options
-from twin.orchestration.settings import EXACT_LOOPS, OrchestratorSettings
+from twin.orchestration.settings import EXACT_LOOPS
 
 # Bounding another policy's decision gets this part of the work limit.
 _BOUND_WORK_SHARE = 0.1
+# Of local search before the first bound: enough to bring the prices near.
+_FIRST_ROUNDS = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +35,7 @@ class Found:
 def best_pairing(critic: Critic, start: Ints | None = None, among: Ints | None = None) -> Found:
     """Search ``among`` these places (all usable ones by default), from a feasible pairing."""
     among = critic.usable_places if among is None else among
-    limit = _settings(critic).work_limit
+    limit = critic.settings.work_limit
     places, work = most_priority(critic, start, among)
     goal = LeastCost(critic, places, gap=_gap(critic), switching=True)
     if start is not None:
@@ -48,7 +51,7 @@ def most_priority(critic: Critic, start: Ints | None, among: Ints) -> tuple[Ints
     if goal.cutoff() <= critic.priority[~_reached(critic, among)].sum():
         return goal.places, 0
     options = Options.of(critic, among, np.ones(critic.actuators, bool))
-    work = branch_and_bound(goal, options, max(_settings(critic).work_limit // 2, 1))[1]
+    work = branch_and_bound(goal, options, max(critic.settings.work_limit // 2, 1))[1]
     return goal.places, work
 
 
@@ -68,19 +71,19 @@ def lower_bound(critic: Critic, pairing: Ints) -> float:
     usable = critic.usable_places
     options = Options.of(critic, usable[served[critic.pairs["actuator"][usable]]], ~served)
     goal = LeastCost(critic, places, gap=_gap(critic), switching=False)
-    limit = max(int(_settings(critic).work_limit * _BOUND_WORK_SHARE), 1)
+    limit = max(int(critic.settings.work_limit * _BOUND_WORK_SHARE), 1)
     return _least_cost(goal, options, limit)[0]
 
 
 def _least_cost(goal: LeastCost, options: Options, work_limit: int) -> tuple[float, int]:
     critic = goal.critic
-    work = polish(goal, options) if critic.actuators > EXACT_LOOPS else 0
+    work = polish(goal, options, _FIRST_ROUNDS) if critic.actuators > EXACT_LOOPS else 0
     served = goal.places[goal.places >= 0]
     if len(served) and goal.allowance > 0:
         # Shedding must be dear enough that the dearest loop now served would just stay.
         priority = critic.priority[goal.places >= 0] + critic.priority_tolerance
         goal.prices[3] = np.median(critic.priced(served, goal.prices[:3]) / priority)
-    bound, more = branch_and_bound(goal, options, max(work_limit - work, 1))
+    bound, more = branch_and_bound(goal, options, max(work_limit - work, 1), partial(polish, goal))
     return max(0.0, min(bound, goal.unsolved_bound) * (1 - COST_TOLERANCE)), work + more
 
 
@@ -96,9 +99,5 @@ def _reached(critic: Critic, among: Ints) -> Bools:
     return np.bincount(critic.pairs["actuator"][among], minlength=critic.actuators) > 0
 
 
-def _settings(critic: Critic) -> OrchestratorSettings:
-    return critic.settings or OrchestratorSettings.model_construct()
-
-
 def _gap(critic: Critic) -> float:
-    return _settings(critic).gap if critic.actuators > EXACT_LOOPS else 0.0
+    return critic.settings.gap if critic.actuators > EXACT_LOOPS else 0.0

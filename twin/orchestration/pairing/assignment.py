@@ -33,11 +33,13 @@ def assign(row: Ints, column: Ints, value: Floats, rows: int, columns: int) -> t
     for start in range(rows):
         # seen[:done] are the columns whose distance is final, seen[done:count] the frontier.
         k, reached, done, count = start, 0.0, 0, 0
+        nearest_idle = math.inf
         while k >= 0:
             for e in range(first[k], first[k + 1]):
                 j = column[e]
                 length = reached + value[e] - row_dual[k] - column_dual[j]
-                if length < distance[j] and not closed[j]:
+                if length < min(distance[j], nearest_idle) and not closed[j]:
+                    nearest_idle = length if owner[j] < 0 else nearest_idle
                     if distance[j] == math.inf:
                         seen[count] = j
                         count += 1

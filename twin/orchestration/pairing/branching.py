@@ -3,6 +3,7 @@
 import heapq
 import itertools
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -15,18 +16,27 @@ from twin.orchestration.pairing.relaxation import Node, Relaxed, relax
 LISTED_CELLS = 20_000
 
 
-def branch_and_bound(goal: Goal, options: Options, work_limit: int) -> tuple[float, int]:
-    """Improve the goal's pairing. Returns a bound on all that the options allow, and the work."""
+def branch_and_bound(
+    goal: Goal, options: Options, work_limit: int, polish: Callable[[Options], int] | None = None
+) -> tuple[float, int]:
+    """Improve the goal's pairing. Returns a bound on all that the options allow, and the work.
+
+    ``polish`` is a local search to run once, on the options that the first bound leaves.
+    """
     arrival = itertools.count()
     waiting = [(-math.inf, next(arrival), Node(options, goal.prices.copy()))]
     dismissed, work = math.inf, 0
     while waiting and waiting[0][0] < goal.cutoff() and work < work_limit:
         node = heapq.heappop(waiting)[2]
-        if node.options.combinations() * options.actuators <= max(LISTED_CELLS, options.actuators):
-            work += goal.sift(node.options.pairings(max(LISTED_CELLS, 1)))
+        listed = node.options.pairings(LISTED_CELLS + 1) if _is_small(node.options) else None
+        if listed is not None:
+            work += goal.sift(listed)
             continue
         relaxed = relax(goal, node, work_limit - work)
         work += relaxed.work
+        if polish is not None and node.bound < goal.cutoff():
+            work += polish(node.options.only(relaxed.bounds < goal.cutoff()))
+            polish = None
         if node.bound >= goal.cutoff():
             dismissed = min(dismissed, node.bound)
             continue
@@ -37,13 +47,17 @@ def branch_and_bound(goal: Goal, options: Options, work_limit: int) -> tuple[flo
     return min(goal.value, dismissed, waiting[0][0] if waiting else math.inf), work
 
 
+def _is_small(options: Options) -> bool:
+    return options.combinations() <= max(LISTED_CELLS / max(options.actuators, 1), 1)
+
+
 def _halves(node: Node, relaxed: Relaxed, hopeful: Bools) -> list[Bools]:
     """Split the options of the actuator on which the mixture of assignments disagrees most."""
     options = node.options
     left = options.only(hopeful)
-    open_choice = hopeful & (left.counts() > 1)[options.actuator]
-    if not open_choice.any() or left.combinations() * options.actuators <= LISTED_CELLS:
+    if relaxed.thinned or _is_small(left):
         return [hopeful]
+    open_choice = hopeful & (left.counts() > 1)[options.actuator]
     taken = np.array(node.assignments)[:, options.actuator] == options.place
     share = relaxed.weights @ taken
     mean = np.zeros((options.actuators, 4))

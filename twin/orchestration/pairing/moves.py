@@ -11,10 +11,14 @@ _MOVES_A_ROUND = 64
 _ROUNDS = 30
 
 
-def polish(goal: LeastCost, options: Options) -> int:
+def polish(goal: LeastCost, options: Options, rounds: int = _ROUNDS) -> int:
     """Move to the best neighbour until none is better or the prices prove it. Returns the work."""
+    places = np.union1d(options.place, goal.places)
+    sheddable = goal.places < 0
+    sheddable[options.actuator[options.place < 0]] = True
+    options = Options.of(goal.critic, places[places >= 0], sheddable)
     work = 0
-    for _ in range(_ROUNDS):
+    for _ in range(rounds):
         before = goal.value
         work += 1 + goal.sift(_neighbours(goal, options))
         if goal.value >= before:

@@ -9,6 +9,9 @@ from twin.arrays import Bools, Ints
 from twin.jit import kernel
 from twin.orchestration.critic import Critic
 
+# Where actuators compete for few sensors, dead ends can far outnumber the pairings.
+_MOST_STEPS = 10**8
+
 
 @dataclass(frozen=True, eq=False)
 class Options:
@@ -44,26 +47,30 @@ class Options:
         """At least the number of pairings, and equal to it if no sensor is shared."""
         return math.prod(self.counts().astype(float).tolist())
 
-    def pairings(self, most: int) -> Ints:
-        """Rows of places for every pairing, or for the first ``most`` of them."""
+    def pairings(self, most: int) -> Ints | None:
+        """Rows of places for every pairing; None if there are more than ``most``."""
         first = np.concatenate([[0], np.cumsum(self.counts())])
-        most = int(min(most, self.combinations()))
-        return _enumerate(first, self.place, self.column, self.columns, most)
+        room = int(min(most, self.combinations())) + 1
+        found, count = _enumerate(first, self.place, self.column, self.columns, room)
+        return found[:count] if count < room else None
 
 
 @kernel
-def _enumerate(first: Ints, place: Ints, column: Ints, columns: int, most: int) -> Ints:
+def _enumerate(first: Ints, place: Ints, column: Ints, columns: int, room: int) -> tuple[Ints, int]:
+    """A table of pairings and how many rows it holds, which is ``room`` if it gave up."""
     actuators = len(first) - 1
-    found = np.zeros((most, actuators), np.int64)
+    found = np.zeros((room, actuators), np.int64)
     if actuators == 0:
-        return found
+        return found, 1
     busy, at = np.zeros(columns, np.int64), np.zeros(actuators, np.int64)
     count, k = 0, 0
-    while count < most:
+    for _ in range(_MOST_STEPS):
+        if count == room:
+            break
         if at[k] == first[k + 1]:
             k -= 1
             if k < 0:
-                break
+                return found, count
             busy[column[at[k]]] = 0
             at[k] += 1
         elif busy[column[at[k]]]:
@@ -77,4 +84,4 @@ def _enumerate(first: Ints, place: Ints, column: Ints, columns: int, most: int) 
                 found[count, j] = place[at[j]]
             count += 1
             at[k] += 1
-    return found[:count]
+    return found, room

@@ -24,6 +24,7 @@ _WORTH_GAINING = 0.15
 _TRUST_FACTOR, _TRUST_SHARE = 2.0, 0.05
 # No price is tried below this part of their sum: demand for a free resource can be astronomical.
 _LEAST_SHARE = 1e-9
+_WORTH_DROPPING = 500
 _ROUNDING = 1e-13
 
 
@@ -51,6 +52,8 @@ class Relaxed:
     """The priced bandwidth, power, CPU and shed priority of the option."""
     weights: Floats
     """The mixture of the node's assignments that meets the budgets at least cost."""
+    thinned: bool
+    """So many options were ruled out that it pays to drop them before raising the bound further."""
 
 
 def relax(goal: Goal, node: Node, most_work: int) -> Relaxed:
@@ -64,6 +67,7 @@ def relax(goal: Goal, node: Node, most_work: int) -> Relaxed:
     bounds = np.full(len(shed), node.bound)
     parts = best_parts = np.zeros((len(shed), 4))
     prices, best, weights, work = node.prices, -math.inf, np.zeros(0), 0
+    thinned = False
 
     while work < min(most_work, _MOST_STEPS):
         work += 1
@@ -100,10 +104,12 @@ def relax(goal: Goal, node: Node, most_work: int) -> Relaxed:
             low[3] = high[3] = node.prices[3]
         prices, hoped, weights = best_prices(np.array(node.planes), low, high)
         cramped = ((prices >= high) & (high > low)).any()
-        if to_go <= 0 or (hoped - best < _WORTH_GAINING * to_go and not cramped):
+        hopeful = np.count_nonzero(bounds < goal.cutoff())
+        thinned = len(bounds) - hopeful > max(hopeful, _WORTH_DROPPING)
+        if thinned or to_go <= 0 or (hoped - best < _WORTH_GAINING * to_go and not cramped):
             break
     priced_parts = np.column_stack([best_parts[:, 1:], shed]) * node.prices
-    return Relaxed(work, bounds, priced_parts, weights)
+    return Relaxed(work, bounds, priced_parts, weights, thinned)
 
 
 def _trust_region(prices: Floats, to_go: float, total_priority: float) -> tuple[Floats, Floats]:
