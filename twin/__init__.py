@@ -18,30 +18,41 @@ if TYPE_CHECKING:
     from twin.engine.check import check
     from twin.scenario.loader import load
     from twin.scenario.schema.scenario import Scenario
+    from twin.study_api import StudyResult, compare, place, read_study, size
 
 _HOMES = {
     "Result": "twin.api",
     "Scenario": "twin.scenario.schema.scenario",
+    "StudyResult": "twin.study_api",
     "branch": "twin.api",
     "check": "twin.engine.check",
+    "compare": "twin.study_api",
     "load": "twin.scenario.loader",
+    "place": "twin.study_api",
     "read": "twin.api",
+    "read_study": "twin.study_api",
     "resume": "twin.api",
     "run": "twin.api",
+    "size": "twin.study_api",
 }
 
 __all__ = [
     "InputError",
     "Result",
     "Scenario",
+    "StudyResult",
     "TwinError",
     "__version__",
     "branch",
     "check",
+    "compare",
     "load",
+    "place",
     "read",
+    "read_study",
     "resume",
     "run",
+    "size",
 ]
 
 

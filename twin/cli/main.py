@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from twin.cli import check, library, run
+from twin.cli import check, compare, library, place, run, size, train
 from twin.errors import InputError, TwinError
 from twin.version import __version__
 
@@ -21,7 +21,18 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-for command in (run.run, check.check, run.branch, library.scenarios, library.new, library.schema):
+for command in (
+    run.run,
+    check.check,
+    run.branch,
+    compare.compare,
+    size.size,
+    place.place,
+    library.scenarios,
+    library.new,
+    library.schema,
+    train.train,
+):
     app.command()(command)
 
 

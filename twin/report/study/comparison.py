@@ -1,0 +1,106 @@
+"""A comparison in words and tables."""
+
+from twin.report.study.findings import (
+    Column,
+    Findings,
+    Row,
+    amount,
+    extent,
+    failures,
+    share,
+    table_of,
+)
+from twin.report.wording import NO_VALUE, counted, duration, listed, number, percent
+from twin.studies.folder import Study
+
+_COSTS_NOTE = (
+    "Means with 95% intervals. Realized and bound are costs a cycle while served; "
+    "mission cost also charges the time down."
+)
+_PAIRS_NOTE = "Each variant less its baseline, seed by seed. * The 95% interval excludes zero."
+_TAILS_NOTE = "The least available loop and the longest outage of a run: mean, and worst seed."
+
+
+def findings(study: Study) -> Findings:
+    means, paired = study.tables["variants"], study.tables["differences"]
+    name: Column = (", ".join(study.summary["varied"]) or "scenario", lambda row: row["variant"])
+    main: list[Column] = [
+        ("availability", share),
+        ("mission cost", lambda row: amount(row, "mission_cost")),
+        ("realized", lambda row: amount(row, "realized_cost") + _mark(row)),
+        ("bound", lambda row: number(row["bound_cost"])),
+        ("incidents", lambda row: number(row["incidents"], 3)),
+    ]
+    gaps: list[Column] = [
+        ("availability, points", lambda row: amount(row, "availability", True, 100)),
+        ("mission cost", lambda row: amount(row, "mission_cost", True)),
+        ("realized", lambda row: amount(row, "realized_cost", True)),
+    ]
+    tails: list[Column] = [
+        ("worst loop", lambda row: row["worst_loop"] or NO_VALUE),
+        ("its availability", lambda row: percent(row["worst_availability"])),
+        ("at worst", lambda row: percent(row["min_availability"])),
+        ("longest outage", lambda row: duration(row["longest_outage_s"])),
+        ("at worst", lambda row: duration(row["max_outage_s"])),
+    ]
+    note = _COSTS_NOTE
+    if ((means["never_served"] > 0) & means["realized_cost"].notna()).any():
+        note += " † Leaves out a loop that some run never served."
+    tables = [
+        *failures(study),
+        table_of("Results", means, [name, *main], note, figures=["results"]),
+    ]
+    if len(paired):
+        tables.append(
+            table_of(
+                f"Against {_baseline(study)}",
+                paired,
+                [name, *gaps],
+                _PAIRS_NOTE,
+                figures=["differences"],
+            )
+        )
+    tables.append(table_of("Tails", means, [name, *tails], _TAILS_NOTE, words=2, figures=["tails"]))
+    title = f"{study.summary['name']}: {counted(len(means), 'variant')}, {extent(study)}"
+    return Findings(title, _verdict(study), tables)
+
+
+def _mark(row: Row) -> str:
+    return " †" if row["never_served"] and row["realized_cost"] == row["realized_cost"] else ""
+
+
+def _baseline(study: Study) -> str:
+    varied = study.summary["varied"]
+    return ", ".join(
+        f"{key}={varied[key]['labels'][varied[key]['values'].index(value)]}"
+        for key, value in study.summary["question"]["baseline"].items()
+    )
+
+
+def _verdict(study: Study) -> list[str]:
+    means, paired = study.tables["variants"], study.tables["differences"]
+    sound, sentences = means[means["failed"] == 0], []
+    if len(sound) > 1:
+        least = sound[sound["mission_cost"] <= sound["mission_cost"].min() * (1 + 1e-9)]
+        best = least.to_dict("records")[0]
+        sentences.append(
+            f"The least mean mission cost is {number(best['mission_cost'])}, at an availability of "
+            f"{percent(best['availability'])}, with {_names(list(least['variant']))}."
+        )
+    if paired["mission_cost_low"].notna().any():
+        cheaper, dearer = paired["mission_cost_high"] < 0, paired["mission_cost_low"] > 0
+        unclear = paired["mission_cost_low"].notna() & ~cheaper & ~dearer
+        groups = {"lower": cheaper, "higher": dearer, "not clearly different": unclear}
+        parts = [
+            f"{word} with {_names(list(paired['variant'][chosen]))}"
+            for word, chosen in groups.items()
+            if chosen.any()
+        ]
+        sentences.append(f"Against {_baseline(study)}, mission cost is {'; '.join(parts)}.")
+    if len(study.summary["seeds"]) == 1:
+        sentences.append("One seed gives no intervals.")
+    return sentences
+
+
+def _names(labels: list[str]) -> str:
+    return listed([f"({label})" if "," in label else label for label in labels], most=5)

@@ -1,0 +1,168 @@
+"""A comparison's figures: curves if a varied key is a number, and otherwise a row a variant."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
+
+from twin.arrays import Floats
+from twin.report.canvas import SMALL_PT, add_legend, new_figure, style_axes
+from twin.report.study.sizing import scale_of
+from twin.report.style import FAINT, MUTED, PALETTE, colour, line_style, matplotlib_text
+from twin.studies.folder import Study
+
+WIDTH_IN = 10.5
+ALARM = PALETTE[5]
+
+_MOST_IN_LEGEND, _LONGEST_LABEL, _MOST_ROWS_NAMED = 24, 44, 120
+# Values that span more than this factor go on a logarithmic axis.
+_LOGARITHMIC_SPAN = 15
+
+
+class _Panel(NamedTuple):
+    figure: str
+    label: str
+    scale: float = 1.0
+
+
+def results(study: Study) -> Figure:
+    panels = (
+        _Panel("availability", "availability (%)", 100),
+        _Panel("mission_cost", "mission cost (a cycle)"),
+        _Panel("realized_cost", "realized cost (a served cycle)"),
+    )
+    return _draw(study, study.tables["variants"], panels)
+
+
+def differences(study: Study) -> Figure:
+    panels = (
+        _Panel("availability", "change in availability (points)", 100),
+        _Panel("mission_cost", "change in mission cost (a cycle)"),
+        _Panel("realized_cost", "change in realized cost (a served cycle)"),
+    )
+    return _draw(study, study.tables["differences"], panels)
+
+
+def tails(study: Study) -> Figure:
+    panels = (
+        _Panel("worst_availability", "least available loop (%)", 100),
+        _Panel("worst_loop_cost", "dearest loop's mission cost (a cycle)"),
+        _Panel("longest_outage_s", "longest outage (s)"),
+    )
+    return _draw(study, study.tables["variants"], panels)
+
+
+def _draw(study: Study, table: pd.DataFrame, panels: Sequence[_Panel]) -> Figure:
+    varied = study.summary["varied"]
+    numeric = [key for key, axis in varied.items() if not isinstance(axis["values"][0], str)]
+    across = max(numeric, key=lambda key: len(varied[key]["values"]), default=None)
+    if across is None or table[across].nunique() < 2:
+        return _rows(study, table, panels)
+    return _curves(study, table, panels, across)
+
+
+def _rows(study: Study, table: pd.DataFrame, panels: Sequence[_Panel]) -> Figure:
+    figure = new_figure(WIDTH_IN, 1.0 + 0.27 * min(len(table), _MOST_ROWS_NAMED))
+    all_axes, places = figure.subplots(1, len(panels), sharey=True), np.arange(len(table))
+    runs = study.runs[study.runs["variant"].isin(table["variant"])]
+    run_places = runs["variant"].map(dict(zip(table["variant"], places, strict=True)))
+    for axes, panel in zip(all_axes, panels, strict=True):
+        mean, reach = _bars(table, panel)
+        axes.errorbar(mean, places, xerr=reach, fmt="o", color=colour(0), markersize=4, capsize=2)
+        if "baseline" in table:
+            axes.axvline(0, color=MUTED, linewidth=0.8)
+        else:
+            served = runs[panel.figure].where(runs["availability"] > 0)
+            values = served if panel.figure == "realized_cost" else runs[panel.figure]
+            axes.plot(panel.scale * values, run_places + 0.27, ".", color=FAINT, markersize=3)
+        _scale(axes, "x", table, panel)
+        style_axes(axes, panel.label)
+    for place in places[table["availability"].isna()]:
+        where = all_axes[0].get_yaxis_transform()
+        all_axes[0].text(0.02, place, "a run failed", color=ALARM, size=SMALL_PT, transform=where)
+    named = slice(None, None, -(-len(table) // _MOST_ROWS_NAMED))
+    labels = [matplotlib_text(label, _LONGEST_LABEL) for label in table["variant"]]
+    all_axes[0].set_yticks(places[named], labels[named])
+    all_axes[0].set_ylim(len(table) - 0.4, -0.6)
+    return figure
+
+
+def _curves(study: Study, table: pd.DataFrame, panels: Sequence[_Panel], across: str) -> Figure:
+    varied, everything = study.summary["varied"], study.tables["variants"]
+    others = [key for key in varied if key != across]
+
+    def series_of(rows: pd.DataFrame) -> "pd.Series[str]":
+        named = [
+            rows[k].map(dict(zip(varied[k]["values"], varied[k]["labels"], strict=True)))
+            for k in others
+        ]
+        return pd.Series([", ".join(row) for row in zip(*named, strict=True)] or "", rows.index)
+
+    # Numbered over all variants, so that a series keeps its colour from figure to figure.
+    numbers = {name: n for n, name in enumerate(series_of(everything).unique())}
+    unit = varied[across]["unit"]
+    size, prefix = scale_of(table[across].abs().max()) if unit in ("Hz", "W") else (1.0, "")
+    figure = new_figure(
+        WIDTH_IN, 3.3 + 0.2 * bool(others) * (2 + min(len(numbers), _MOST_IN_LEGEND) // 5)
+    )
+    all_axes = figure.subplots(1, len(panels), sharex=True)
+    for axes, panel in zip(all_axes, panels, strict=True):
+        for name, rows in table.sort_values(across).groupby(series_of(table), sort=False):
+            mean, reach = _bars(rows, panel)
+            style = line_style(numbers[name]) | {"label": matplotlib_text(name, _LONGEST_LABEL)}
+            axes.errorbar(rows[across] / size, mean, reach, ms=3.5, lw=1.1, capsize=2, **style)  # type: ignore[arg-type]
+        if len(failed := table[across][table["availability"].isna()] / size):
+            where = axes.get_xaxis_transform()
+            axes.plot(
+                failed, [0.03] * len(failed), "x", c=ALARM, transform=where, label="a run failed"
+            )
+        if "baseline" in table:
+            axes.axhline(0, color=MUTED, linewidth=0.8)
+        _scale(axes, "y", table, panel)
+        style_axes(
+            axes, matplotlib_text(across) + (f" ({prefix}{unit})" if unit else ""), panel.label
+        )
+    if _is_wide(table[across]) and table[across].median() < table[across].mean() / 1.5:
+        logarithmic(all_axes[0], "x")
+    handles, labels = all_axes[0].get_legend_handles_labels()
+    if 0 < len(handles) <= _MOST_IN_LEGEND:
+        heading = {"title": matplotlib_text(", ".join(others)), "title_fontsize": SMALL_PT}
+        add_legend(
+            figure, handles=handles, labels=labels, loc="outside lower center", ncols=5, **heading
+        )
+    return figure
+
+
+def _bars(table: pd.DataFrame, panel: _Panel) -> tuple[Floats, Floats]:
+    mean, low, high = (
+        panel.scale * table[panel.figure + end].to_numpy(dtype=float)
+        for end in ("", "_low", "_high")
+    )
+    return mean, np.nan_to_num([mean - low, high - mean]).clip(min=0)
+
+
+def _is_wide(values: "pd.Series[float]") -> bool:
+    return bool(0 < _LOGARITHMIC_SPAN * values.min() < values.max())
+
+
+def _scale(axes: Axes, name: str, table: pd.DataFrame, panel: _Panel) -> None:
+    if "cost" in panel.figure and "baseline" not in table and _is_wide(table[panel.figure]):
+        logarithmic(axes, name)
+    else:
+        getattr(axes, f"{name}axis").set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+        axes.ticklabel_format(axis=name, useOffset=False)  # type: ignore[arg-type]
+
+
+def logarithmic(axes: Axes, name: str) -> None:
+    """Makes the x or y axis logarithmic, with plain numbers on it. Call it after plotting."""
+    axes.set(**{f"{name}scale": "log"})
+    axis = getattr(axes, f"{name}axis")
+    low, high = getattr(axes, f"get_{name}lim")()
+    steps = (1,) if high > 500 * low else (1, 3) if high > 60 * low else (1, 2, 5)
+    axis.set_major_locator(LogLocator(subs=steps) if high > 5 * low else MaxNLocator(5))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axis.set_minor_formatter(NullFormatter())

@@ -1,0 +1,146 @@
+"""The figures of a sizing and of a placement."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.colors import BoundaryNorm
+from matplotlib.figure import Figure
+from matplotlib.patheffects import withStroke
+
+from twin.report.canvas import SMALL_PT, TEXT_PT, add_legend, new_figure, style_axes
+from twin.report.study.comparison_figures import ALARM, WIDTH_IN, logarithmic
+from twin.report.study.sizing import NOUNS, budget, scale_of
+from twin.report.style import INK, MUTED, colour, line_style, matplotlib_text
+from twin.studies.folder import PRESENT, Study
+from twin.studies.sizing import BUDGETS, FRESH, SEARCH
+
+_BANDS, _MOST_NAMED = 12, 12
+_HALO = [withStroke(linewidth=2.5, foreground="white")]
+
+
+def _budget_axis(key: str, typical: float) -> tuple[float, str]:
+    size, prefix = scale_of(typical)
+    return size, f"{NOUNS[key]} ({prefix}{BUDGETS[key]})"
+
+
+def search(study: Study) -> Figure:
+    summary, question, trials = study.summary, study.summary["question"], study.tables["trials"]
+    (key,) = question["find"]
+    others = [trials[other] == summary["present"][other] for other in BUDGETS if other != key]
+    trials = trials[others[0] & others[1] & (trials[key] > 0)].sort_values(key)
+    size, label = _budget_axis(key, trials[key].median())
+    figure = new_figure(WIDTH_IN, 3.8)
+    panels = (
+        ("availability", 100, "availability (%)", question["availability"]),
+        ("realized_cost", 1, "realized cost (a served cycle)", question["max_cost"]),
+    )
+    for axes, (name, scale, title, target) in zip(figure.subplots(1, 2), panels, strict=True):
+        for number, batch in enumerate((SEARCH, FRESH)):
+            if len(rows := trials[trials["seeds"] == batch]):
+                low, mean, high = (scale * rows[name + end] for end in ("_low", "", "_high"))
+                reach = np.nan_to_num([mean - low, high - mean]).clip(min=0)
+                style = line_style(number) | {"label": f"{batch} seeds"}
+                axes.errorbar(rows[key] / size, mean, reach, ms=3.5, lw=1, capsize=2, **style)  # type: ignore[arg-type]
+        if target is not None:
+            axes.axhline(scale * target, color=ALARM, linestyle="--", linewidth=1, label="target")
+        for found in (each for each in summary["found"] if each[key] > 0):
+            axes.axvline(found[key] / size, color=INK, linewidth=0.8, label=budget(key, found))
+        axes.ticklabel_format(axis="y", useOffset=False)
+        logarithmic(axes, "x")
+        style_axes(axes, label, title)
+    add_legend(figure.axes[0])
+    return figure
+
+
+def frontier(study: Study) -> Figure:
+    answers, present = study.tables["answers"], study.summary["present"]
+    across, up = study.summary["question"]["find"]
+    (x_size, x_label), (y_size, y_label) = (_budget_axis(k, answers[k].max()) for k in (across, up))
+    x, y = answers[across].to_numpy() / x_size, answers[up].to_numpy() / y_size
+    own = present[across] / x_size, present[up] / y_size
+    right, top = (
+        1.25 * max(v.max(), min(o, 4 * v.max())) or 1 for v, o in zip((x, y), own, strict=True)
+    )
+    figure = new_figure(6.5, 4.4)
+    axes = style_axes(figure.subplots(), x_label, y_label)
+    edge = np.minimum.accumulate([*y, y[-1]])
+    shade = {"color": colour(0), "alpha": 0.13, "linewidth": 0, "label": "meets the target"}
+    axes.fill_between([*x, right], edge, top, step="post", **shade)  # type: ignore[arg-type]
+    axes.plot(x, y, "o-", color=colour(0), markersize=4, linewidth=1.2, label=f"least {NOUNS[up]}")
+    if own[0] < right and own[1] < top:
+        axes.plot(*own, "*", color=ALARM, markersize=11, label="the scenario's hub")
+    axes.set(xlim=(0, right), ylim=(0, top))
+    add_legend(figure, loc="outside lower center", ncols=3)
+    return figure
+
+
+def cost_map(study: Study) -> Figure:
+    survey, nodes = study.tables["map"], study.summary["nodes"]
+    costs = survey.pivot_table("planned_cost", "y_m", "x_m")
+    figure = new_figure(7.6, 6.2)
+    title = f"Hub at a height of {survey['height_m'].iloc[0]:.0f} m"
+    axes = style_axes(figure.subplots(), "east (m)", "north (m)", title)
+    levels = _levels(survey["planned_cost"])
+    norm = BoundaryNorm(levels, 256)
+    bands = axes.contourf(costs.columns, costs.index, costs, levels, cmap="YlGnBu", norm=norm)
+    bar = figure.colorbar(bands, ticks=levels, format="%.5g", shrink=0.8)
+    bar.set_label("planned cost (a cycle)", fontsize=TEXT_PT)
+    bar.ax.tick_params(labelsize=SMALL_PT)
+    _nodes(axes, nodes["sensors"], "sensor", "^", MUTED, named=False)
+    _nodes(axes, nodes["actuators"], "actuator", "s", INK, len(nodes["actuators"]) <= _MOST_NAMED)
+    chosen = (study.summary["recommended"] or {}).get("site")
+    for number, site in enumerate(study.tables["sites"].to_dict("records")):
+        is_chosen = site["site"] == chosen
+        label = f"{site['site']}, {site['height_m']:.0f} m" + " (recommended)" * is_chosen
+        marker = "*" if is_chosen else "P" if site["site"] == PRESENT else "o"
+        look = {"c": _site_colour(number, site["site"], chosen), "ms": 16 if is_chosen else 8}
+        axes.plot(site["x_m"], site["y_m"], marker, mec=INK, mew=0.6, label=label, **look)  # type: ignore[arg-type]
+    axes.set_aspect("equal")
+    add_legend(figure, loc="outside lower center", ncols=3)
+    return figure
+
+
+def _levels(costs: "pd.Series[float]") -> list[float]:
+    inner = np.quantile(costs, np.linspace(0, 1, _BANDS + 1)[1:-1])
+    low, high = costs.min() * (1 - 1e-4), costs.max() * (1 + 1e-4)
+    return sorted({low, high, *(float(f"{level:.5g}") for level in inner)})
+
+
+def _site_colour(number: int, site: str, chosen: str | None) -> str:
+    return ALARM if site == chosen else MUTED if site == PRESENT else colour(number + 1)
+
+
+def _nodes(
+    axes: Axes, trails: dict[str, list[list[float]]], kind: str, marker: str, ink: str, named: bool
+) -> None:
+    for name, trail in trails.items():
+        if len(trail) > 1:
+            axes.plot(*np.transpose(trail), color=ink, linewidth=0.9, path_effects=_HALO)
+        if named:
+            text, (x_m, y_m) = matplotlib_text(name, 20), trail[-1]
+            place = {"xytext": (5, 5), "textcoords": "offset points", "path_effects": _HALO}
+            axes.annotate(text, (x_m, y_m), fontsize=SMALL_PT, color=ink, **place)  # type: ignore[arg-type]
+    ends_m = np.transpose([trail[-1] for trail in trails.values()])
+    axes.plot(*ends_m, marker, color=ink, markersize=6, mec="white", mew=0.7, label=kind)
+
+
+def heights(study: Study) -> Figure:
+    figure = new_figure(7.6, 4.2)
+    axes = style_axes(figure.subplots(), "height (m)", "planned cost (a cycle)")
+    chosen = (study.summary["recommended"] or {}).get("site")
+    for number, (site, rows) in enumerate(study.tables["heights"].groupby("site", sort=False)):
+        where = f"over [{rows['x_m'].iloc[0]:.0f}, {rows['y_m'].iloc[0]:.0f}]: {site}"
+        ink, dips = _site_colour(number, str(site), chosen), rows[rows["minimum"]]
+        dashes = "--" if site == PRESENT else "-"
+        axes.plot(rows["height_m"], rows["planned_cost"], dashes, color=ink, label=where)
+        axes.plot(dips["height_m"], dips["planned_cost"], "o", color=ink, markersize=5)
+    costs = study.tables["heights"]
+    least, deepest = costs["planned_cost"].min(), costs["planned_cost"][costs["minimum"]].max()
+    # Heights that lose a loop cost a thousand times more, and would flatten the minima.
+    top = max(3 * least, 2 * deepest if deepest < 10 * least else 0)
+    if costs["planned_cost"].max() > top:
+        axes.set_ylim(least - 0.05 * (top - least), top)
+    axes.ticklabel_format(axis="y", useOffset=False)
+    logarithmic(axes, "x")
+    add_legend(figure, loc="outside lower center", ncols=2)
+    return figure

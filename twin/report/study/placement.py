@@ -1,0 +1,74 @@
+"""A placement in words and tables."""
+
+from twin.report.study.findings import (
+    Column,
+    Findings,
+    Row,
+    amount,
+    extent,
+    failures,
+    share,
+    table_of,
+)
+from twin.report.wording import NO_VALUE, listed, number, percent
+from twin.studies.folder import PRESENT, Study
+
+_NOTE = (
+    "Planned cost is the survey's; the rest are means of whole runs with 95% intervals. Change is "
+    f"in mission cost from the hub {PRESENT}, seed by seed. * The interval excludes zero."
+)
+
+
+def findings(study: Study) -> Findings:
+    columns: list[Column] = [
+        ("site", lambda row: row["site"]),
+        (
+            "east, north, height (m)",
+            lambda row: f"{row['x_m']:.0f}, {row['y_m']:.0f}, {row['height_m']:.0f}",
+        ),
+        ("planned", lambda row: number(row["planned_cost"])),
+        ("availability", share),
+        ("mission cost", lambda row: amount(row, "mission_cost")),
+        ("change", _change),
+    ]
+    tables = [
+        *failures(study),
+        table_of("Sites", study.tables["sites"], columns, _NOTE, figures=["map", "heights"]),
+    ]
+    title = f"{study.summary['name']}: placing the hub, {extent(study)}"
+    return Findings(title, _verdict(study), tables)
+
+
+def _change(row: Row) -> str:
+    return NO_VALUE if row["site"] == PRESENT else amount(row, "change_mission_cost", signed=True)
+
+
+def _cost(row: Row) -> str:
+    return f"{number(row['mission_cost'])} at {percent(row['availability'])}"
+
+
+def _verdict(study: Study) -> list[str]:
+    if (best := study.summary["recommended"]) is None:
+        return ["No site can be recommended, since each has a failed run."]
+    rows = {row["site"]: row for row in study.tables["sites"].to_dict("records")}
+    site, own, limits = rows[best["site"]], rows[PRESENT], study.summary["question"]
+    figures = f"mission cost is {_cost(site)} availability"
+    if site is own:
+        sentences = [f"Keep the hub as it is: no other site did better. Its {figures}."]
+    else:
+        position, height = f"[{best['x_m']:.10g},{best['y_m']:.10g}]", f"{best['height_m']:.10g}"
+        sentences = [
+            f"Fly the hub {height} m above {position}. There {figures}, against "
+            f"{_cost(own)} {PRESENT}.",
+            f"To use it: --set 'hub.position={position}' --set hub.height={height}",
+        ]
+        if site["change_mission_cost"] < 0 and not site["change_mission_cost_high"] < 0:
+            sentences.insert(1, "These seeds do not show the gain clearly; more --seeds may.")
+    heights = study.tables["heights"]
+    dips = heights[heights["minimum"] & (heights["site"] == best["site"])]
+    if len(dips) > 1:
+        levels = listed([f"{height_m:.0f} m" for height_m in dips["height_m"]], most=5)
+        sentences.append(f"Over that point, cost against height has {len(dips)} minima: {levels}.")
+    if best["height_m"] in (limits["min_height_m"], limits["max_height_m"]):
+        sentences.append("That height is a limit of the search; see --min-height and --max-height.")
+    return sentences

@@ -1,0 +1,119 @@
+"""What the runs of one variant say together."""
+
+import math
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from twin.scenario.schema.scenario import Scenario
+from twin.studies.intervals import (
+    CONFIDENCE,
+    Interval,
+    availability_interval,
+    difference_interval,
+    mean_interval,
+)
+from twin.studies.outcome import Outcome
+
+SHARES = ("availability", "worst_availability")
+_WHILE_SERVED = ("realized_cost", "bound_cost")
+ESTIMATED = (
+    *SHARES,
+    "mission_cost",
+    *_WHILE_SERVED,
+    "incidents",
+    "worst_loop_cost",
+    "longest_outage_s",
+)
+
+
+def draws_in(scenario: Scenario, warmup_s: float) -> float:
+    """A run's independent chances of an outage; infinite if nothing but plant noise is random."""
+    channel = scenario.channel
+    if channel.fading != "none":
+        # The power of a fade is correlated as the square of its amplitude is.
+        memory = channel.correlation**2
+    elif _has_chance(scenario):
+        memory = 0.0
+    elif channel.shadowing is not None:
+        memory = 1.0
+    else:
+        return math.inf
+    return max((scenario.duration - warmup_s) / channel.epoch * (1 - memory) / (1 + memory), 1.0)
+
+
+def _has_chance(scenario: Scenario) -> bool:
+    def is_random(part: Any) -> bool:
+        if isinstance(part, list | tuple):
+            return any(map(is_random, part))
+        if not isinstance(part, dict):
+            return False
+        random_keys = ("rate", "reliability", "random_waypoint", "scatter", "loss")
+        picks = part.get("chance", 1) < 1 or ("ids" in part and part.get("count"))
+        named = (value for key, value in part.items() if key.rpartition(".")[2] in random_keys)
+        return bool(picks) or any(named) or any(map(is_random, part.values()))
+
+    return is_random(scenario.model_dump(exclude={"channel"}))
+
+
+def values_of(outcomes: Sequence[Outcome], figure: str) -> list[float]:
+    """NaN for a failed run, and for a cost while served where nothing was served."""
+    return [
+        math.nan
+        if outcome.error or (figure in _WHILE_SERVED and not outcome.figures["availability"])
+        else outcome.figures[figure]
+        for outcome in outcomes
+    ]
+
+
+def estimate(
+    outcomes: Sequence[Outcome], figure: str, draws: float, confidence: float = CONFIDENCE
+) -> Interval:
+    values = values_of(outcomes, figure)
+    if figure in SHARES:
+        return availability_interval(values, draws, confidence)
+    interval = mean_interval(values, confidence)
+    return interval._replace(low=0.0) if interval.low < 0 else interval
+
+
+def columns(intervals: Mapping[str, Interval]) -> dict[str, float]:
+    """Three columns for each figure: NAME, NAME_low and NAME_high."""
+    return {
+        name + end: value
+        for name, interval in intervals.items()
+        for end, value in zip(("", "_low", "_high"), interval, strict=True)
+    }
+
+
+def described(outcomes: Sequence[Outcome], draws: float) -> dict[str, Any]:
+    """Means with their intervals, and the worst that any finished run met."""
+    finished = [outcome.figures for outcome in outcomes if not outcome.error]
+    worst = Counter(figures["worst_loop"] for figures in finished).most_common(1)
+    return {
+        "runs": len(outcomes),
+        "failed": len(outcomes) - len(finished),
+        **columns({name: estimate(outcomes, name, draws) for name in ESTIMATED}),
+        "worst_loop": worst[0][0] if worst else "",
+        "min_availability": min((run["worst_availability"] for run in finished), default=math.nan),
+        "max_outage_s": max((run["longest_outage_s"] for run in finished), default=math.nan),
+        "never_served": max((run["never_served"] for run in finished), default=0),
+    }
+
+
+def differences(
+    outcomes: Sequence[Outcome],
+    baseline: Sequence[Outcome],
+    draws: float,
+    figures: Sequence[str] = ESTIMATED,
+) -> dict[str, float]:
+    """Each figure less the baseline's under the same seed; NaN if either has a failed run."""
+    return columns(
+        {
+            name: difference_interval(
+                values_of(outcomes, name),
+                values_of(baseline, name),
+                draws if name in SHARES else math.inf,
+            )
+            for name in figures
+        }
+    )

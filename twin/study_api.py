@@ -1,0 +1,143 @@
+"""Studies from Python: comparing variants, sizing the hub and placing it."""
+
+import os
+import warnings
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from twin.errors import InputError
+from twin.scenario.sources import Source
+from twin.studies import comparison, folder, sizing
+from twin.studies.folder import Study
+from twin.studies.runner import Conduct, Progress
+from twin.studies.variants import Family, Seeds
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+Folder = str | os.PathLike[str]
+Changes = Mapping[str, object]
+
+
+class StudyResult(Study):
+    """A study's ``summary``, its ``runs`` and other ``tables``, with figures and report to hand."""
+
+    def plot(self, name: str | None = None) -> "Figure":
+        """One of the report's figures; by default the first."""
+        from twin.report.study.page import figure
+
+        return figure(self, name)
+
+    def report(self, folder: Folder | None = None) -> Path:
+        """Writes report.html and the figures into a folder: by default the study's own."""
+        from twin.report.study.page import write_report
+
+        if (target := self.folder if folder is None else Path(folder)) is None:
+            raise InputError("this study has no folder; name one, as in report('my-study')")
+        return write_report(self, target)
+
+    def _repr_html_(self) -> str:
+        from twin.report.study.page import summary_html
+
+        return summary_html(self)
+
+    def __repr__(self) -> str:
+        figures = (f"{key}={self.summary[key]!r}" for key in ("kind", "name", "runs", "failed"))
+        return f"StudyResult({', '.join(figures)}, tables={list(self.tables)})"
+
+
+def compare(
+    scenario: Source,
+    vary: Mapping[str, object] | None = None,
+    seeds: Seeds = 10,
+    out: Folder | None = None,
+    *,
+    changes: Changes | None = None,
+    baseline: object = None,
+    warmup: float | str = 0.0,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> StudyResult:
+    """Runs every combination of the values in ``vary`` under the same seeds.
+
+    A key's values are a list, or text as after ``--vary KEY=``. ``changes`` holds for all
+    variants, as ``--set`` does. ``baseline`` is one of the values, or a dict of keys and values.
+    With ``out``, finished runs are kept there and never computed again.
+    """
+    conduct = _conduct(out, workers, scheduler, progress)
+    family = Family(scenario, changes)
+    return _stored(comparison.compare(family, vary or {}, seeds, baseline, warmup, conduct), out)
+
+
+def size(
+    scenario: Source,
+    find: str | Sequence[str] = "hub.bandwidth",
+    availability: float | str = 0.99,
+    out: Folder | None = None,
+    *,
+    max_cost: float | str | None = None,
+    confidence: float | str = 0.95,
+    tolerance: float | str = 0.005,
+    seeds: int | None = None,
+    points: int = 6,
+    changes: Changes | None = None,
+    warmup: float | str = 0.0,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> StudyResult:
+    """The least of a budget that meets the target, or the frontier between two budgets.
+
+    ``summary["found"]`` lists the answers. If it is empty, ``summary["obstacle"]`` says why.
+    """
+    keys = [find] if isinstance(find, str) else find
+    target = sizing.Target.read(availability, max_cost, confidence, tolerance)
+    family, conduct = Family(scenario, changes), _conduct(out, workers, scheduler, progress)
+    return _stored(sizing.size(family, keys, target, seeds, points, warmup, conduct), out)
+
+
+def place(
+    scenario: Source,
+    out: Folder | None = None,
+    *,
+    min_height: float | str = 20.0,
+    max_height: float | str = 5000.0,
+    seeds: Seeds = 5,
+    changes: Changes | None = None,
+    warmup: float | str = 0.0,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> StudyResult:
+    """The hub's best position and height, in ``summary["recommended"]``, and the map of cost."""
+    from twin.studies import placement
+
+    family, conduct = Family(scenario, changes), _conduct(out, workers, scheduler, progress)
+    return _stored(placement.place(family, (min_height, max_height), seeds, warmup, conduct), out)
+
+
+def read_study(path: Folder) -> StudyResult:
+    """Opens the folder of a comparison, a sizing or a placement."""
+    study = folder.read_study(Path(path))
+    return StudyResult(study.summary, study.tables, study.folder)
+
+
+def _conduct(
+    out: Folder | None, workers: int | None, scheduler: str | None, progress: Progress | None
+) -> Conduct:
+    return Conduct(None if out is None else Path(out), workers, scheduler, progress)
+
+
+def _stored(study: Study, out: Folder | None) -> StudyResult:
+    path = None if out is None else Path(out)
+    if path is not None and (moved := folder.write_study(study, path)) is not None:
+        warnings.warn(f"{path} held a different study, which is now in {moved}", stacklevel=3)
+    if failed := study.summary["failed"]:
+        warnings.warn(
+            f"{failed} of {study.summary['runs']} runs failed; the `error` column of the runs "
+            "table says why",
+            stacklevel=3,
+        )
+    return StudyResult(study.summary, study.tables, path)
