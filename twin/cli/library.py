@@ -12,10 +12,10 @@ from twin.errors import InputError
 def scenarios() -> None:
     """List the bundled scenarios."""
     from twin.cli.terminal import say
-    from twin.scenario.library import bundled_names
+    from twin.scenario import library
     from twin.scenario.loader import load
 
-    for name in bundled_names():
+    for name in library.names():
         scenario = load(name)
         size = f"{len(scenario.actuators)} loops, {len(scenario.sensors)} sensors"
         say(f"{name} ({size}, {scenario.duration / 60:g} min)", "bold")
@@ -31,11 +31,11 @@ def new(
     """Copy a bundled scenario to a file of your own."""
     from twin.cli.terminal import say
     from twin.records.files import atomic
-    from twin.scenario.library import bundled_names, bundled_path
+    from twin.scenario import library
 
-    if name not in bundled_names():
+    if name not in library.names():
         raise InputError(
-            f"{name}: no such bundled scenario; choose from {', '.join(bundled_names())}, "
+            f"{name}: no such bundled scenario; choose from {', '.join(library.names())}, "
             "and name your copy with --out"
         )
     target = out or Path()
@@ -43,7 +43,7 @@ def new(
     if target.exists():
         raise InputError(f"{target}: already exists; name another file with --out")
     with atomic(target) as scratch:
-        scratch.write_bytes(bundled_path(name).read_bytes())
+        scratch.write_bytes(library.path(name).read_bytes())
     say(f"Wrote {target}. Edit it, then: twin run {target}")
 
 

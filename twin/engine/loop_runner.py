@@ -5,6 +5,7 @@ from dataclasses import asdict, dataclass
 
 from twin.arrays import State
 from twin.control.loop import Loop, Stretch
+from twin.control.plant import SAFETY_FACTOR
 from twin.control.settings import LinkSettings
 from twin.engine.share import AWAITING_PLAN, Share
 from twin.engine.snapshots import curve_of, plant_of
@@ -12,8 +13,6 @@ from twin.engine.world import Happening, World
 from twin.records.recorder import Row
 from twin.records.tables import SERVED, STOPPED
 from twin.scenario.schema.nodes import Actuator
-
-_DEFAULT_LIMIT_OVER_FLOOR = 1000
 
 
 @dataclass
@@ -55,7 +54,7 @@ class LoopRunner:
         self._objective = self._world.orchestrator.objective
         self.plant = plant_of(self._world.scenario, spec)
         self.curve = curve_of(self._world, spec)
-        self._limit = spec.safety_limit or _DEFAULT_LIMIT_OVER_FLOOR * self.plant.floor_cost
+        self._limit = spec.safety_limit or SAFETY_FACTOR * self.plant.floor_cost
         self._restart_cycles = self._clock.cycle_at(spec.restart_delay)
 
     def follow(self, spec: Actuator) -> None:
@@ -134,8 +133,12 @@ class LoopRunner:
         share, plant = self.share, self.plant
         bound = achievable = planned = math.nan
         if row.state == SERVED:
-            curves = (plant.bound_cost, plant.achievable_cost, self.curve.cost)
-            costs = (curve(share.cner_bits) for curve in curves)
+            bits, delay = share.cner_bits, self._link.delay
+            costs = (
+                plant.bound_cost(bits),
+                plant.achievable_cost(bits, delay),
+                self.curve.cost(bits),
+            )
             bound, achievable, planned = (c if math.isfinite(c) else self._limit for c in costs)
         times_s = (self._clock.time_s(row.start), self._clock.time_s(row.start + row.cycles))
         self.rows.append(

@@ -1,7 +1,7 @@
 """The SimPy processes, and the order in which they act at one instant."""
 
 from collections.abc import Callable, Collection, Generator
-from typing import Protocol
+from typing import Protocol, cast
 
 import simpy
 
@@ -19,6 +19,8 @@ from twin.scenario.schema.scenario import Scenario
 # SimPy's time is in integer ticks. A cycle boundary has one tick for each process, which fixes
 # their order without leaning on how SimPy breaks ties.
 _TICKS_PER_CYCLE = 8
+
+Steps = Generator[simpy.Event, None, None]
 
 
 class Source(Protocol):
@@ -62,24 +64,24 @@ class Mission:
         At that moment, and when this returns, `state` describes the mission completely.
         """
         env = simpy.Environment(self.cycle * _TICKS_PER_CYCLE)
+        failed = env.event()
         self._processes = [
-            env.process(self._follow(env, source, slot))
+            env.process(_reporting(self._follow(env, source, slot), failed))
             for slot, source in enumerate(self._sources, start=1)
         ]
-        env.run(until=env.process(self._supervise(env, pause)))
+        env.run(until=env.process(_reporting(self._supervise(env, pause), failed)) | failed)
+        # SimPy would raise a copy built from the error's arguments, which not every class allows.
+        if failed.triggered:
+            raise cast(Exception, failed.value)
 
-    def _supervise(
-        self, env: simpy.Environment, pause: Callable[[], bool]
-    ) -> Generator[simpy.Event, None, None]:
+    def _supervise(self, env: simpy.Environment, pause: Callable[[], bool]) -> Steps:
         clock = self.world.clock
         while self.cycle < clock.end and not pause():
             upcoming = min(clock.next_epoch(self.cycle + 1), clock.end)
             yield env.timeout(upcoming * _TICKS_PER_CYCLE - env.now)
             self.cycle = upcoming
 
-    def _follow(
-        self, env: simpy.Environment, source: Source, slot: int
-    ) -> Generator[simpy.Event, None, None]:
+    def _follow(self, env: simpy.Environment, source: Source, slot: int) -> Steps:
         earliest = self.cycle
         while True:
             # This instant, unless the source's turn in it has gone by.
@@ -106,3 +108,10 @@ class Mission:
         self.cycle = state["cycle"]
         for name, part in self._stateful.items():
             part.restore(state[name])
+
+
+def _reporting(steps: Steps, failed: simpy.Event) -> Steps:
+    try:
+        yield from steps
+    except Exception as error:
+        failed.succeed(error)

@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from contextlib import closing
 from pathlib import Path
 
+from pydantic import TypeAdapter, ValidationError
+
 from twin.arrays import State
 from twin.engine.clock import NEVER, Clock
 from twin.engine.run import Controls, Playing
@@ -19,6 +21,7 @@ from twin.records.run import Records, read_run
 from twin.scenario.dump import to_dict
 from twin.scenario.loader import load
 from twin.scenario.schema.scenario import Scenario
+from twin.units import Seconds
 
 _POLICY = "orchestrator.policy"
 
@@ -61,9 +64,21 @@ def resume(folder: Path, policy: str | None = None, controls: Controls | None = 
         return playing.finish()
 
 
+def branch_time_s(at: float | str, scenario: Scenario) -> float:
+    """A time as it was typed, once it is known to lie within the run."""
+    try:
+        at_s: float = TypeAdapter(Seconds).validate_python(at)
+    except ValidationError as error:
+        cause = error.errors()[0]["msg"].removeprefix("Value error, ")
+        raise InputError(f"--at {at}: {cause}") from error
+    if not 0 <= at_s < scenario.duration:
+        raise InputError(f"--at {at}: choose a time in the run, before {scenario.duration:g} s")
+    return at_s
+
+
 def branch(
     folder: Path,
-    at_s: float,
+    at: float | str,
     changes: Mapping[str, object],
     out: Path | None = None,
     overwrite: bool = False,
@@ -72,8 +87,7 @@ def branch(
 ) -> Records:
     """The same mission with one more `set` event, played from the last checkpoint before it."""
     parent = stored_scenario(folder, policy)
-    if not 0 <= at_s < parent.duration:
-        raise InputError(f"--at {at_s:g} s: choose a time in the run, before {parent.duration:g} s")
+    at_s = branch_time_s(at, parent)
     if out is not None and out.resolve() == folder.resolve():
         raise InputError(f"{out}: a branch cannot replace the run it comes from; choose another")
     keys = to_dict(parent)
