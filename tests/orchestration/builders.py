@@ -88,7 +88,7 @@ def ladder(snapshot):
 
 
 def plain_snapshot(entropies, sensors=None, **fields):
-    """Equal, unfaded nodes that all cover each other. A loop takes 0.25% of the CPU for each bit."""
+    """Equal, unfaded nodes that all cover each other. Each bit takes 0.25% of the CPU."""
     actuators = len(entropies)
     sensors = actuators if sensors is None else sensors
     plain = {
