@@ -33,9 +33,7 @@ def train(
     """Train an actor network, for the scenario key orchestrator.actor."""
     from functools import partial
 
-    from rich.console import Console
-    from rich.progress import track
-
+    from twin.cli.terminal import progress_bar, say
     from twin.orchestration.learning import actor_file
 
     _check_target(out, overwrite)
@@ -51,14 +49,12 @@ def train(
 
     training = Training(first, updates, seed, source)
     before = training.agreement()
-    console = Console(stderr=True)
-    steps = track(
-        range(updates), "Training", console=console, transient=True, disable=not console.is_terminal
-    )
-    for _ in steps:
-        training.step()
+    with progress_bar("Training", updates) as show:
+        for done in range(updates):
+            training.step()
+            show(done + 1)
     actor_file.save(training.result(), out)
-    typer.echo(
+    say(
         f"On draws that it was not trained on, the actor's first choice is the best sensor for "
         f"{training.agreement():.0%} of the loops that have a choice ({before:.0%} before).\n"
         f"Wrote {out}. Use it with\n"

@@ -8,15 +8,16 @@ from twin.orchestration.learning.learner import Choice, Learner
 from twin.orchestration.learning.market import Market, market
 from twin.orchestration.learning.pairs import Pairs
 from twin.orchestration.learning.schedule import Pace
-from twin.orchestration.search import improve
+from twin.orchestration.learning.swaps import polished
 from twin.orchestration.shedding import rescue
 from twin.orchestration.snapshot import UNPAIRED, Snapshot
 
+_POLISHED_CANDIDATES = 3
 _SETTLED_UPDATE_EVERY = 8
 
 
 class LoacPlus(Learner):
-    """Polishes the best of the last pairing, the priced assignment and the actor's proposals.
+    """Polishes the best few of the last pairing, the priced assignment and the actor's proposals.
 
     Switch costs count at every step, so a loop keeps its sensor unless a change pays for itself.
     """
@@ -26,8 +27,10 @@ class LoacPlus(Learner):
     def _choose(self, snapshot: Snapshot, critic: Critic, now: Pace) -> Choice:
         seen = market(critic)
         candidates = [*self._anchors(snapshot, seen), *self._proposals(critic, seen.pairs, now)]
-        winner = rescue(critic, _best(critic, candidates))
-        return Choice(self._polished(critic, winner), seen.pairs, self._is_update_due(now))
+        leaders = _leaders(critic, candidates)
+        starts = _leaders(critic, [rescue(critic, leaders[0]), *leaders])[:_POLISHED_CANDIDATES]
+        pairing = _leaders(critic, [self._polished(critic, seen.pairs, s) for s in starts])[0]
+        return Choice(pairing, seen.pairs, self._is_update_due(now))
 
     def _anchors(self, snapshot: Snapshot, seen: Market) -> list[Ints]:
         return (
@@ -45,8 +48,8 @@ class LoacPlus(Learner):
     def _log_probabilities(self, pairs: Pairs) -> Floats:
         return self.actor.log_probabilities(pairs)
 
-    def _polished(self, critic: Critic, pairing: Ints) -> Ints:
-        return improve(critic, pairing)
+    def _polished(self, critic: Critic, pairs: Pairs, pairing: Ints) -> Ints:
+        return polished(critic, pairs, pairing)
 
     def _is_update_due(self, now: Pace) -> bool:
         """At every decision early in the schedule or after a rollback; otherwise now and then."""
@@ -54,11 +57,11 @@ class LoacPlus(Learner):
         return early or now.recovering or self._decisions % _SETTLED_UPDATE_EVERY == 0
 
 
-def _best(critic: Critic, candidates: list[Ints]) -> Ints:
-    """Of the feasible ones that serve the most priority, the cheapest with its switch costs."""
-    judged = critic.evaluate(candidates)
+def _leaders(critic: Critic, candidates: list[Ints]) -> list[Ints]:
+    """The distinct feasible ones that serve the most priority, cheapest first with switch costs."""
+    judged = critic.evaluate(list({row.tobytes(): row for row in candidates}.values()))
     if not judged.feasible.any():
-        return np.full(critic.actuators, UNPAIRED)
+        return [np.full(critic.actuators, UNPAIRED)]
     most = judged.priority[judged.feasible].max() - critic.priority_tolerance
-    total = judged.cost + critic.switch_costs(judged.pairings)
-    return np.asarray(judged.pairings[np.where(judged.priority >= most, total, np.inf).argmin()])
+    order = np.argsort(judged.cost + critic.switch_costs(judged.pairings), kind="stable")
+    return list(judged.pairings[order[(judged.feasible & (judged.priority >= most))[order]]])

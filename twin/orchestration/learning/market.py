@@ -30,10 +30,9 @@ class Market:
 def market(critic: Critic) -> Market:
     """Price every usable pair. All traits are ratios, so they mean the same at any size."""
     snapshot = critic.snapshot
-    scale = sum(sum(curve.scales) for curve in snapshot.curves)
+    scale = sum(sum(curve.scales) for curve in snapshot.curves) or 1.0
     prices = _prices(critic, scale)
-    grid = np.arange(critic.sensors)[:, None], np.arange(critic.actuators)
-    costs = critic.priced_costs(prices) + critic.switch_by_place[critic.place_of(*grid)]
+    costs = switched_costs(critic, prices)
     assignment = cheapest_pairing(costs, critic.priority)
 
     actuator, sensor = np.nonzero(np.isfinite(costs.T))
@@ -60,6 +59,12 @@ def market(critic: Critic) -> Market:
         actuator,
     )
     return Market(pairs, assignment)
+
+
+def switched_costs(critic: Critic, prices: Floats) -> Floats:
+    """S by K: each usable pair's cost at these prices, with what switching to it would add."""
+    places = critic.place_of(np.arange(critic.sensors)[:, None], np.arange(critic.actuators))
+    return critic.priced_costs(prices) + critic.switch_by_place[places]
 
 
 def _prices(critic: Critic, scale: float) -> Floats:

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 from twin.orchestration.learning.settings import COLD, LearningSettings
 
-# Two halvings in. Any later, and I is too small to stay near the optimum on a new topology.
-WARM_START_EPOCH = 1024
+# One halving in. Any later, and I is too small to stay near the optimum on a new topology.
+WARM_START_EPOCH = 512
 
 
 @dataclass(frozen=True)

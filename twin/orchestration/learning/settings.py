@@ -42,8 +42,8 @@ class Hyperparameters(Section):
     decay_every: int = Field(default=256, ge=1)
     """The epochs after which the learning rate falls."""
     start_epoch: int | None = Field(default=None, ge=0)
-    """Where in the schedule a mission starts. By default 0 for a cold actor and 1024 for a trained
-    one, which gives I = 8 and a learning rate of 0.00025."""
+    """Where in the schedule a mission starts. By default 0 for a cold actor and 512 for a trained
+    one, which gives I = 16 and a learning rate of 0.0005."""
 
     @model_validator(mode="after")
     def _batch_fits(self) -> Self:
