@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from twin.cli import check, compare, library, place, run, size, train
+from twin.cli import check, compare, library, paper, place, report, run, size, train
 from twin.errors import InputError, TwinError
 from twin.version import __version__
 
@@ -24,10 +24,12 @@ app = typer.Typer(
 for command in (
     run.run,
     check.check,
+    report.report,
     run.branch,
     compare.compare,
     size.size,
     place.place,
+    paper.paper,
     library.scenarios,
     library.new,
     library.schema,

@@ -37,4 +37,9 @@ def image_source(figure: "Figure", dpi: int = 130) -> str:
     """A figure as the ``src`` of an image that needs no other file."""
     from twin.report.canvas import figure_bytes
 
-    return "data:image/png;base64," + base64.b64encode(figure_bytes(figure, dpi=dpi)).decode()
+    return png_source(figure_bytes(figure, dpi=dpi))
+
+
+def png_source(png: bytes) -> str:
+    """The same for a PNG file's bytes."""
+    return "data:image/png;base64," + base64.b64encode(png).decode()

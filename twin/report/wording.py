@@ -50,9 +50,14 @@ def instant(time_s: float) -> str:
     return f"{time_s:,.1f}".removesuffix(".0") + " s"
 
 
+def prefix_for(value: float) -> tuple[float, str]:
+    """The SI prefix that suits a value, and what it multiplies by."""
+    return next((pair for pair in _PREFIXES if abs(value) >= pair[0]), (1.0, ""))
+
+
 def quantity(value: float, unit: str) -> str:
     """A value with an SI prefix, such as 1.5 MHz."""
-    scale, prefix = next((pair for pair in _PREFIXES if abs(value) >= pair[0]), (1.0, ""))
+    scale, prefix = prefix_for(value)
     return f"{value / scale:.4g} {prefix}{unit}"
 
 

@@ -1,0 +1,1 @@
+"""What the records say, worked out once for every page, figure and export."""

@@ -1,0 +1,48 @@
+"""Small operations on the columns of a table."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from twin.arrays import Floats, Ints
+
+Column = NDArray[Any]
+Columns = dict[str, Column]
+
+# Times are whole nanoseconds, stored as floats.
+SAME_TIME_S = 5e-10
+
+
+def columns_of(table: pa.Table) -> Columns:
+    """A missing number becomes NaN, and missing text is empty."""
+    filled = (pc.fill_null(c, "") if pa.types.is_string(c.type) else c for c in table.columns)
+    return {name: c.to_numpy() for name, c in zip(table.column_names, filled, strict=True)}
+
+
+def codes_of(column: pa.ChunkedArray, names: Sequence[str]) -> Ints:
+    """The place of each value among ``names``; -1 where it is not one of them."""
+    places = pc.index_in(column, value_set=pa.array(names, column.type))
+    return np.asarray(pc.fill_null(places, -1), dtype=np.int64)
+
+
+def latest(times_s: Floats, at_s: Floats | float) -> Ints:
+    """The index of the last time at or before each of ``at_s``; the first if there is none."""
+    return np.maximum(np.searchsorted(times_s, np.add(at_s, SAME_TIME_S)) - 1, 0)
+
+
+def runs_of(chosen: Column, follows: Column) -> list[slice]:
+    """The longest runs of chosen rows in which each row follows the one before."""
+    joined = chosen[1:] & chosen[:-1] & follows[1:]
+    starts = np.flatnonzero(chosen & ~np.append(False, joined))
+    lasts = np.flatnonzero(chosen & ~np.append(joined, False))
+    return [slice(a, b + 1) for a, b in zip(starts.tolist(), lasts.tolist(), strict=True)]
+
+
+def share_of(part: Column, whole: Column, otherwise: float = 0.0) -> Floats:
+    """``part / whole``, or ``otherwise`` where the whole is not positive."""
+    shares = np.full(np.broadcast(part, whole).shape, otherwise)
+    return np.divide(part, whole, out=shares, where=whole > 0)

@@ -1,0 +1,119 @@
+"""The records' codes, with the words and colours that a reader sees for them."""
+
+from typing import NamedTuple
+
+from twin.report.style import INK, MUTED
+
+# Beyond so many sensors, their names would crowd a figure.
+MOST_SENSOR_LANES, MOST_NAMED_SENSORS = 30, 45
+
+
+class Budget(NamedTuple):
+    label: str
+    key: str
+    column: str
+    price: str
+    unit: str
+    causes: tuple[str, ...]
+    """The causes of shedding that more of it can relieve."""
+
+    @property
+    def title(self) -> str:
+        return self.label[0].upper() + self.label[1:]
+
+
+BUDGETS = (
+    Budget("bandwidth", "hub.bandwidth", "bandwidth_hz", "bandwidth_price", "Hz", ("uplink",)),
+    Budget("CPU", "hub.cpu", "cpu_hz", "cpu_price", "Hz", ("cpu",)),
+    Budget(
+        "downlink power",
+        "hub.downlink_power",
+        "downlink_power_w",
+        "power_price",
+        "W",
+        ("downlink",),
+    ),
+)
+
+
+class Cause(NamedTuple):
+    label: str
+    because: str
+    remedy: str
+
+
+CAUSES = {
+    "no_sensor": Cause(
+        "no sensor in range", "no free sensor was in range", "another sensor within reach"
+    ),
+    "uplink": Cause(
+        "uplink",
+        "no sensor could send it enough data",
+        "more bandwidth or a sensor with a better link",
+    ),
+    "downlink": Cause(
+        "downlink",
+        "too few commands could reach it from the hub",
+        "more downlink power or a nearer hub",
+    ),
+    "cpu": Cause(
+        "CPU", "the hub's CPU was too small", "more CPU or a sensor that needs less of it"
+    ),
+    "sensing_rate": Cause(
+        "sensing rate", "its sensors produced too few bits", "a faster sensor within reach"
+    ),
+    "policy": Cause(
+        "the policy's choice",
+        "the policy left it out although it could have been served",
+        "another policy, such as optimal",
+    ),
+    "latency": Cause(
+        "waiting for a plan", "the new plan was not yet in force", "a shorter orchestrator.latency"
+    ),
+    "handover": Cause(
+        "handover", "it was changing sensor", "fewer or shorter handovers between sensors"
+    ),
+    "restart_delay": Cause(
+        "restart delay",
+        "it was waiting to restart after a safety stop",
+        "a shorter restart_delay, or more bits to prevent the stop",
+    ),
+}
+
+
+def cause_of(code: str) -> Cause:
+    """A code from a later version is shown as it is."""
+    return CAUSES.get(code) or Cause(code, f"of {code}", f"relief from {code}")
+
+
+class Line(NamedTuple):
+    label: str
+    colour: str
+    """Empty for the loop's own."""
+    width: float
+    matplotlib_dash: str
+    plotly_dash: str
+
+
+# In order of drawing.
+COST_LINES = {
+    "realized_cost": Line("realized", "", 2.0, "-", "solid"),
+    "expected_cost": Line("expected", MUTED, 1.0, ":", "1px,2px"),
+    "bound_cost": Line("bound", INK, 0.7, "-", "solid"),
+}
+
+# What holds a loop back, in tones that differ in lightness and from the loops' own colours.
+NOT_SERVED = "not served"
+LIMIT_COLOURS = {
+    "uplink": "#c3d7ea",
+    "cpu": "#d9b44a",
+    "downlink": "#aa4499",
+    "sensing_rate": "#44aa99",
+    NOT_SERVED: INK,
+}
+STATE_LABELS = {"served": "served", "open_loop": "open loop", "stopped": "stopped"}
+STATE_COLOURS = {"open_loop": "#f0a875", "stopped": "#b34700"}
+HEAT_COLOURS = ("#f4f8fb", "#c6dbef", "#6baed6", "#2171b5", "#08306b")
+SENSOR_COLOURS = ("#77aadd", "#eedd88", "#99ddff", "#44bb99", "#ffaabb", "#bbcc33", "#aaaacc")
+ROLLBACK_COLOUR = "#cc79a7"
+HAZARD_COLOURS = {True: "#d55e00", False: "#7d7a8c"}

@@ -1,0 +1,145 @@
+"""The loops on one time grid, and single signals, thinned so that spikes survive."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from twin.arrays import Floats, Ints
+from twin.report.analysis.columns import Column, codes_of, latest, share_of
+from twin.report.analysis.stretches import Stretches
+from twin.report.analysis.terms import LIMIT_COLOURS, NOT_SERVED, STATE_LABELS
+
+ABSENT = -1
+# Above this many loops, heat maps take the place of lines.
+MOST_LINES = 8
+_SATURATING = 0.998
+
+
+class Timeline:
+    """A cell for each loop and column of time. It shows the worst stretch that touches it.
+
+    So an outage or a spike is never averaged away, and every value shown is one that was recorded.
+    """
+
+    def __init__(self, rows: Stretches, edges_s: Floats) -> None:
+        self.rows, self.edges_s = rows, edges_s
+        self.row = np.full((len(rows.names), len(edges_s) - 1), ABSENT)
+        worst_last = np.lexsort((rows.charged, rows.stopped, ~rows.served))
+        rank = np.argsort(worst_last)
+        for loop, cells in enumerate(self.row):
+            own = rows.of(loop)
+            best = _highest(rank[own], rows.start_s[own], rows.end_s[own], edges_s)
+            cells[best >= 0] = worst_last[best[best >= 0].astype(int)]
+
+    def cells(self, values: Column, absent: float = np.nan) -> Column:
+        """A value for each row of the loops table, as a value for each cell."""
+        return np.append(values, absent)[self.row]
+
+    def codes(self, column: str, names: list[str]) -> Ints:
+        """A column of text, as places among ``names``."""
+        return self.cells(codes_of(self.rows.table[column], names), ABSENT)
+
+    def states(self) -> Ints:
+        return self.codes("state", list(STATE_LABELS))
+
+    def limits(self) -> Ints:
+        limits = list(LIMIT_COLOURS)
+        return np.where(
+            self.states() > 0, limits.index(NOT_SERVED), self.codes("bottleneck", limits)
+        )
+
+    def means(self, column: str) -> Floats:
+        """Time averages, for the shares of a budget, which must still add up."""
+        rows, means = self.rows, np.zeros(self.row.shape)
+        amounts = rows[column] * rows.length_s
+        for loop in np.unique(rows.loop).tolist():
+            means[loop] = np.diff(rows.accrued(loop, amounts, self.edges_s)) / np.diff(self.edges_s)
+        return means.clip(0)
+
+    def over_floor(self) -> Floats:
+        """Realized cost in multiples of the floor, which puts unlike plants on one scale."""
+        return self.cells(share_of(self.rows["realized_cost"], self.rows["floor_cost"], np.nan))
+
+
+class Signal(NamedTuple):
+    """A step function of time."""
+
+    name: str
+    title: str
+    unit: str
+    log: bool
+    edges_s: Floats
+    values: Floats
+    least_top: float = 0.01
+    """A linear axis reaches at least this high, so that rounding noise is not magnified."""
+
+    def thinned(self, most: int) -> "Signal":
+        """At most so many steps, each the highest of those that it stands for."""
+        if len(self.values) <= most:
+            return self
+        edges_s = np.linspace(self.edges_s[0], self.edges_s[-1], most + 1)
+        values = _highest(self.values, self.edges_s[:-1], self.edges_s[1:], edges_s)
+        return self._replace(edges_s=edges_s, values=values)
+
+
+def _highest(values: Column, starts_s: Floats, ends_s: Floats, edges_s: Floats) -> Floats:
+    """For each column, the greatest value among the steps that touch it; NaN if none does."""
+    first = np.searchsorted(ends_s, edges_s[:-1], side="right")
+    after = np.searchsorted(starts_s, edges_s[1:], side="left")
+    spans = np.column_stack([first, after]).ravel()
+    highest = np.fmax.reduceat(np.append(values, np.nan), spans)[::2]
+    return np.where(first < after, highest, np.nan)
+
+
+def colour_range(values: Floats, log: bool = False) -> tuple[float, float]:
+    """The ends of a heat map's scale. The highest few values share its darkest colour."""
+    known = values[np.isfinite(values)]
+    high = float(f"{np.quantile(known, _SATURATING):.2g}") if len(known) else 0.0
+    return (1.0, max(high, 2.0)) if log else (0.0, high if high > 0 else 1.0)
+
+
+def decision_signals(rows: Stretches, end_s: float) -> list[Signal]:
+    """The actor's schedule and loss, and any policy's regret: those that the run recorded."""
+    decisions = rows.decisions
+    regret = decisions["planned_cost"] - decisions["lower_bound"]
+    percent = 100 * share_of(regret, decisions["lower_bound"], np.nan)
+    learns = np.isfinite(decisions["learning_rate"]).any()
+    candidates = decisions["candidates"] if learns else np.full(len(regret), np.nan)
+    signals = (
+        ("candidates", "Candidate pairings I", "pairings", False, candidates),
+        ("learning_rate", "Learning rate", "per update", True, decisions["learning_rate"]),
+        ("loss", "Training loss", "loss", True, decisions["loss"]),
+        ("regret", "Regret: planned cost over the proven least", "%", False, percent),
+    )
+    edges_s = np.append(decisions["time_s"], end_s)
+    return [
+        Signal(name, title, unit, log and not (values <= 0).any(), edges_s, values.astype(float))
+        for name, title, unit, log, values in signals
+        if np.isfinite(values).any()
+    ]
+
+
+def budget_signal(rows: Stretches, column: str, edges_s: Floats) -> Floats:
+    """The hub's budget in each column of time: the greater where it changes within one."""
+    budget: Floats = rows.decisions[column]
+    if not len(budget):
+        return np.zeros(len(edges_s) - 1)
+    times_s = rows.decisions["time_s"]
+    return _highest(budget, times_s, np.append(times_s[1:], np.inf), edges_s)
+
+
+def trace_signals(trace: pa.Table, cycle_s: float) -> list[Signal]:
+    """The cost in every cycle of each traced loop, with gaps where there is none."""
+    signals = []
+    for name in pc.unique(trace["actuator"]).to_pylist():
+        own = trace.select(["time_s", "cost"]).filter(pc.equal(trace["actuator"], name))
+        times_s = own["time_s"].to_numpy()
+        count = round((times_s[-1] - times_s[0]) / cycle_s) + 1
+        edges_s = times_s[0] + cycle_s * np.arange(count + 1)
+        costs = np.full(count, np.nan)
+        costs[latest(edges_s, times_s + cycle_s / 2)] = own["cost"].to_numpy()
+        costs[costs <= 0] = np.nan
+        signals.append(Signal(name, f"{name}: cost in each cycle", "cost", True, edges_s, costs))
+    return signals

@@ -1,0 +1,103 @@
+"""What set off an incident, and what ended it."""
+
+import math
+
+import numpy as np
+
+from twin.report.analysis.columns import SAME_TIME_S, Columns, latest
+from twin.report.analysis.scene import Scene
+from twin.report.analysis.story import describe, theme_of
+from twin.report.analysis.stretches import Stretches
+
+# A link this far below its median is worth naming.
+_FADE_DB = 5.0
+_HARMFUL = ("set", "ramp", "hazard_start", "add_actuator", "remove", "range_exit")
+_HELPFUL = ("set", "ramp", "hazard_end", "remove", "range_enter")
+
+
+class Triggers:
+    """Reads the events and gains at a row's start. It names what coincided; it proves nothing."""
+
+    def __init__(self, rows: Stretches, events: Columns, scene: Scene) -> None:
+        self._rows, self._events, self._scene = rows, events, scene
+
+    def onset(self, row: int) -> str:
+        """The loop's own mishap first, then a deep fade, then a change elsewhere."""
+        rows, events = self._rows, self._events
+        if not rows.follows[row]:
+            return "from the start"
+        name, sensor = rows.names[rows.loop[row]], rows["sensor"][row - 1]
+        if rows["cause"][row] == "handover":
+            return f"it changes sensor to {rows['sensor'][row]}"
+        at_once = self._coinciding(row)
+        own = [
+            event
+            for event in at_once
+            if (events["id"][event] == sensor and self._is(event, "loss", ("remove",)))
+            or (events["id"][event] == name and events["kind"][event] == "disturb")
+            or self._is_crossing(event, "range_exit", name, sensor)
+        ]
+        if own:
+            return describe(events, own[:1])
+        if rows["incident"][row - 1]:
+            return "its cost passes the safety limit"
+        others = [event for event in at_once if self._is(event, "loss", _HARMFUL)]
+        return self._first_kind(others) or self._fade(row, name, sensor) or self._routine(row)
+
+    def relief(self, row: int) -> str:
+        """The event with which a served row ends an outage, if there is one."""
+        rows, events = self._rows, self._events
+        name, sensor = rows.names[rows.loop[row]], rows["sensor"][row]
+        helpful = [event for event in self._coinciding(row) if self._is(event, "gain", _HELPFUL)]
+        own = [
+            event
+            for event in helpful
+            if events["id"][event] == sensor
+            or self._is_crossing(event, "range_enter", name, sensor)
+        ]
+        return self._first_kind(own[:1] or helpful)
+
+    def _coinciding(self, row: int) -> list[int]:
+        """Events from the decision behind a row to its start, which latency may set apart."""
+        rows = self._rows
+        since_s = rows.decisions["time_s"][rows.decision[row]]
+        window_s = (since_s - SAME_TIME_S, rows.start_s[row] + SAME_TIME_S)
+        return list(range(*np.searchsorted(self._events["time_s"], window_s)))
+
+    def _is(self, event: int, theme: str, kinds: tuple[str, ...]) -> bool:
+        kind = self._events["kind"][event]
+        return kind in kinds or theme_of(kind) == theme
+
+    def _is_crossing(self, event: int, kind: str, name: str, sensor: str) -> bool:
+        found = tuple(self._events[column][event] for column in ("kind", "id", "detail"))
+        return found[:2] == (kind, name) and found[2].endswith(f" of {sensor}")
+
+    def _first_kind(self, chosen: list[int]) -> str:
+        kinds = self._events["kind"]
+        alike = [event for event in chosen if kinds[event] == kinds[chosen[0]]]
+        return describe(self._events, alike) if alike else ""
+
+    def _fade(self, row: int, name: str, sensor_before: str) -> str:
+        """The deepest fade on the link that binds the loop; on either if it is not a link."""
+        rows, time_s = self._rows, float(self._rows.start_s[row])
+        binding = rows["cause"][row] or rows["bottleneck"][row]
+        links = {} if binding == "uplink" else {name: "its downlink"}
+        if binding != "downlink":
+            links |= {s: f"the uplink of {s}" for s in (sensor_before, rows["sensor"][row]) if s}
+        fades = []
+        for node, link in links.items():
+            if (life := self._scene.find(node, time_s)) is not None and life.usual_gain > 0:
+                gain = max(life.gain[latest(life.times_s, time_s)], np.finfo(float).tiny)
+                fades.append((10 * math.log10(life.usual_gain / gain), link, life))
+        depth_db, link, life = max(fades, key=lambda fade: fade[0], default=(0.0, "", None))
+        if life is None or depth_db < _FADE_DB:
+            return ""
+        inside = "".join(f", inside {h}" for h in self._scene.hazards_over(life, time_s)[:1])
+        return f"{link} fades by {depth_db:.0f} dB{inside}"
+
+    def _routine(self, row: int) -> str:
+        rows = self._rows
+        if rows.served[row] and rows.charged[row] > 2 * rows["planned_cost"][row]:
+            return "no outside cause: the cost strays from its plan"
+        ramping = rows.decisions["trigger"][rows.decision[row]] == "parameter"
+        return "a parameter is ramping" if ramping else "the hub re-plans as the channel changes"

@@ -1,0 +1,227 @@
+// The map and the table beside it, as things stood at the cursor. Trails cover the zoomed window.
+
+const MAP_MARGIN = { l: 52, r: 6, t: 6, b: 36 };
+const DOWN = look.states.at(-1)[1];
+const NODE_LOOKS = {
+  hub: { symbol: "star", glyph: "★", color: look.ink, size: 16 },
+  sensor: { symbol: "triangle-up", glyph: "▲", color: look.muted, size: 9 },
+  "air-dropped": { ...themes.gain, color: themes.gain.colour, size: 10 },
+  lost: { ...themes.loss, color: themes.loss.colour, size: 8 },
+};
+const MOST_ROWS = 6;
+
+const columnsOf = (points) => ({
+  x: points.map((point) => point?.[0] ?? null),
+  y: points.map((point) => point?.[1] ?? null),
+});
+const place = ([x, y]) => `(${Math.round(x)}, ${Math.round(y)}) m`;
+const rangeAt = (life, time) => life.range[1][Math.max(latest(life.range[0], time), 0)];
+
+function polyline(name, points, line, opacity = 1) {
+  return { name, type: "scatter", mode: "lines", ...columnsOf(points), line, opacity, hoverinfo: "skip" };
+}
+
+function trailOf(life) {
+  if (life.t.length < 2) return [];
+  const points = [positionAt(life, view.from)];
+  const [first, last] = [latest(life.t, view.from) + 1, latest(life.t, view.time)];
+  for (let i = first; i <= last; i++) points.push([life.x[i], life.y[i]]);
+  return [...points, positionAt(life, view.time), null];
+}
+
+function ringAround([x, y], radius) {
+  const at = (angle) => [x + radius * Math.cos(angle), y + radius * Math.sin(angle)];
+  return [...sequence(49, (i) => at((i * Math.PI) / 24)), null];
+}
+
+/** Each shown loop that is in the mission, with its actuator and its sensor. */
+function loopsNow() {
+  return shownLoops().flatMap((loop) => {
+    const cell = loop * COLUMNS + columnAt(view.time);
+    const robot = liveAt(run.loops[loop].name, view.time);
+    const sensor = liveAt(run.sensors[cells.sensor[cell]]?.name, view.time);
+    const down = cells.state[cell] > SERVED;
+    return robot ? [{ ...run.loops[loop], cell, robot, sensor, down }] : [];
+  });
+}
+
+function linkTraces(loops, colour, few) {
+  const paired = loops.filter((loop) => loop.sensor);
+  const at = (life) => positionAt(life, view.time);
+  const rings = paired.flatMap(({ sensor }) => ringAround(at(sensor), rangeAt(sensor, view.time)));
+  const links = paired.flatMap(({ robot, sensor }) => [at(robot), at(sensor), null]);
+  const trails = loops.flatMap(({ robot }) => trailOf(robot));
+  return [
+    polyline("ranges", rings, { color: colour, width: 1 }, few ? 0.6 : 0.13),
+    polyline("trails", trails, { color: colour, width: few ? 2 : 1, dash: "2px,3px" }, 0.8),
+    polyline("pairings", links, { color: colour, width: few ? 2.5 : 1.3 }),
+  ];
+}
+
+function nodeTraces(loops, few) {
+  const groups = Object.fromEntries(Object.keys(NODE_LOOKS).map((name) => [name, []]));
+  for (const life of run.lives) {
+    if (life.kind === "actuator" || view.time < life.t[0] || view.time >= life.lostUntil) continue;
+    groups[view.time >= life.end ? "lost" : life.dropped ? "air-dropped" : life.kind].push(life);
+  }
+  const small = run.sensors.length > look.mostNamedSensors;
+  const inUse = new Set(few ? loops.map((loop) => loop.sensor) : []);
+  const named = (life) => life.kind === "sensor" && inUse.has(life);
+  const trails = [groups.hub, groups.sensor, groups["air-dropped"]].flat().flatMap(trailOf);
+  const markers = Object.entries(groups).map(([name, lives]) => {
+    const { symbol, color, size } = NODE_LOOKS[name];
+    const points = lives.map((life) => positionAt(life, view.time));
+    const detail = (life) =>
+      name === "lost" ? `, lost at ${seconds(life.end)}` : life.range ? `, range ${number(rangeAt(life, view.time))} m` : "";
+    return {
+      name,
+      ...columnsOf(points),
+      mode: lives.some(named) ? "markers+text" : "markers",
+      marker: { symbol, color, size: small && name !== "hub" ? size * 0.6 : size },
+      text: lives.map((life) => (named(life) ? life.label : "")),
+      textposition: "bottom center",
+      textfont: { size: 10, color: look.muted, shadow: "auto" },
+      hovertext: lives.map((life, i) => `${life.label} at ${place(points[i])}${detail(life)}`),
+      hoverinfo: "text",
+    };
+  });
+  return [polyline("drift", trails, { color: look.faint, width: 1, dash: "2px,3px" }), ...markers];
+}
+
+function actuatorTrace(loops, few) {
+  const points = loops.map(({ robot }) => positionAt(robot, view.time));
+  const each = (ifDown, otherwise) => loops.map((loop) => (loop.down ? ifDown : otherwise));
+  const labelled = few ? loops : loops.filter((loop) => loop.down).slice(0, 12);
+  return {
+    name: "actuators",
+    ...columnsOf(points),
+    mode: "markers+text",
+    marker: {
+      symbol: each("square", "circle"),
+      size: few ? 14 : each(10, 8),
+      opacity: 1,
+      color: few ? loops.map((loop) => loop.colour) : each(DOWN, run.loops[0].colour),
+      line: { color: few ? each(DOWN, "#fff") : "#fff", width: few ? each(3, 1.5) : 1 },
+    },
+    text: loops.map((loop) => (labelled.includes(loop) ? loop.label : "")),
+    textposition: "top center",
+    textfont: { size: 12, weight: 600, color: each(DOWN, look.ink), shadow: "0 0 2px #fff, 0 0 2px #fff" },
+    hovertext: loops.map((loop, i) => `${loop.label} at ${place(points[i])}`),
+    hoverinfo: "text",
+  };
+}
+
+function hazardLayers() {
+  const present = run.hazards
+    .map((hazard) => ({ hazard, outline: hazard.outlines[latest(hazard.t, view.time)] }))
+    .filter(({ outline }) => outline?.rings.length);
+  const pathOf = (ring) => `M${sequence(ring.length / 2, (i) => ring.slice(2 * i, 2 * i + 2)).join("L")}Z`;
+  const shapes = present.map(({ hazard, outline }) => ({
+    type: "path",
+    path: outline.rings.map(pathOf).join(""),
+    fillcolor: `${hazard.colour}2b`,
+    line: { color: hazard.colour, width: 1 },
+    layer: "below",
+  }));
+  const named = present.filter(({ outline }) => outline.label);
+  const names = {
+    name: "hazards",
+    ...columnsOf(named.map(({ outline }) => outline.label)),
+    mode: "text",
+    text: named.map(({ hazard }) => hazard.label),
+    textposition: "bottom center",
+    textfont: { size: 11, style: "italic", color: named.map(({ hazard }) => hazard.colour) },
+    hovertext: named.map(({ hazard }) => `${hazard.label}: ${hazard.effects}`),
+    hoverinfo: "text",
+  };
+  return { shapes, names };
+}
+
+/** The axes, with a metre the same length on both. */
+function mapFrame() {
+  const [west, south, east, north] = run.extent;
+  const width = byId("map").clientWidth;
+  const across = width - MAP_MARGIN.l - MAP_MARGIN.r;
+  const tallest = clamp(innerHeight * 0.46, 300, 620);
+  const up = Math.round(clamp((across * (north - south)) / (east - west), 200, tallest));
+  const metresPerPixel = Math.max((east - west) / across, (north - south) / up);
+  const framed = (title, middle, pixels) =>
+    axis(title, {
+      range: [-0.5, 0.5].map((side) => middle + side * pixels * metresPerPixel),
+      tickformat: "~f",
+      nticks: 7,
+      showline: true,
+      mirror: true,
+      linecolor: look.faint,
+    });
+  return {
+    width,
+    height: up + MAP_MARGIN.t + MAP_MARGIN.b,
+    xaxis: framed("east (m)", (west + east) / 2, across),
+    yaxis: { ...framed("north (m)", (south + north) / 2, up), scaleanchor: "x" },
+  };
+}
+
+function drawMap() {
+  const [loops, few] = [loopsNow(), !isCrowded()];
+  const hazards = hazardLayers();
+  const links = few
+    ? loops.flatMap((loop) => linkTraces([loop], loop.colour, few))
+    : linkTraces(loops, run.loops[0].colour, few);
+  const traces = [hazards.names, ...links, ...nodeTraces(loops, few), actuatorTrace(loops, few)];
+  const layout = {
+    ...mapFrame(),
+    margin: MAP_MARGIN,
+    shapes: hazards.shapes,
+    font: FONT,
+    showlegend: false,
+    hovermode: "closest",
+    hoverlabel: { bgcolor: look.ink, bordercolor: look.ink, font: { color: "#fff" } },
+    dragmode: matchMedia("(pointer: coarse)").matches ? false : "zoom",
+    // Keeps the reader's own zoom of the map from frame to frame.
+    uirevision: byId("map").clientWidth,
+  };
+  Plotly.react(byId("map"), traces, layout, { displayModeBar: false, doubleClick: "reset" });
+  drawNow(loops);
+}
+
+function drawNow(loops) {
+  const row = (tag, ...contents) => {
+    const made = contents.map((c, i) => element(tag, i === 1 ? "text" : "", ...[c].flat()));
+    return element("tr", "", ...made);
+  };
+  const badness = ({ cell }) =>
+    1e9 * cells.state[cell] + (cells.realized_cost[cell] / cells.floor_cost[cell] || 0);
+  const crowded = isCrowded();
+  const listed = crowded ? loops.toSorted((a, b) => badness(b) - badness(a)).slice(0, MOST_ROWS) : loops;
+  const rows = listed.map(({ name, colour, cell, down }) => {
+    const bits = ["cner_bits", "needed_bits"].map((column) => number(cells[column][cell], 3));
+    const label = crowded ? name : [swatch(colour), name];
+    const made = row("td", label, standing(cell), bits.join(" / "), number(cells.realized_cost[cell], 3));
+    made.children[1].classList.toggle("bad", down);
+    return made;
+  });
+  const served = `${loops.filter((loop) => !loop.down).length} of ${loops.length} served`;
+  const header = row("th", crowded ? "Worst now" : "Now", served, "bits / need", "cost");
+  byId("now").hidden = !run.loops.length;
+  byId("now").replaceChildren(element("thead", "", header), element("tbody", "", ...rows));
+}
+
+function drawMapKey() {
+  const occurs = {
+    hub: true,
+    sensor: run.sensors.length,
+    "air-dropped": run.lives.some((life) => life.dropped),
+    lost: run.lives.some((life) => life.lostUntil > life.end),
+  };
+  const nodes = Object.entries(NODE_LOOKS).filter(([name]) => occurs[name]);
+  const tint = run.loops[0]?.colour ?? look.ink;
+  byId("map-key").replaceChildren(
+    ...nodes.map(([name, { glyph, color }]) => glyphKey(name, glyph, color)),
+    glyphKey("actuator", "●", tint),
+    glyphKey("not served", "■", DOWN),
+    lineKey("pairing", tint),
+    glyphKey("its sensor's range", "◯", tint),
+    lineKey("trail", tint, "dotted"),
+  );
+}

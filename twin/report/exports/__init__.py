@@ -1,0 +1,1 @@
+"""The report in other forms: a printable brief, tables and an animation."""

@@ -1,0 +1,63 @@
+"""Every figure of a run, by name."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from matplotlib.figure import Figure
+
+from twin.report.analysis.findings import Findings
+from twin.report.figures import timelines
+from twin.report.figures.breakdown import breakdown_figure
+from twin.report.figures.map import map_figure
+from twin.report.figures.stack import Panel, stacked
+
+
+class Entry(NamedTuple):
+    caption: str
+    draw: Callable[[Findings], Figure]
+    lacks: Callable[[Findings], str] = lambda _: ""
+    """Why a run has no such figure; empty if it has."""
+
+
+def _stack(panels: Callable[[Findings], list[Panel]]) -> Callable[[Findings], Figure]:
+    return lambda findings: stacked(findings, panels(findings))
+
+
+def _timeline(findings: Findings) -> Figure:
+    return stacked(findings, timelines.cost_panels(findings), timelines.cost_notes(findings))
+
+
+def _lacks_loops(findings: Findings) -> str:
+    return "" if findings.loops else "no loop ran"
+
+
+FIGURES = {
+    "timeline": Entry("Each loop's cost, with the events and outages", _timeline),
+    "map": Entry("The hub, sensors, actuators, pairings and hazards", map_figure),
+    "pairing": Entry(
+        "Which sensor served which loop, and what held each loop back",
+        _stack(timelines.pairing_panels),
+        _lacks_loops,
+    ),
+    "resources": Entry(
+        "Each loop's rate against what stability needs, and its shares of the hub",
+        _stack(timelines.resource_panels),
+        _lacks_loops,
+    ),
+    "learning": Entry(
+        "The policy's learning, if it learns, and its regret",
+        _stack(timelines.decision_panels),
+        lambda findings: "" if findings.signals else "it recorded neither learning nor regret",
+    ),
+    "breakdown": Entry("Where the mission cost came from", breakdown_figure, _lacks_loops),
+    "trace": Entry(
+        "The cost in every cycle of the traced loops",
+        _stack(timelines.trace_panels),
+        lambda findings: "" if findings.traces else "no loop was traced; run it with --trace ID",
+    ),
+}
+
+
+def figure_names(findings: Findings) -> list[str]:
+    """The figures that this run has."""
+    return [name for name, entry in FIGURES.items() if not entry.lacks(findings)]

@@ -1,0 +1,222 @@
+"""The panels of the figures that run along the mission's time."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from twin.report.analysis.findings import Findings
+from twin.report.analysis.terms import (
+    BUDGETS,
+    COST_LINES,
+    LIMIT_COLOURS,
+    MOST_SENSOR_LANES,
+    ROLLBACK_COLOUR,
+    SENSOR_COLOURS,
+    Budget,
+    cause_of,
+)
+from twin.report.analysis.timeline import ABSENT, MOST_LINES, Signal, Timeline, budget_signal
+from twin.report.canvas import SMALL_PT
+from twin.report.figures import marks
+from twin.report.figures.stack import Panel, blank, log_scale, title_legend
+from twin.report.style import GRID, INK, MUTED, colour, matplotlib_text
+from twin.report.wording import instant, prefix_for
+
+# Fewer than the pixels across the narrowest image, so that no column is dropped in drawing it.
+COLUMNS = 700
+_SHADE = 0.3
+_MOST_TRACES = 6
+
+
+def _or_blank(title: str, findings: Findings, panels: Callable[[], list[Panel]]) -> list[Panel]:
+    return panels() if findings.loops else [blank(title, "no loop ran")]
+
+
+def _heat_panel(title: str, timeline: Timeline, values: np.ndarray, label: str) -> Panel:
+    draw = partial(marks.heat, timeline=timeline, values=values, label=label)
+    return Panel(title, "loop", min(marks.lanes_height_in(len(values)), 1.5), draw)
+
+
+def _loop_key(timeline: Timeline) -> dict[str, str]:
+    longest = max(48 // len(timeline.rows.names), 6)
+    names = enumerate(timeline.rows.names)
+    # Names cut short may coincide; the padding keeps them apart as keys.
+    return {matplotlib_text(name, longest) + "\u200b" * i: colour(i) for i, name in names}
+
+
+def cost_panels(findings: Findings) -> list[Panel]:
+    """Events, then each loop's realized, expected and bound cost."""
+    timeline, rows = findings.timeline(COLUMNS), findings.rows
+    if not findings.loops:
+        return [marks.event_panel(findings), blank("Cost", "no loop ran")]
+    if len(rows.names) > MOST_LINES:
+        values = timeline.over_floor()
+        draw = partial(marks.heat, timeline=timeline, values=values, label="× floor", log=True)
+        height_in = marks.lanes_height_in(len(values)) * 1.3
+        return [marks.event_panel(findings), Panel("Realized cost", "loop", height_in, draw)]
+    noted_s = [entry.time_s for entry in marks.noted(findings)]
+    height_in = 1.1 if len(rows.names) <= 4 else 0.72
+    return [marks.event_panel(findings)] + [
+        Panel(
+            "" if loop else "Cost",
+            "cost per cycle" if len(rows.names) <= 4 else "per cycle",
+            height_in,
+            partial(draw_cost, timeline=timeline, loop=loop, ruled_s=noted_s, key=loop == 0),
+        )
+        for loop in range(len(rows.names))
+    ]
+
+
+def draw_cost(axes: Axes, timeline: Timeline, loop: int, ruled_s: list[float], key: bool) -> None:
+    rows = timeline.rows
+    marks.shade_outages(axes, timeline.edges_s, timeline.states()[loop], _SHADE)
+    marks.rule(axes, ruled_s)
+    handles = []
+    for column, line in COST_LINES.items():
+        costs = timeline.cells(np.where(rows[column] > 0, rows[column], np.nan))[loop]
+        look = {"color": line.colour or colour(loop), "linestyle": line.matplotlib_dash}
+        marks.steps(axes, timeline.edges_s, costs, linewidth=line.width * 0.7, **look)
+        if np.isfinite(rows[column]).any():
+            handles.append(marks.key_line(line.label, look["color"], line.matplotlib_dash))
+    axes.margins(y=0.12)
+    log_scale(axes)
+    box = {"facecolor": "white", "edgecolor": colour(loop), "pad": 2, "alpha": 0.9}
+    name = matplotlib_text(rows.names[loop], 40)
+    axes.text(0.008, 0.95, name, va="top", transform=axes.transAxes, size=SMALL_PT, bbox=box)
+    if key:
+        title_legend(axes, [*handles, *marks.outage_key(_SHADE)])
+
+
+def cost_notes(findings: Findings) -> list[str]:
+    """The key to the numbered events."""
+    return [
+        matplotlib_text(f"{place}   {instant(entry.time_s)}: {entry.note or entry.text}", 112)
+        for place, entry in enumerate(marks.noted(findings), start=1)
+    ]
+
+
+def pairing_panels(findings: Findings) -> list[Panel]:
+    """Who is paired with whom, and what holds each loop back."""
+    timeline = findings.timeline(COLUMNS)
+    return _or_blank("Pairing", findings, lambda: [_pairs(findings, timeline), _limits(timeline)])
+
+
+def _pairs(findings: Findings, timeline: Timeline) -> Panel:
+    names, sensors = timeline.rows.names, findings.scene.names("sensor")
+    paired = timeline.codes("sensor", sensors)
+    used = np.unique(paired[paired != ABSENT]).tolist()
+    if not used:
+        return blank("Pairing", "no sensor was ever paired")
+    if len(names) > MOST_LINES or len(used) > MOST_SENSOR_LANES:
+        tints = np.where(paired == ABSENT, ABSENT, paired % len(SENSOR_COLOURS))
+        draw = partial(
+            marks.lanes, timeline=timeline, codes=tints, colours=SENSOR_COLOURS, names=names
+        )
+        title = "Pairing: a change of colour is a change of sensor"
+        return Panel(title, "loop", marks.lanes_height_in(len(names)), draw)
+
+    middles_s = (timeline.edges_s[1:] + timeline.edges_s[:-1]) / 2
+    codes = np.full((len(used), len(middles_s)), len(names))
+    for cells, sensor in zip(codes, used, strict=True):
+        for life in findings.scene.lives_of(sensors[sensor]):
+            cells[(life.times_s[0] <= middles_s) & (middles_s < life.end_s)] = ABSENT
+        loops, columns = np.nonzero(paired == sensor)
+        cells[columns] = loops
+
+    def draw_sensors(axes: Axes) -> None:
+        colours = [*map(colour, range(len(names))), GRID]
+        marks.lanes(axes, timeline, codes, colours, [sensors[sensor] for sensor in used])
+        title_legend(axes, marks.key_patches(_loop_key(timeline) | {"sensor absent": GRID}))
+
+    return Panel("Pairing", "", marks.lanes_height_in(len(used)), draw_sensors)
+
+
+def _limits(timeline: Timeline) -> Panel:
+    def draw(axes: Axes) -> None:
+        names = timeline.rows.names
+        marks.lanes(axes, timeline, timeline.limits(), list(LIMIT_COLOURS.values()), names)
+        key = {cause_of(code).label: tint for code, tint in LIMIT_COLOURS.items()}
+        title_legend(axes, marks.key_patches(key))
+
+    return Panel("Bottleneck", "", marks.lanes_height_in(len(timeline.row)), draw)
+
+
+def resource_panels(findings: Findings) -> list[Panel]:
+    """The rate that each loop got, and its share of each budget."""
+    timeline = findings.timeline(COLUMNS)
+    return _or_blank(
+        "Resources", findings, lambda: [_rates(timeline), *(_shares(timeline, b) for b in BUDGETS)]
+    )
+
+
+def _rates(timeline: Timeline) -> Panel:
+    rows = timeline.rows
+    cner, needed = (timeline.cells(rows[column]) for column in ("cner_bits", "needed_bits"))
+    if len(rows.names) > MOST_LINES:
+        return _heat_panel("CNER above need", timeline, cner - needed, "bits per cycle")
+
+    def draw(axes: Axes) -> None:
+        for loop in range(len(rows.names)):
+            marks.steps(axes, timeline.edges_s, cner[loop], color=colour(loop), linewidth=0.8)
+            marks.steps(axes, timeline.edges_s, needed[loop], color=colour(loop), linestyle="--")
+        axes.set_ylim(bottom=0)
+        need = marks.key_line("needed for stability", MUTED, "--")
+        title_legend(axes, [*marks.key_patches(_loop_key(timeline)), need])
+
+    return Panel("CNER", "bits per cycle", 1.7, draw)
+
+
+def _shares(timeline: Timeline, budget: Budget) -> Panel:
+    whole = budget_signal(timeline.rows, budget.column, timeline.edges_s)
+    scale, prefix = prefix_for(float(np.nanmax(whole)))
+    shares, unit = timeline.means(budget.column) / scale, prefix + budget.unit
+    if len(shares) > MOST_LINES:
+        scale_each, prefix_each = prefix_for(float(shares.max()) * scale)
+        each = np.where(timeline.row == ABSENT, np.nan, shares * scale / scale_each)
+        return _heat_panel(budget.title, timeline, each, prefix_each + budget.unit)
+
+    def draw(axes: Axes) -> None:
+        colours = [colour(loop) for loop in range(len(shares))]
+        times_s = np.repeat(timeline.edges_s, 2)[1:-1]
+        axes.stackplot(times_s, np.repeat(shares, 2, axis=1), colors=colours, linewidth=0)
+        marks.steps(axes, timeline.edges_s, whole / scale, color=INK)
+        axes.set_ylim(bottom=0)
+        title_legend(axes, [marks.key_line("the hub's budget", INK)])
+
+    return Panel(budget.title, unit, 0.85, draw)
+
+
+def decision_panels(findings: Findings) -> list[Panel]:
+    """The actor's schedule and loss with the rollbacks, and the regret."""
+
+    def draw(axes: Axes, signal: Signal, first: bool) -> None:
+        _draw_signal(axes, signal)
+        if len(findings.rollbacks_s):
+            marks.rule(axes, findings.rollbacks_s, ROLLBACK_COLOUR)
+            if first:
+                title_legend(axes, [marks.key_line("rollback", ROLLBACK_COLOUR)])
+
+    return [
+        Panel(signal.title, signal.unit, 0.75, partial(draw, signal=signal, first=place == 0))
+        for place, signal in enumerate(findings.signals)
+    ]
+
+
+def trace_panels(findings: Findings) -> list[Panel]:
+    """The cost in every cycle of the traced loops."""
+    return [
+        Panel(matplotlib_text(s.title, 80), s.unit, 1.1, partial(_draw_signal, signal=s))
+        for s in findings.traces[:_MOST_TRACES]
+    ]
+
+
+def _draw_signal(axes: Axes, signal: Signal) -> None:
+    shown = signal.thinned(2 * COLUMNS)
+    marks.steps(axes, shown.edges_s, shown.values, color=INK, linewidth=0.8)
+    if signal.log:
+        log_scale(axes)
+    else:
+        top = max(float(np.nanmax(shown.values)), signal.least_top)
+        axes.set_ylim(-0.04 * top, 1.08 * top)

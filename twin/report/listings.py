@@ -1,0 +1,115 @@
+"""The report's tables as text, the same on the page, in the brief and in a notebook."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from twin.report.analysis.breakdown import PARTS
+from twin.report.analysis.estimates import MORE
+from twin.report.analysis.findings import Findings, LoopResult
+from twin.report.analysis.incidents import Incident
+from twin.report.analysis.terms import cause_of
+from twin.report.analysis.verdict import interval
+from twin.report.wording import NO_VALUE, duration, instant, number, percent, quantity
+
+
+class Line(NamedTuple):
+    cells: Sequence[str]
+    colour: str = ""
+    loop: str | None = None
+    time_s: float | None = None
+
+
+class Listing(NamedTuple):
+    header: Sequence[str]
+    lines: Sequence[Line]
+    words: Sequence[int] = (0,)
+    """The columns that are set left."""
+    total: Line | None = None
+
+
+_LOOP_HEADER = (
+    *("Loop", "Availability", "Outages", "Longest outage", "Safety stops", "Realized"),
+    *("Expected", "Bound", "Realized ÷ bound", "95% interval", "Mission cost"),
+)
+
+
+def loop_cells(loop: LoopResult) -> list[str]:
+    figures = loop.figures
+    served = figures["availability"] > 0
+    costs = (
+        figures[f"{name}_cost"] if served else None for name in ("realized", "expected", "bound")
+    )
+    return [
+        loop.name,
+        percent(figures["availability"]),
+        f"{figures['outages']:,}",
+        duration(figures["longest_outage_s"] or None),
+        f"{figures['incidents']:,}",
+        *map(number, costs),
+        number(loop.ratio.value),
+        interval(loop.ratio),
+        number(figures["mission_cost"]),
+    ]
+
+
+def loop_listing(findings: Findings, most: int | None = None) -> Listing:
+    """Every loop in order; the costliest first where there are too many for colours."""
+    loops = findings.loops
+    if findings.crowded:
+        loops = sorted(loops, key=lambda loop: -loop.figures["mission_cost"])
+    lines = [Line(loop_cells(loop), loop.colour, loop.name) for loop in loops[:most]]
+    return Listing(_LOOP_HEADER, lines, total=Line(loop_cells(findings.total)))
+
+
+def incident_listing(findings: Findings, incidents: Sequence[Incident]) -> Listing:
+    colours = {loop.name: loop.colour for loop in findings.loops}
+    whole = findings.summary["mission_cost"]
+    header = ("Loop", "Start", "Length", "What", "Trigger", "Binding constraint")
+    lines = [
+        Line(
+            (
+                *(each.loop, instant(each.start_s), duration(each.length_s), _what(each)),
+                *(each.trigger, cause_of(each.constraint).label),
+                "never" if each.recovery_s is None else duration(each.recovery_s),
+                percent(max(each.extra_cost, 0) / whole, 1) if whole else NO_VALUE,
+            ),
+            *(colours[each.loop], each.loop, each.start_s),
+        )
+        for each in incidents
+    ]
+    return Listing((*header, "Time to recover", "Share of mission cost"), lines, (0, 3, 4, 5))
+
+
+def _what(incident: Incident) -> str:
+    what = incident.kind
+    if incident.kind != "outage":
+        what += f" ×{number(incident.peak_over_usual, 2).rstrip('.')}"
+    stops = incident.safety_stops
+    return what + ("" if not stops else ", stopped" if stops == 1 else f", {stops:,} stops")
+
+
+def breakdown_listing(findings: Findings) -> Listing:
+    breakdown = findings.breakdown
+    lines = []
+    for part, cost in breakdown.totals.items():
+        figures = (number(cost), percent(breakdown.shares[part], 1))
+        meaning = PARTS[part].meaning
+        if part == "orchestration" and not breakdown.regret_known:
+            meaning += "; where orchestrator.lower_bound was off, this is counted as scarcity"
+            figures = figures if cost else ("unknown", NO_VALUE)
+        lines.append(Line((part, *figures, meaning), PARTS[part].colour))
+    total = Line(("mission cost", number(findings.summary["mission_cost"]), "100%", ""))
+    return Listing(("Part", "Cost", "Share", "What it is"), lines, (0, 3), total)
+
+
+def estimate_listing(findings: Findings) -> Listing:
+    lines = []
+    for each in findings.estimates:
+        step = "changes in the run"
+        if each.amount is not None:
+            amounts = (each.amount, each.amount * (1 + MORE))
+            step = " → ".join(quantity(amount, each.budget.unit) for amount in amounts)
+        saved = (number(each.saving, 2), percent(each.saving_share, 1))
+        lines.append(Line((each.budget.label, step, *saved, duration(each.shed_s or None))))
+    header = (f"{MORE:.0%} more", "Budget", "Estimated saving", "Of realized cost")
+    return Listing((*header, "Downtime for want of it"), lines, (0, 1))

@@ -1,0 +1,198 @@
+"""The data that the page's script replays: the findings, packed small."""
+
+import base64
+import math
+from typing import Any
+
+import numpy as np
+import shapely
+
+from twin.arrays import Floats
+from twin.report.analysis import terms
+from twin.report.analysis.columns import Column
+from twin.report.analysis.findings import Findings
+from twin.report.analysis.scene import Hazard, Life, Scene, rings_of
+from twin.report.analysis.story import THEMES, Entry
+from twin.report.analysis.timeline import (
+    ABSENT,
+    MOST_LINES,
+    Signal,
+    Timeline,
+    budget_signal,
+    colour_range,
+)
+from twin.report.style import FAINT, GRID, INK, MUTED, colour, one_line, plotly_text
+from twin.report.wording import prefix_for
+
+Json = dict[str, Any]
+
+# What bounds the size of the page, however long the run.
+_MOST_CELLS, _MOST_COLUMNS, _FEWEST_COLUMNS = 200_000, 20_000, 100
+_MOST_STEPS, _MOST_TRACES = 5_000, 8
+_MOST_TRACK_POINTS, _MOST_OUTLINES, _MOST_OUTLINE_POINTS = 200_000, 240, 100_000
+# An outline may be this far off, as a share of the map's width.
+_OUTLINE_TOLERANCE = 1 / 1500
+_STEADY_M_PER_S = 1e-6
+
+
+def page_timeline(findings: Findings) -> Timeline:
+    """Exact if it fits the page, and otherwise thinned."""
+    room = _MOST_CELLS // max(len(findings.rows.names), 1)
+    columns = min(max(room, _FEWEST_COLUMNS), _MOST_COLUMNS)
+    exact = len(findings.changes_s) <= columns + 1
+    return Timeline(findings.rows, findings.changes_s) if exact else findings.timeline(columns)
+
+
+def payload(findings: Findings, timeline: Timeline, entries: list[Entry]) -> Json:
+    scene, sensors = findings.scene, findings.scene.names("sensor")
+    movers = sum(life.moves for life in scene.lives)
+    return {
+        "start": findings.start_s,
+        "end": findings.end_s,
+        "cycle": findings.summary["cycle_s"],
+        "loops": [
+            _named(name) | {"colour": colour(k)} for k, name in enumerate(timeline.rows.names)
+        ],
+        "sensors": [_named(name) for name in sensors],
+        "edges": _packed(timeline.edges_s, "f8"),
+        **_cells(timeline, sensors),
+        "budgets": [_budget(timeline, budget) for budget in terms.BUDGETS],
+        "signals": [_signal(signal) for signal in findings.signals],
+        "traces": [_signal(signal) for signal in findings.traces[:_MOST_TRACES]],
+        "rollbacks": _packed(findings.rollbacks_s, "f4"),
+        "events": [[e.time_s, e.theme, e.note, e.text] for e in entries],
+        "extent": scene.extent_m,
+        "lives": [_life(life, scene, _MOST_TRACK_POINTS // (movers or 1)) for life in scene.lives],
+        "hazards": [_hazard(hazard, scene) for hazard in scene.hazards],
+        "look": _look(),
+    }
+
+
+def _packed(values: Column, kind: str = "f4") -> dict[str, str]:
+    """An array as the script's `unpack` reads it."""
+    limit = np.finfo(kind).max if kind[0] == "f" else None
+    stored = np.ascontiguousarray(values if limit is None else values.clip(None, limit), f"<{kind}")
+    return {"packed": kind, "bytes": base64.b64encode(stored.tobytes()).decode()}
+
+
+def _named(name: str) -> Json:
+    return {"name": name, "label": plotly_text(name, 18), "tick": plotly_text(name, 10)}
+
+
+def _cells(timeline: Timeline, sensors: list[str]) -> Json:
+    rows, causes = timeline.rows, sorted(set(timeline.rows["cause"].tolist()) - {""})
+    numbers = (*terms.COST_LINES, "floor_cost", "cner_bits", "needed_bits")
+    cells = {column: timeline.cells(rows[column]) for column in numbers}
+    served = timeline.states() == 0
+    codes = {
+        "state": _packed(timeline.states(), "i1"),
+        "limit": _packed(timeline.limits(), "i1"),
+        "cause": _packed(timeline.codes("cause", causes), "i1"),
+        "sensor": _packed(timeline.codes("sensor", sensors), "i4"),
+    }
+    return {
+        "cells": {column: _packed(values) for column, values in cells.items()} | codes,
+        "causes": [terms.cause_of(cause).label for cause in causes],
+        "costRange": colour_range(timeline.over_floor()[served], log=True),
+        "marginRange": colour_range((cells["cner_bits"] - cells["needed_bits"])[served]),
+    }
+
+
+def _budget(timeline: Timeline, budget: terms.Budget) -> Json:
+    whole = budget_signal(timeline.rows, budget.column, timeline.edges_s)
+    shares = np.where(timeline.row == ABSENT, np.nan, timeline.means(budget.column))
+    _, high = colour_range(shares[timeline.states() == 0])
+    (scale, prefix), (each_scale, each_prefix) = prefix_for(np.nanmax(whole)), prefix_for(high)
+    return {
+        "title": budget.title,
+        "unit": prefix + budget.unit,
+        "whole": _packed(whole / scale),
+        "shares": _packed(shares / scale),
+        "heat": {"unit": each_prefix + budget.unit, "factor": scale / each_scale},
+        "range": [0, high / each_scale],
+    }
+
+
+def _signal(signal: Signal) -> Json:
+    shown = signal.thinned(_MOST_STEPS)
+    return {
+        "title": one_line(signal.title),
+        "unit": signal.unit,
+        "log": signal.log,
+        "leastTop": signal.least_top,
+        "edges": _packed(shown.edges_s, "f8"),
+        "values": _packed(shown.values),
+    }
+
+
+def _life(life: Life, scene: Scene, most_points: int) -> Json:
+    kept = _turning_points(life, most_points)
+    packed = _named(life.name) | {
+        "kind": life.kind,
+        "dropped": life.name in scene.dropped,
+        "end": life.end_s if math.isfinite(life.end_s) else None,
+        "lostUntil": life.lost_until_s if math.isfinite(life.lost_until_s) else None,
+        "t": _packed(life.times_s[kept], "f8"),
+        "x": _packed(life.x_m[kept]),
+        "y": _packed(life.y_m[kept]),
+    }
+    if life.kind == "sensor":
+        changes = np.flatnonzero(np.diff(life.range_m, prepend=-1))
+        packed["range"] = [life.times_s[changes].tolist(), life.range_m[changes].round(1).tolist()]
+    return packed
+
+
+def _turning_points(life: Life, most: int) -> Column:
+    """The records between which a straight line gives all the others."""
+    if not life.moves:
+        return np.array([0])
+    velocity = np.diff([life.x_m, life.y_m]) / np.diff(life.times_s)
+    turns = 1 + np.flatnonzero(np.abs(np.diff(velocity)).max(axis=0) > _STEADY_M_PER_S)
+    return np.concatenate([[0], turns[:: len(turns) // max(most, 1) + 1], [len(life.times_s) - 1]])
+
+
+def _hazard(hazard: Hazard, scene: Scene) -> Json:
+    west, _, east, _ = scene.extent_m
+    tolerance_m = (east - west) * _OUTLINE_TOLERANCE
+
+    def outline(time_s: float) -> Json:
+        shape = shapely.simplify(hazard.shape(time_s), tolerance_m)
+        rings = [ring.round(1).ravel().tolist() for ring in rings_of(shape)]
+        return {"rings": rings, "label": scene.label_point(shape)}
+
+    longest = max(hazard.outlines, key=len).count(",") + 1
+    room = _MOST_OUTLINE_POINTS // (len(scene.hazards) * longest)
+    times_s = _spread(hazard, min(max(room, 2), _MOST_OUTLINES))
+    return _named(hazard.name) | {
+        "effects": hazard.effects,
+        "colour": terms.HAZARD_COLOURS[hazard.destroys],
+        "t": times_s.tolist(),
+        "outlines": [outline(time_s) for time_s in times_s.tolist()],
+    }
+
+
+def _spread(hazard: Hazard, most: int) -> Floats:
+    """Evenly chosen times of its outlines, and all those at which it comes or goes."""
+    there = np.array([bool(outline) for outline in hazard.outlines])
+    chosen = np.linspace(0, len(there) - 1, most).round().astype(int)
+    times_s: Floats = hazard.times_s[np.union1d(chosen, np.flatnonzero(np.diff(there)) + 1)]
+    return times_s
+
+
+def _look() -> Json:
+    return {
+        "ink": INK,
+        "muted": MUTED,
+        "faint": FAINT,
+        "grid": GRID,
+        "rollback": terms.ROLLBACK_COLOUR,
+        "mostLines": MOST_LINES,
+        "mostSensorLanes": terms.MOST_SENSOR_LANES,
+        "mostNamedSensors": terms.MOST_NAMED_SENSORS,
+        "heat": terms.HEAT_COLOURS,
+        "sensors": terms.SENSOR_COLOURS,
+        "states": [[label, terms.STATE_COLOURS.get(s)] for s, label in terms.STATE_LABELS.items()],
+        "limits": [[terms.cause_of(code).label, c] for code, c in terms.LIMIT_COLOURS.items()],
+        "costLines": [{"column": c} | line._asdict() for c, line in terms.COST_LINES.items()],
+        "themes": [{"name": name} | theme._asdict() for name, theme in THEMES.items()],
+    }

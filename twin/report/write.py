@@ -1,0 +1,126 @@
+"""Writing a run's report and its exports."""
+
+import os
+from collections.abc import Callable, Mapping
+from functools import partial
+from pathlib import Path
+
+from twin.errors import InputError
+from twin.records.folder import REPORT_FILE, SUMMARY_FILE, write_into, written_files
+from twin.records.run import Records
+from twin.report.analysis.findings import Findings
+from twin.report.canvas import figure_bytes
+from twin.report.figures.catalogue import FIGURES, figure_names
+
+# What writes each file, by its name in the folder.
+Files = Mapping[str, Callable[[Path], object]]
+
+_SCREEN_DPI, _PRINT_DPI = 120, 300
+
+
+def write_report(records: Records, folder: Path | None = None, format: str = "html") -> Path:
+    """Writes one format into a folder, by default the run's own.
+
+    Returns the file, or for png, svg and csv the folder that holds the files.
+    """
+    if (build := _FORMATS.get(format.strip().lower())) is None:
+        raise InputError(f"format {format!r}: no such format; use one of {', '.join(_FORMATS)}")
+    folder = _destination(records, folder)
+    main, files = build(Findings(records))
+    _write(folder, files)
+    return folder / main
+
+
+def write_branch_report(
+    parent: Records, branch: Records, at_s: float, changes: Mapping[str, object]
+) -> Path:
+    """Writes the two runs side by side, from the time of the branch, into the branch's folder."""
+    from twin.report.branch import branch_page
+
+    folder = _destination(branch, None)
+    page = branch_page(Findings(parent, at_s), Findings(branch, at_s), changes)
+    _write(folder, {"branch.html": _text(page)})
+    return folder / "branch.html"
+
+
+def _destination(records: Records, folder: Path | None) -> Path:
+    if (chosen := folder or records.folder) is None:
+        raise InputError(
+            "this run was kept in memory, so its report needs a folder: result.report('my-report')"
+        )
+    if chosen.exists() and not chosen.is_dir():
+        raise InputError(f"{chosen}: this is a file; give a folder")
+    own = records.folder is not None and chosen.resolve() == records.folder.resolve()
+    if not own and (chosen / SUMMARY_FILE) in written_files(chosen):
+        raise InputError(f"{chosen}: holds another run; choose another folder for this report")
+    return chosen
+
+
+def _write(folder: Path, files: Files) -> None:
+    """All or, if one would replace somebody else's file, none."""
+    ours = set(written_files(folder))
+    for path in (folder / name for name in files):
+        if os.path.lexists(path) and path not in ours:
+            raise InputError(
+                f"{path}: the report would replace this file, which sc3-twin did not write here; "
+                "move it, or write elsewhere with `twin report DIR --out FOLDER`"
+            )
+    for name, write in files.items():
+        with write_into(folder, name) as path:
+            write(path)
+
+
+def _bytes(content: bytes) -> Callable[[Path], object]:
+    return lambda path: path.write_bytes(content)
+
+
+def _text(content: str) -> Callable[[Path], object]:
+    return _bytes(content.encode(errors="replace"))
+
+
+def _images(findings: Findings, kind: str, dpi: int) -> dict[str, bytes]:
+    figures = ((name, FIGURES[name].draw(findings)) for name in figure_names(findings))
+    return {name: figure_bytes(figure, kind, dpi) for name, figure in figures}
+
+
+def _html(findings: Findings) -> tuple[str, Files]:
+    from twin.report.page import report_page
+
+    images = _images(findings, "png", _SCREEN_DPI)
+    files = {f"figures/{name}.png": _bytes(png) for name, png in images.items()}
+    return REPORT_FILE, {REPORT_FILE: _text(report_page(findings, images))} | files
+
+
+def _publication(findings: Findings, kind: str) -> tuple[str, Files]:
+    images = _images(findings, kind, _PRINT_DPI).items()
+    return "publication", {f"publication/{name}.{kind}": _bytes(image) for name, image in images}
+
+
+def _pdf(findings: Findings) -> tuple[str, Files]:
+    from twin.report.exports.brief import write_brief
+
+    return "report.pdf", {"report.pdf": partial(write_brief, findings)}
+
+
+def _csv(findings: Findings) -> tuple[str, Files]:
+    from twin.records.spreadsheet import write_csv
+    from twin.report.exports.tables import tables_of
+
+    tables = tables_of(findings).items()
+    return "tables", {f"tables/{name}.csv": partial(write_csv, table) for name, table in tables}
+
+
+def _gif(findings: Findings) -> tuple[str, Files]:
+    from twin.report.exports.animation import write_animation
+
+    return "replay.gif", {"replay.gif": partial(write_animation, findings)}
+
+
+_FORMATS: dict[str, Callable[[Findings], tuple[str, Files]]] = {
+    "html": _html,
+    "pdf": _pdf,
+    "png": partial(_publication, kind="png"),
+    "svg": partial(_publication, kind="svg"),
+    "csv": _csv,
+    "gif": _gif,
+}
