@@ -29,7 +29,7 @@ _WEIGHT_SCALE = 0.3
 # be unstable, and a problem that is infeasible still yields the weights that come closest.
 _STRAIGHT_BELOW_NATS = 0.02
 _STEEPEST = math.exp(_STRAIGHT_BELOW_NATS) / math.expm1(_STRAIGHT_BELOW_NATS) ** 2
-# Keeps the units of a round, and with them the solver's numbers, within this factor of the start's.
+# A round measures each quantity by its last value, but never by less than this part of its range.
 _SMALLEST_UNIT = 1e-3
 
 
@@ -82,10 +82,14 @@ class Relaxation:
         knees = np.bincount(self._term_loop, 1 / self._slope) / np.bincount(self._term_loop)
         wanted = self._loops["need_bits"] + knees
         shares = wanted / wanted.sum()
-        bits = self._blend(weights, self._uplinks(shares[self._loop]))
         with np.errstate(divide="ignore"):
-            computed = shares / self._blend(weights, self._pairs["cpu_per_bit"])
-        return Point(weights, shares, np.minimum(bits, computed))
+            limits = (
+                self._blend(weights, self._uplinks(shares[self._loop])),
+                shares * self._loops["downlink_bits"] * np.log1p(self._loops["downlink_snr"]),
+                shares / self._blend(weights, self._pairs["cpu_per_bit"]),
+                self._blend(weights, self._caps),
+            )
+        return Point(weights, shares, np.min(limits, axis=0))
 
     def _round(self, point: Point) -> Point | None:
         program, loop = Program(), self._loop
@@ -98,7 +102,7 @@ class Relaxation:
             program.at_least_zero(self._by_loop(weights * (self._caps / unit[loop])) - hub.bits)
         self._bound_uplink(program, hub, weights, point, unit)
         self._bound_cpu(program, hub, weights, point, unit)
-        size = max(self.excess_cost(point.bits), _SOLVER_TOLERANCE * self._scale.sum())
+        size = max(self.excess_cost(point.bits), _SMALLEST_UNIT * self._scale.sum())
         cost = self._cost(program, hub.bits[self._term_loop] * unit[self._term_loop])
         solution = program.minimise(cost * (self._count / size), _SOLVER_TOLERANCE)
         if solution is None:
