@@ -5,7 +5,7 @@ import math
 import numbers
 import re
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
 from functools import cache, lru_cache
@@ -83,7 +83,10 @@ class Dimension:
         if isinstance(value, str):
             return float(value) if is_plain(value) else self.read(tidy(value))
         if isinstance(value, numbers.Real | Decimal) and not isinstance(value, bool):
-            return float(value) if abs(value) != math.inf and not abs(value) > 1e300 else math.inf
+            try:
+                return float(value)
+            except OverflowError:
+                return math.inf
         if hasattr(value, "magnitude") and hasattr(value, "units"):
             return self.read(tidy(f"{value.magnitude} {value.units:~}"))
         if hasattr(value, "total_seconds") and self.unit == "s":
@@ -238,7 +241,7 @@ def name(value: object) -> str:
     return text
 
 
-def point(value: Any) -> object:
+def point(value: Any) -> Sequence[Any]:
     """A pair, also from ``{x, y}``."""
     if isinstance(value, Mapping) and set(value) == {"x", "y"}:
         return value["x"], value["y"]

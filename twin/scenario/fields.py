@@ -30,7 +30,8 @@ def generate(field: NodeField, template: Keys, shape: Shape) -> list[Keys]:
     nodes: list[Keys] = [node.without() for node in _drawn(template, shape, field, ())]
     for number, (node, point) in enumerate(zip(nodes, points.tolist(), strict=True), 1):
         node.put("id", f"{field.id}{number}", template.place)
-        node.put("position", point, template.place)
+        if not (node.get("track") or node.get("waypoints")):
+            node.put("position", point, template.place)
     return nodes
 
 

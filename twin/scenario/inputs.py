@@ -163,7 +163,11 @@ class PlantInput(Section):
 
 def input_only(section: type[Section]) -> type[Section] | None:
     """The keys that a section takes besides its own."""
-    forms = {Scenario: ScenarioInput, Movable: MovableInput, PlantSpec: PlantInput}
+    forms: dict[type[Section], type[Section]] = {
+        Scenario: ScenarioInput,
+        Movable: MovableInput,
+        PlantSpec: PlantInput,
+    }
     return next((extra for base, extra in forms.items() if issubclass(section, base)), None)
 
 

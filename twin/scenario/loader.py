@@ -1,7 +1,9 @@
 """From whatever a user has to a validated, frozen scenario."""
 
+import gc
 import os
 from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 from twin import limits, units
@@ -19,6 +21,19 @@ from twin.scenario.tree import Keys, place_of, too_many_values, weight
 from twin.section import Section
 
 
+@contextmanager
+def _without_garbage_collection() -> Iterator[None]:
+    """Long tracks make a list for each point, and the collector would double the time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
+@_without_garbage_collection()
 def load(source: Source, overrides: Mapping[str, Any] | None = None) -> Scenario:
     """Read and check a scenario. Raises InputError, with a line for each fault.
 
@@ -35,6 +50,7 @@ def load(source: Source, overrides: Mapping[str, Any] | None = None) -> Scenario
     return _checked(_validated(resolver, changes), resolver, trusted)
 
 
+@_without_garbage_collection()
 def load_stored(path: str | os.PathLike[str]) -> Scenario:
     """A run's resolved scenario, for showing only.
 

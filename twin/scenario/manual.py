@@ -80,7 +80,8 @@ def _section(kind: type[Section]) -> str:
 def _row(key: str, shape: Shape, info: FieldInfo) -> str:
     units = [each.dimension.unit for each in (shape, *shape.row) if each.dimension]
     unit = ", ".join(dict.fromkeys(units))
-    cells = (f"`{key}`", _type(shape), unit, _default(info), one_line(info.description))
+    kind = "number" if info.annotation == float | str else _type(shape)
+    cells = (f"`{key}`", kind, unit, _default(info), one_line(info.description))
     return "| " + " | ".join(cell.replace("|", "\\|") for cell in cells) + " |"
 
 
@@ -108,7 +109,7 @@ def _default(info: FieldInfo) -> str:
         return "required"
     if info.default in (None, (), "") or isinstance(info.default, Section):
         return ""
-    if isinstance(info.default, float):
+    if type(info.default) in (int, float):
         return f"{info.default:g}".replace("e+0", "e").replace("e-0", "e-")
     return f"`{str(plain(info.default)).lower()}`"
 

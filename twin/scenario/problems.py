@@ -5,9 +5,9 @@ import re
 import reprlib
 import warnings
 from collections.abc import Iterable
-from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
+from typing import NamedTuple
 
 from twin.errors import InputError
 
@@ -24,8 +24,7 @@ class InputWarning(UserWarning):
     """The input was read, but on an assumption that its author should confirm."""
 
 
-@dataclass(frozen=True, slots=True)
-class Place:
+class Place(NamedTuple):
     """Where a value was written, and the folder that its paths start from."""
 
     source: str = ""

@@ -133,6 +133,8 @@ class Resolver:
         return word if shape.scalar is bool and word else raw
 
     def _list(self, raw: Items, shape: Shape, route: Route) -> Any:
+        if shape.longest is not None and len(raw) > shape.longest:
+            raise ValueError(f"more than the limit of {shape.longest:,}; thin it out")
         if len(shape.row) == 3 and len(raw) == 2 and isinstance(raw[1], Keys | Items):
             where = self._point(raw[1], (*route, 1)) if isinstance(raw[1], Keys) else raw[1]
             return [raw[0], *where]
@@ -207,7 +209,7 @@ class Resolver:
                 raise ValueError(f"`track` and `{other}` exclude each other; keep one")
             if track := self.validated(TrackFile, self._as_file(raw["track"], route), route):
                 points = read_track(self.open(track, route), track, self.ground, id_of(raw))
-                data["waypoints"] = self._counted(points.tolist())
+                data["waypoints"] = self._counted(points).tolist()
 
     def _start_at_first_waypoint(
         self, data: dict[str, Any], kind: type[Section], route: Route

@@ -31,6 +31,7 @@ class Shape:
     reader: Any = None
     """The function that takes the value as it was written."""
     bounds: dict[str, float] = field(default_factory=dict)
+    longest: int | None = None
 
     @property
     def is_point(self) -> bool:
@@ -108,6 +109,7 @@ def _note(metadata: Sequence[Any], shape: Shape) -> None:
             _note(item.metadata, shape)
         elif isinstance(item, BeforeValidator):
             shape.reader = item.func
+        shape.longest = getattr(item, "max_length", shape.longest)
         for bound in ("ge", "gt", "le", "lt"):
             if getattr(item, bound, None) is not None:
                 shape.bounds[bound] = getattr(item, bound)

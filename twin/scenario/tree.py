@@ -4,6 +4,8 @@ import os
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
 from twin import limits
 from twin.scenario.problems import Place
 from twin.section import Section
@@ -69,7 +71,7 @@ def from_python(value: Any, place: Place) -> Any:
         if depth > limits.MAX_DEPTH:
             raise place.error(too_deep())
         if isinstance(value, Section):
-            value = value.model_dump()
+            value = value.model_dump(exclude_unset=depth > 0)
         if isinstance(value, Mapping):
             return Keys(place, {str(key): convert(item, depth + 1) for key, item in value.items()})
         if isinstance(value, list | tuple):
@@ -86,12 +88,17 @@ def weight(value: Any, known: dict[int, int]) -> int:
     if isinstance(value, str):
         return 1 + len(value) // _CHARACTERS_A_VALUE + sum(map(value.count, _MARKS))
     if not isinstance(value, dict | list | tuple):
-        return int(getattr(value, "size", 1))
+        return value.size + len(value) if isinstance(value, np.ndarray) and value.ndim else 1
     if id(value) not in known:
         parts = value.values() if isinstance(value, dict) else value
-        inside = sum(1 if type(part) is float else weight(part, known) for part in parts)
+        inside = sum(1 if _is_number(part) else weight(part, known) for part in parts)
         known[id(value)] = 1 + max(inside, 1)
     return known[id(value)]
+
+
+def _is_number(value: object) -> bool:
+    """Whether it is, or is likely to become, one number."""
+    return type(value) is float or (type(value) is str and len(value) < 25 and value[-1:].isdigit())
 
 
 def check_marks(text: str, place: Place) -> None:
@@ -116,8 +123,8 @@ def locate(tree: Keys, steps: Sequence[Step]) -> tuple[Place, str, Any, Route]:
 
     Steps that the tree lacks are passed over: they name the parts of a shorthand.
     """
-    place, key, value, route = tree.place.at(None), "", tree, []
-    here: Any = value
+    place, key, route = tree.place.at(None), "", []
+    here: Any = tree
     for step in steps:
         if isinstance(here, dict) and step in here:
             key += f".{step}"
@@ -128,6 +135,8 @@ def locate(tree: Keys, steps: Sequence[Step]) -> tuple[Place, str, Any, Route]:
             continue
         if isinstance(here, Keys | Items):
             place = place_of(here, step)
-        here = here[step]  # type: ignore[index]
+            if isinstance(here, Items) and isinstance(entry := here[int(step)], Keys):
+                place = entry.place
+        here = here[step]
         route.append(step)
     return place, key.removeprefix("."), here, tuple(route)

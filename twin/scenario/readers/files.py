@@ -5,8 +5,9 @@ import gzip
 import io
 import re
 import zlib
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 from twin import limits
 from twin.scenario.problems import Place, closest
@@ -22,7 +23,7 @@ _LATIN_PAGES = ("cp1252", "cp1250", "cp850", "mac_roman")
 _OTHER_PAGES = ["cp1251", "cp1253", "cp1255", "cp1256", "cp932", "gbk", "cp949", "cp950"]
 _FOREIGN_WORD = re.compile(rb"[A-Za-z]{0,20}[\x80-\xff][A-Za-z\x80-\xff]{0,40}")
 _USUAL_SIGNS = "°µ²€–—‘’“”«»…·×±\xa0"
-_INVISIBLE = str.maketrans({"\ufeff": None, "\u200b": None, "\xa0": " ", "\u202f": " "})
+_INVISIBLE = {"\ufeff": "", "\u200b": "", "\xa0": " ", "\u202f": " "}
 _SAMPLE_BYTES = 2**18
 _STRAY = re.compile("[\udc80-\udcff]")
 _STRAYS_AS_CP1252 = {0xDC00 + n: bytes([n]).decode("cp1252", "replace") for n in range(128, 256)}
@@ -35,6 +36,8 @@ class File:
 
     data: bytes
     place: Place
+    parsed: dict[object, Any] = field(default_factory=dict)
+    """What readers have made of it, since many nodes may follow one file."""
 
     def text(self, encoding: str | None = None, fix: str = "set `encoding`") -> str:
         """The text, with plain line ends. ``fix`` says how a user can name the encoding."""
@@ -49,8 +52,8 @@ class File:
             ) from None
         except ValueError:
             raise self.place.error(f"this is not {encoding} text; save it as UTF-8") from None
-        if not text.isascii():
-            text = text.translate(_INVISIBLE)
+        for odd, usual in _INVISIBLE.items():
+            text = text.replace(odd, usual)
         text = text.rstrip("\x00\x1a").replace("\r\r\n", "\n").replace("\r\n", "\n")
         if "\x00" in text:
             raise self.place.error("this is not a text file; export it as text in UTF-8")

@@ -2,8 +2,11 @@
 
 import math
 import re
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
+
+import numpy as np
 
 from twin.errors import InputError
 from twin.numerals import AmbiguousNumber, DecimalMark, decimal_mark, is_plain, split_number
@@ -44,6 +47,11 @@ class Table:
 
     def numbers(self, column: Column, dimension: Dimension) -> list[float | None]:
         """In SI; None where the cell is empty."""
+        if not column.unit and self._is_as_programs_write:
+            with suppress(ValueError):
+                plain = np.array(self.cells[column.index], dtype=float)
+                if (np.abs(plain) <= dimension.largest).all():
+                    return list(plain.tolist())
         found: list[float | None] = []
         try:
             for cell in self.cells[column.index]:
@@ -66,6 +74,11 @@ class Table:
         if column.unit and not is_plain(cell) and cell[-1].isdigit() and ":" not in cell:
             cell = " ".join(split_number(cell)).strip()
         return dimension(f"{cell} {column.unit}" if column.unit and is_plain(cell) else cell)
+
+    @cached_property
+    def _is_as_programs_write(self) -> bool:
+        commas = any("," in "".join(map(str, cells)) for cells in self.cells.values())
+        return not (commas or self.points_may_group or self.decimal == ",")
 
     @cached_property
     def _decimal_in_use(self) -> DecimalMark | None:

@@ -174,15 +174,15 @@ def _data_rows(start: _Start, layout: Layout, place: Place) -> Iterator[Row]:
         if all(map(_RULE.fullmatch, filled)) or cells == start.headings:
             after_gap = has_begun and (after_gap or not filled)
             continue
-        is_record = _is_record(cells, start, layout)
+        is_record = partial(_is_record, cells, start, layout)
         if _COMMENT.match(as_text(cells[0])):
-            if is_record and len(cells) == len(start.headings) and filled[0][1:2].isalpha():
+            if is_record() and len(cells) == len(start.headings) and filled[0][1:2].isalpha():
                 place.at(line).warn("taken for a comment, and not read", value=filled[0])
             continue
         is_apart = after_gap or notes or len(cells) < len(start.headings)
         is_prose = len(filled) == 1 and ":" in filled[0]
         if has_begun and (
-            _TOTAL.fullmatch(filled[0]) or ((is_apart or is_prose) and not is_record)
+            _TOTAL.fullmatch(filled[0]) or ((is_apart or is_prose) and not is_record())
         ):
             notes.append((line, cells))
             continue

@@ -64,7 +64,7 @@ def read_times(table: Table, spec: TimedFile, late_means_clock: bool = True) -> 
     if given and (is_compact or _DATE.search(given[0]) or _TWELVE_HOURS.fullmatch(given[0])):
         seconds = _dates(texts, spec.day_first, lambda row, why: table.error(row, column, why))
         return Times(_past_midnight(seconds) if len(given[0]) < 12 else seconds, True)
-    if any(re.search("[:a-df-zA-DF-Z]", text) for text in given):
+    if re.search("[:a-df-zA-DF-Z]", "".join(given)):
         seconds = np.array(table.numbers(replace(column, unit=""), units.TIME), dtype=float)
         times = Times(_past_midnight(seconds), False)
     else:

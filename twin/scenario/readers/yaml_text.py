@@ -34,9 +34,12 @@ def parse_yaml(text: str, place: Place, numbered: bool = True) -> Any:
     """The one document in the text: Keys, Items, text or None."""
     check_marks(text, place)
     try:
-        return _Builder(yaml.parse(text, _Parser), place, numbered).document()
+        events = iter(_Parser(text).get_event, None)
+        return _Builder(events, place, numbered).document()
     except yaml.MarkedYAMLError as error:
         problem, mark = str(error.problem), error.problem_mark
+        if "nesting depth" in problem:
+            raise place.error(too_deep()) from None
         fix = next((fix for sign, fix in _FIXES if sign in problem), "check the indentation")
         if error.context_mark and mark and numbered and error.context_mark.line != mark.line:
             problem += f" in what starts on line {error.context_mark.line + 1}"
@@ -54,7 +57,7 @@ class _Builder:
         self._place = place
         self._numbered = numbered
         self._anchors: dict[str, tuple[Any, int, int]] = {}
-        self._values = self._aliases = self._deepest = 0
+        self._values = self._aliases = 0
 
     def document(self) -> Any:
         found = None
@@ -79,8 +82,9 @@ class _Builder:
             raise self._at(event).error("YAML tags are not read; remove it", "tag", event.tag)
         before = self._values
         self._count(1, depth, event)
+        value: Any
         if type(event) is yaml.ScalarEvent:
-            value = None if not event.style and event.value in _NULLS else event.value
+            value = _scalar(event)
         elif type(event) is yaml.SequenceStartEvent:
             value = self._items(event, depth)
         else:
@@ -115,7 +119,12 @@ class _Builder:
         items = Items(self._at(start))
         while type(event := next(self._events)) is not yaml.SequenceEndEvent:
             place = self._at(event)
-            items.put(self._value(event, depth + 1, ""), place)
+            if type(event) is yaml.ScalarEvent and not (event.anchor or event.tag):
+                # Most of a large file passes here. The marks have bounded how much.
+                self._values += 1
+                items.put(_scalar(event), place)
+            else:
+                items.put(self._value(event, depth + 1, ""), place)
         return items
 
     def _keys(self, start: Any, depth: int, parent: str) -> Keys:
@@ -123,13 +132,9 @@ class _Builder:
         last_key, last_end = "", -2
         while type(event := next(self._events)) is not yaml.MappingEndEvent:
             place = self._at(event)
-            if type(event) is not yaml.ScalarEvent:
-                raise place.error("a key must be plain text; check the brackets and colons")
-            key = event.value.strip()
-            if len(key) > 1 and "." not in key and not parent.endswith(_FREE_KEYS):
-                key = key.lower()
+            key = _key(event, parent, place)
             follower = next(self._events)
-            value = self._value(follower, depth + 1, key)
+            value = self._value(follower, depth + 1, parent if parent == "set" else key)
             if value is None and key[:1].isdigit() and event.start_mark.index == last_end + 1:
                 # Inside braces, YAML splits `1,5 MHz` at its comma.
                 keys[last_key] += f",{event.value}"
@@ -149,6 +154,19 @@ class _Builder:
         for place, source in inherited:
             _inherit(keys, source, place)
         return keys
+
+
+def _scalar(event: Any) -> str | None:
+    return None if not event.style and event.value in _NULLS else event.value
+
+
+def _key(event: Any, parent: str, place: Place) -> str:
+    """In lower case, unless it is the letter of a matrix or may hold an id."""
+    if type(event) is not yaml.ScalarEvent:
+        raise place.error("a key must be plain text; check the brackets and colons")
+    key: str = event.value.strip()
+    keeps_case = len(key) == 1 or "." in key or parent.endswith(_FREE_KEYS)
+    return key if keeps_case else key.lower()
 
 
 def _inherit(keys: Keys, source: Any, place: Place) -> None:

@@ -86,7 +86,7 @@ class Event(Section):
     @property
     def repeats(self) -> bool:
         """Whether it can happen more than once."""
-        return self.times != 1 and not (self.every is self.rate is self.when is None)
+        return self.times != 1 and any((self.every, self.rate, self.when))
 
     @property
     def action(self) -> str:
@@ -96,7 +96,7 @@ class Event(Section):
     @model_validator(mode="after")
     def _has_a_time(self) -> Self:
         self.require_one("every", "rate", "when", or_none=True)
-        if self.every is self.rate is self.when is None:
+        if not any((self.every, self.rate, self.when)):
             if self.at is None:
                 raise ValueError("the event has no time; add `at`, `every`, `rate` or `when`")
             if self.until is not None or self.times is not None:
@@ -109,8 +109,8 @@ class Event(Section):
     def _has_an_action(self) -> Self:
         self.require_one(*ACTIONS, or_none=self.note is not None)
         drop, kick = self.drop_sensor, self.disturb
-        if drop and not self.when and drop.position is drop.near is None:
+        if drop and not self.when and not (drop.position or drop.near):
             raise ValueError("`drop_sensor` needs a `position`, or `near` with a node's id")
-        if kick and not (self.when and self.when.loop_down) and kick.id is kick.group is None:
+        if kick and not (self.when and self.when.loop_down) and not (kick.id or kick.group):
             raise ValueError("`disturb` needs an actuator's `id`, or a `group`")
         return self

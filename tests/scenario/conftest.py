@@ -1,0 +1,13 @@
+import warnings
+
+import pytest
+
+from twin.scenario.problems import InputWarning
+
+
+@pytest.fixture(autouse=True)
+def no_unexpected_warning():
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", InputWarning)
+        warnings.simplefilter("error", RuntimeWarning)
+        yield
