@@ -1,0 +1,38 @@
+"""`twin paper`: run the paper's experiments again."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+def paper(
+    out: Annotated[
+        Path, typer.Option("--out", metavar="DIR", help="Where to write the results.")
+    ] = Path("paper-results"),
+    quick: Annotated[
+        bool, typer.Option("--quick", help="A smoke run: few draws, hardly any training.")
+    ] = False,
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Write although DIR holds other results.")
+    ] = False,
+) -> None:
+    """Redraw the figures of Fang et al., arXiv:2603.23217, and test its claims.
+
+    A full run trains three actors and takes minutes. Finished parts are kept in DIR/parts, so the
+    same command goes on where it stopped.
+    """
+    from twin.cli.terminal import progress_bar, say, show_table
+    from twin.report.paper.write import write_paper
+    from twin.studies.paper.claims import judge
+    from twin.studies.paper.run import claim_folder, reproduce
+    from twin.studies.paper.setup import QUICK, Setup
+
+    claim_folder(out, quick, overwrite)
+    results = reproduce(QUICK if quick else Setup(), out, progress_bar)
+    claims = judge(results)
+    page = write_paper(results, claims, out)
+    show_table(("claim", "verdict"), ((claim.statement, claim.verdict) for claim in claims), 2)
+    if quick:
+        say("\nThis was a smoke run: its verdicts do not count.", "yellow")
+    say(f"\nFigures, tables and method: {page}")

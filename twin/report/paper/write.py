@@ -1,0 +1,101 @@
+"""Writes every figure, the table behind it, and the page."""
+
+import math
+from pathlib import Path
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from twin.records.files import atomic
+from twin.records.spreadsheet import write_csv
+from twin.report.canvas import save_figure
+from twin.report.paper import figures
+from twin.report.paper.page import page
+from twin.report.style import INK, MARKERS, colour
+from twin.studies.paper.claims import Claim
+from twin.studies.paper.run import Results
+from twin.studies.paper.schemes import (
+    AWARE_SCHEMES,
+    LOAC,
+    LOAC_WIDE,
+    OPTIMUM,
+    PAIRING_SCHEMES,
+    RATE_SCHEMES,
+)
+from twin.studies.paper.statistics import curves
+
+_COMPARISONS = {
+    "solvers": ("LOAC against exhaustive search and SCA", ("sca", LOAC_WIDE)),
+    "pairing": ("LOAC against the pairing heuristics", PAIRING_SCHEMES),
+    "rates": ("LOAC against the rate objectives", RATE_SCHEMES),
+    "control-aware": ("LOAC against QoS and CCA-DA", AWARE_SCHEMES),
+}
+_DASHES = ("-", "--")
+_DECIMALS = 5
+
+
+def write_paper(results: Results, claims: list[Claim], folder: Path) -> Path:
+    """Returns the path of the page."""
+    shown = {
+        "tightness": (results.tightness, figures.tightness(results.tightness)),
+        "topology": (results.topology, figures.topology(results.topology)),
+        "training": (results.training, figures.training(results.training)),
+        **{name: _comparison(results, *entry) for name, entry in _COMPARISONS.items()},
+        "limits": _limits(results.limits),
+    }
+    for name, (_, figure) in shown.items():
+        for kind in ("png", "pdf"):
+            with atomic(folder / f"{name}.{kind}") as scratch:
+                save_figure(figure, scratch, dpi=120)
+    tables = {name: table for name, (table, _) in shown.items()} | {
+        "draws": _side_by_side(results.draws),
+        "layouts": _side_by_side(results.layouts),
+        "claims": pd.DataFrame(
+            [(claim.figure, claim.statement, claim.verdict, claim.finding) for claim in claims],
+            columns=["figure", "claim", "verdict", "finding"],
+        ),
+    }
+    for name, table in tables.items():
+        with atomic(folder / f"{name}.csv") as scratch:
+            write_csv(table.round(_DECIMALS), scratch)
+    with atomic(folder / "README.md") as scratch:
+        scratch.write_text(page(results, claims), encoding="utf-8")
+    return folder / "README.md"
+
+
+def _side_by_side(table: pd.DataFrame) -> pd.DataFrame:
+    wide = table.pivot(index=["bandwidth_mhz", "draw"], columns="scheme", values="cost")
+    return wide.reset_index()
+
+
+def _comparison(
+    results: Results, title: str, rivals: tuple[str, ...]
+) -> tuple[pd.DataFrame, Figure]:
+    learning = results.setup.learning
+    labels = {
+        LOAC: f"LOAC, I = {learning.min_candidates}",
+        LOAC_WIDE: f"LOAC, I = {learning.candidates}",
+    }
+    # Markers shrink from one line to the next, so that lines that coincide can all be seen.
+    looks = {OPTIMUM: {"color": INK, "linestyle": "--", "zorder": 5, "linewidth": 1.0}} | {
+        name: {"color": colour(index), "marker": MARKERS[index], "markersize": size}
+        for index, (name, size) in enumerate(zip((LOAC, *rivals), (5, 7, 5.5, 3), strict=False))
+    }
+    table = curves(results.draws[results.draws["scheme"].isin(list(looks))], ["scheme"])
+    lines = [
+        (table[table["scheme"] == name], look | {"label": labels.get(name, name)})
+        for name, look in looks.items()
+    ]
+    return table, figures.sweep(title, lines)
+
+
+def _limits(draws: pd.DataFrame) -> tuple[pd.DataFrame, Figure]:
+    table = curves(draws, ["cpu_ghz", "sensing_bits"])
+    lines = []
+    for i, cpu_ghz in enumerate(draws["cpu_ghz"].unique()):
+        for j, bits in enumerate(draws["sensing_bits"].unique()):
+            sensing = "unlimited sensing" if math.isinf(bits) else f"{bits:,.0f} bits a cycle"
+            look = {"color": colour(j), "marker": MARKERS[i], "linestyle": _DASHES[i]}
+            rows = table[(table["cpu_ghz"] == cpu_ghz) & (table["sensing_bits"] == bits)]
+            lines.append((rows, look | {"label": f"{cpu_ghz:g} GHz, {sensing}", "markersize": 4}))
+    return table, figures.sweep("The optimum under limits on the CPU and the sensing rate", lines)

@@ -1,0 +1,127 @@
+"""Runs the experiments, keeping each finished part so that an interrupted command goes on."""
+
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+import pyarrow as pa
+
+from twin.errors import InputError
+from twin.records.files import atomic, json_text, read_json
+from twin.studies.paper import fixed, schemes
+from twin.studies.paper.setup import Setup
+from twin.version import FORMAT, __version__
+
+MARKER, PARTS = "paper.json", "parts"
+
+Progress = Callable[[str, float], AbstractContextManager[Callable[[float], None]]]
+
+
+@dataclass(frozen=True, eq=False)
+class Results:
+    """``cost`` is infinite in a draw in which the scheme did not keep every loop stable."""
+
+    setup: Setup
+    tightness: pd.DataFrame
+    topology: pd.DataFrame
+    training: pd.DataFrame
+    draws: pd.DataFrame
+    limits: pd.DataFrame
+    layouts: pd.DataFrame
+
+
+def claim_folder(folder: Path, quick: bool, overwrite: bool) -> None:
+    """Mark the folder as ours, unless that would put other results at risk."""
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder}: this is a file. Give --out a folder.")
+    if (folder / MARKER).exists() and not overwrite:
+        if not read_json(folder / MARKER).get("quick") and quick:
+            raise InputError(
+                f"{folder}: this holds a full run, which --quick would replace. Choose another "
+                "--out, or add --overwrite."
+            )
+    elif not overwrite and folder.exists() and any(folder.iterdir()):
+        raise InputError(
+            f"{folder}: this folder holds files that `twin paper` did not write. Choose another "
+            "--out, or add --overwrite to replace any that have the names of its results."
+        )
+    with atomic(folder / MARKER) as scratch:
+        scratch.write_text(json_text({"format": FORMAT, "version": __version__, "quick": quick}))
+    with atomic(folder / PARTS / ".gitignore") as scratch:
+        scratch.write_text("*\n")
+
+
+def reproduce(setup: Setup, folder: Path, progress: Progress) -> Results:
+    parts = _Parts(setup, folder / PARTS, progress)
+    training = pd.concat([parts.training(mhz) for mhz in setup.actors_mhz], ignore_index=True)
+    swept = setup.bandwidths_mhz
+    draws = [
+        parts.sweep("schemes", "Comparing the schemes", schemes.compare, swept),
+        parts.sweep("loac", "Judging the actors", parts.judged, swept),
+    ]
+    return Results(
+        setup=setup,
+        tightness=fixed.tightness(),
+        topology=fixed.topology(setup),
+        training=training,
+        draws=pd.concat(draws, ignore_index=True),
+        limits=parts.sweep("limits", "Limiting CPU and sensing", schemes.limits, swept),
+        layouts=parts.sweep("layouts", "Other layouts", schemes.other_layouts, setup.ends_mhz),
+    )
+
+
+class _Parts:
+    """Tables stored under a key made from all that they depend on."""
+
+    def __init__(self, setup: Setup, folder: Path, progress: Progress) -> None:
+        self._setup, self._folder, self._progress = setup, folder, progress
+
+    def actor_path(self, bandwidth_mhz: float) -> Path:
+        key = self._setup.key(self._setup.epochs, self._setup.learning)
+        return self._folder / f"actor-{bandwidth_mhz:g}MHz-{key}.safetensors"
+
+    def training(self, bandwidth_mhz: float) -> pd.DataFrame:
+        actor_path = self.actor_path(bandwidth_mhz)
+        losses = actor_path.with_suffix(".parquet")
+        if (table := _stored(losses)) is not None and actor_path.is_file():
+            return table
+        from twin.studies.paper.training import train
+
+        with self._progress(f"Training at {bandwidth_mhz:g} MHz", self._setup.epochs) as show:
+            return _store(train(self._setup, bandwidth_mhz, actor_path, show), losses)
+
+    def judged(self, setup: Setup, bandwidth_mhz: float) -> pd.DataFrame:
+        actor_path = self.actor_path(setup.actor_for(bandwidth_mhz))
+        return schemes.judge_actor(setup, bandwidth_mhz, actor_path)
+
+    def sweep(
+        self,
+        name: str,
+        title: str,
+        compute: Callable[[Setup, float], pd.DataFrame],
+        bandwidths_mhz: tuple[float, ...],
+    ) -> pd.DataFrame:
+        tables, key = [], self._setup.key(self._setup)
+        with self._progress(title, len(bandwidths_mhz)) as show:
+            for mhz in bandwidths_mhz:
+                path = self._folder / f"{name}-{mhz:g}MHz-{key}.parquet"
+                table = _stored(path)
+                tables.append(_store(compute(self._setup, mhz), path) if table is None else table)
+                show(len(tables))
+        return pd.concat(tables, ignore_index=True)
+
+
+def _stored(path: Path) -> pd.DataFrame | None:
+    """None if the part is missing or damaged: it can always be made again."""
+    try:
+        return pd.read_parquet(path)
+    except (OSError, pa.ArrowException):
+        return None
+
+
+def _store(table: pd.DataFrame, path: Path) -> pd.DataFrame:
+    with atomic(path) as scratch:
+        table.to_parquet(scratch, index=False)
+    return table
