@@ -50,11 +50,12 @@ class Actions:
         """The hub moves only where it is named."""
         world = self._world
         hub = [world.hub] if HUB_ID in (group.ids or ()) else []
-        return now.pick(group, [*hub, *world.sensors.values(), *world.actuators.values()])
+        return now.pick(group, [*hub, *world.ground_nodes()])
 
     def drop_sensor(self, drop: Drop, now: Occasion) -> None:
         target = self._world.find(drop.near or now.subject)
-        if (aim := drop.position or (target and target.position_m(now.time_s))) is None:
+        aim = drop.position or (None if target is None else target.position_m(now.time_s))
+        if aim is None:
             return
         keys = drop.model_dump(mode="json", include=set(Sensor.model_fields), exclude_none=True)
         for number in range(now.count * drop.count + 1, (now.count + 1) * drop.count + 1):
@@ -114,7 +115,7 @@ class Actions:
 
     def remove(self, group: Group, now: Occasion) -> None:
         world = self._world
-        for node in now.pick(group, [*world.sensors.values(), *world.actuators.values()]):
+        for node in now.pick(group, world.ground_nodes()):
             world.sensors.pop(node.id, None)
             world.actuators.pop(node.id, None)
             world.changed(None if node.down else TOPOLOGY)

@@ -134,7 +134,7 @@ class Coverage:
         """The coming cycles at which something changes, and then the one at which to look again."""
         world = self._world
         times_s = self._times_s(cycle, _LOOK_AHEAD_CYCLES + 1)
-        nodes = [*world.sensors.values(), *world.actuators.values()]
+        nodes = world.ground_nodes()
         if not world.hazards and not any(node.moves_after(times_s[0]) for node in nodes):
             return [NEVER]
         sensors = self._intact_sensors()

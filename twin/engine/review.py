@@ -27,7 +27,7 @@ def scenario_warnings(scenario: Scenario) -> list[str]:
 
 def _quasi_static(scenario: Scenario) -> list[str]:
     world, channel = World(scenario), scenario.channel
-    nodes = (world.hub, *world.sensors.values(), *world.actuators.values())
+    nodes = [*world.ground_nodes(), world.hub]
     speeds = [(_top_speed(node.spec, channel.epoch), node.id) for node in nodes]
     for event in scenario.events:
         if (mover := event.move or event.drop_sensor or event.add_actuator) is not None:

@@ -17,6 +17,7 @@ from twin.arrays import State
 from twin.engine.mission import Mission
 from twin.engine.review import scenario_warnings
 from twin.errors import InputError
+from twin.orchestration.learning.settings import COLD, WARM
 from twin.records.checkpoint import save_checkpoint
 from twin.records.files import json_text
 from twin.records.folder import (
@@ -66,7 +67,7 @@ def simulate(
 
 def _check_traced(scenario: Scenario, trace: Collection[str]) -> None:
     known = [actuator.id for actuator in scenario.actuators]
-    families = []
+    families: list[str] = []
     for event in scenario.events:
         if event.add_actuator is not None:
             (families if event.repeats else known).append(event.add_actuator.id)
@@ -183,7 +184,7 @@ def _versions() -> dict[str, str]:
 
 def _actor_file(scenario: Scenario) -> Path | None:
     actor = scenario.orchestrator.actor
-    return None if actor in ("warm", "cold") else Path(actor)
+    return None if actor in (WARM, COLD) else Path(actor)
 
 
 def _store_scenario(scenario: Scenario, folder: Path) -> None:

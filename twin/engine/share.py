@@ -68,7 +68,9 @@ def delivered(plan: Plan, snapshot: Snapshot) -> Plan:
     now = {}
     for k, (actuator, share) in enumerate(zip(snapshot.actuator_ids, shares, strict=True)):
         if cner_bits[k] > 0 or (pairing[k] != UNPAIRED and share.cner_bits == 0):
-            now[actuator] = Share(*share[:3], *resources[:, k].tolist(), float(cner_bits[k]))
+            now[actuator] = Share._make(
+                [*share[:3], *resources[:, k].tolist(), float(cner_bits[k])]
+            )
         else:
             now[actuator] = AWAITING_PLAN if share.sensor else share
     return now

@@ -78,6 +78,10 @@ class World:
             return self.hub
         return self.sensors.get(node_id) or self.actuators.get(node_id)
 
+    def ground_nodes(self) -> list[Node[Any]]:
+        """All but the hub."""
+        return [*self.sensors.values(), *self.actuators.values()]
+
     def live_sensors(self) -> list[Node[Sensor]]:
         return [sensor for sensor in self.sensors.values() if not sensor.down]
 
@@ -114,7 +118,8 @@ class World:
         self.changed()
 
     def _restored(self, kind: type[Spec], state: State) -> Node[Spec]:
-        node: Node[Spec] = Node(**(state | {"spec": kind.model_validate(state["spec"])}))
+        keys: State = state | {"spec": kind.model_validate(state["spec"])}
+        node: Node[Spec] = Node(**keys)
         self._plot(node, node.moving_since_s)
         return node
 

@@ -101,18 +101,25 @@ def _check_free(folder: Path, overwrite: bool, names: tuple[str, ...]) -> None:
 
 @contextmanager
 def new_run(folder: Path, overwrite: bool, with_actor: bool = False) -> Iterator[None]:
-    """Makes room for a run. One that it replaces is put back if the block fails."""
+    """Makes room for a run. If the block fails, a run that it replaced is put back.
+
+    A run that bad input stopped can never be resumed, so nothing of it is kept either.
+    """
     with writing(folder):
         _check_free(folder, overwrite, (*_RESERVED, ACTOR_FILE) if with_actor else _RESERVED)
-        replacing = bool(written_files(folder))
-        if replacing:
+        created = [path for path in (folder, *folder.parents) if not path.exists()]
+        if replacing := bool(written_files(folder)):
             discard_replaced(folder)
             _move_run(folder, folder / _SET_ASIDE)
     try:
         yield
-    except BaseException:
-        if replacing:
+    except BaseException as error:
+        if replacing or isinstance(error, InputError):
             _delete_run(folder)
+        if replacing:
             _move_run(folder / _SET_ASIDE, folder)
             discard_replaced(folder)
+        for path in created:
+            with suppress(OSError):
+                path.rmdir()
         raise

@@ -1,0 +1,32 @@
+"""Runs the benchmarks, each in its own process, and writes their tables into the manual.
+
+`python -m benchmarks` runs them all; `python -m benchmarks critic kernel` only those.
+"""
+
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+PAGE = Path(__file__).parents[1] / "docs" / "performance.md"
+# The page decides what is measured: a table goes between each such pair of comments.
+_SLOT = re.compile(r"(<!-- benchmarks\.(\w+) -->\n).*?(<!-- end -->)", re.DOTALL)
+
+
+def main(wanted: list[str]) -> None:
+    known = [slot[2] for slot in _SLOT.finditer(PAGE.read_text(encoding="utf-8"))]
+    if unknown := set(wanted) - set(known):
+        sys.exit(f"no benchmark {', '.join(unknown)}; choose from {', '.join(known)}")
+    for name in wanted or known:
+        command = [sys.executable, "-m", f"benchmarks.{name}"]
+        rows = subprocess.run(command, check=True, stdout=subprocess.PIPE, encoding="utf-8").stdout
+        print(f"{name}\n{rows}", flush=True)
+
+        def fill(slot: re.Match[str], name: str = name, rows: str = rows) -> str:
+            return f"{slot[1]}{rows}{slot[3]}" if slot[2] == name else slot[0]
+
+        PAGE.write_text(_SLOT.sub(fill, PAGE.read_text(encoding="utf-8")), encoding="utf-8")
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])
