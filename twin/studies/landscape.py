@@ -86,7 +86,7 @@ class Landscape:
         column = self.column(point)
         depth = -np.log(self.costs(column))
         peaks, _ = find_peaks(np.pad(depth, 1, constant_values=-np.inf), prominence=_LEAST_DEPTH)
-        return column[peaks - 1]
+        return np.asarray(column[peaks - 1])
 
     def _ranked(self, points: list[Floats], present: Floats) -> list[Floats]:
         grades = np.round(np.log(self.costs(np.array(points))) / _LEAST_GAIN)

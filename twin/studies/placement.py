@@ -20,7 +20,7 @@ from twin.studies.landscape import Landscape, Region
 from twin.studies.outcome import Outcome
 from twin.studies.pool import Pool
 from twin.studies.runner import Conduct, running, warmup_seconds
-from twin.studies.survey import Instant, planned_costs, sample_mission, weighted
+from twin.studies.survey import Instant, Sample, planned_costs, sample_mission, weighted
 from twin.studies.variants import Family, Seeds, Variant, scripted_keys, seed_list
 from twin.studies.worker import Failure
 
@@ -66,7 +66,7 @@ def place(
             "map": _surveyed(land, land.level(points[best or 0])),
             "heights": pd.concat(columns, ignore_index=True),
         }
-    summary = runner.summary(PLACE, scenario.name, family) | {
+    summary: dict[str, Any] = runner.summary(PLACE, scenario.name, family) | {
         "question": {"min_height_m": lowest_m, "max_height_m": highest_m},
         "seeds": seeds,
         "recommended": None if best is None else {key: rows[best][key] for key in ("site", *SITE)},
@@ -98,7 +98,7 @@ def _region(instants: Sequence[Instant], lowest_m: float, highest_m: float) -> R
     return Region((west, south, lowest_m), (east, north, highest_m))
 
 
-def _costs(pool: Pool, sample: list[tuple[float, Instant]], sites_m: Floats) -> list[float]:
+def _costs(pool: Pool, sample: Sample, sites_m: Floats) -> list[float]:
     parts = np.array_split(sites_m, math.ceil(len(sites_m) / _SITES_A_CALL))
     answers = dict(pool.map(planned_costs, ((sample, part) for part in parts)))
     for answer in answers.values():

@@ -29,6 +29,7 @@ AMPLE = 1000
 _USUAL_SEEDS, _SEEDS_WITHOUT_CHANCE, _MOST_SEEDS_UNASKED = 10, 3, 200
 # The frontier runs between the points where each budget is this far above its own least.
 _FRONTIER_MARGIN = 1.02
+_LEAST_SPAN = 1.25
 _NEAR_STRIDE = 1.04
 
 Amounts = Mapping[str, float]
@@ -94,9 +95,9 @@ def size(
     batches = {SEARCH: both[:count], FRESH: both[count:]}
     with running(conduct, [base], warmup_s) as runner:
         search = _Search(family, base.scenario, runner, target, batches, draws)
-        found = search.single(keys[0]) if len(keys) == 1 else search.frontier(*keys, points=points)
+        found = search.single(keys[0]) if len(keys) == 1 else search.frontier(keys, points)
         obstacle = None if found else search.obstacle(keys)
-    summary = runner.summary(SIZE, base.scenario.name, family) | {
+    summary: dict[str, Any] = runner.summary(SIZE, base.scenario.name, family) | {
         "question": {"find": keys, **asdict(target)},
         "seeds": batches[SEARCH],
         "fresh_seeds": batches[FRESH],
@@ -218,8 +219,9 @@ class _Search:
         found = self._least(key, {})
         return [] if found is None else [{key: found}]
 
-    def frontier(self, across: str, up: str, points: int) -> list[Amounts]:
+    def frontier(self, keys: Sequence[str], points: int) -> list[Amounts]:
         """The least of one budget for rising amounts of the other, between their two limits."""
+        across, up = keys
         least_up = self._least(up, {across: self._ample[across]}, confirm=False)
         least_across = self._least(across, {up: self._ample[up]})
         if least_up is None or least_across is None:
@@ -227,7 +229,7 @@ class _Search:
         first = _FRONTIER_MARGIN * least_across or self._guess[across] / AMPLE
         last = self._least(across, {up: _FRONTIER_MARGIN * least_up}, first, confirm=False)
         found: list[Amounts] = []
-        for amount in np.geomspace(first, max(last or 0.0, 2 * first), points):
+        for amount in np.geomspace(first, max(last or 0.0, _LEAST_SPAN * first), points):
             fixed = {across: float(f"{amount:.4g}")}
             needed = self._least(up, fixed, found[-1][up] if found else least_up)
             if needed is not None:

@@ -4,6 +4,7 @@ One run is sampled at instants spread over the mission. For another site, each l
 is exchanged for the one from there, and the best plan is found for the same fading and hazards.
 """
 
+from collections import Counter
 from contextlib import closing
 from dataclasses import dataclass, replace
 
@@ -46,8 +47,8 @@ class Instant:
         ground_m = np.hypot(*(self.positions_m - site_m[:2]).T)
         return path_gain(ground_m, site_m[2], self.carrier_hz, self.environment)
 
-    def cost(self, site_m: Floats, settings: OrchestratorSettings) -> float:
-        """As `mission_cost` does, this charges a loop that is not served its safety limit."""
+    def costs(self, site_m: Floats, settings: OrchestratorSettings) -> Floats:
+        """By loop. As in `mission_cost`, one that is not served costs its safety limit."""
         change = self._path_gains(site_m) / self._path_gains(self.site_m)
         change = np.where(self.follows_hub, change, 1.0)
         sensors = len(self.snapshot.sensor_ids)
@@ -61,7 +62,10 @@ class Instant:
             c.cost(bits) for c, bits in zip(snapshot.curves, decision.cner_bits, strict=True)
         ]
         served = decision.pairing != UNPAIRED
-        return float(np.minimum(np.where(served, planned, np.inf), self.safety_limits).sum())
+        return np.minimum(np.where(served, planned, np.inf), self.safety_limits)
+
+
+Sample = list[tuple[Floats, Instant]]
 
 
 def sample_mission(scenario: Scenario, warmup_s: float) -> list[Instant]:
@@ -107,7 +111,6 @@ def _instant(world: World, cycle: int) -> list[Instant]:
     seen = snapshot.in_range.any(axis=0)
     if not seen.any():
         return []
-    nodes = [*world.live_sensors(), *world.actuators.values()]
     limits = [
         node.spec.safety_limit or SAFETY_FACTOR * plant_of(world.scenario, node.spec).floor_cost
         for node in world.actuators.values()
@@ -118,8 +121,8 @@ def _instant(world: World, cycle: int) -> list[Instant]:
     }
     instant = Instant(
         snapshot,
-        positions_at(nodes, time_s),
-        np.array([node.id not in measured for node in nodes]),
+        positions_at([*world.live_sensors(), *world.actuators.values()], time_s),
+        np.array([name not in measured for name in snapshot.sensor_ids + snapshot.actuator_ids]),
         channel.carrier,
         Environment(*channel.environment.model_dump().values()),
         (*world.hub.position_m(time_s), world.hub.spec.height),
@@ -128,19 +131,24 @@ def _instant(world: World, cycle: int) -> list[Instant]:
     return [instant]
 
 
-def weighted(instants: list[Instant]) -> list[tuple[float, Instant]]:
-    """Each different instant once, with its share of them all."""
+def weighted(instants: list[Instant]) -> Sample:
+    """Each different instant once. As in `mission_cost`, every loop's weights add up to 1."""
+    times_met = Counter(name for each in instants for name in each.snapshot.actuator_ids)
     groups: dict[object, list[Instant]] = {}
     for instant in instants:
         values = vars(instant) | vars(instant.snapshot) | {"snapshot": None, "time_s": None}
         same = tuple(v.tobytes() if isinstance(v, np.ndarray) else v for v in values.values())
         groups.setdefault(same, []).append(instant)
-    return [(len(group) / len(instants), group[0]) for group in groups.values()]
+    return [
+        (len(group) / np.array([times_met[n] for n in group[0].snapshot.actuator_ids]), group[0])
+        for group in groups.values()
+    ]
 
 
-def planned_costs(sample: list[tuple[float, Instant]], sites_m: Floats) -> list[float]:
+def planned_costs(sample: Sample, sites_m: Floats) -> list[float]:
     """The mean over the mission for each row of east, north and height."""
     settings = OrchestratorSettings.model_validate(_QUICK)
     return [
-        sum(share * each.cost(site_m, settings) for share, each in sample) for site_m in sites_m
+        sum(float(weights @ instant.costs(site_m, settings)) for weights, instant in sample)
+        for site_m in sites_m
     ]

@@ -16,8 +16,8 @@ from twin.scenario.sources import NODE_LISTS
 
 _RANGE = re.compile(r"(?P<first>.+?) ?\.\. ?(?P<rest>.+)")
 _TOKEN = re.compile(r"""(?<![^\s\[{,;:])("(?:[^"\\]|\\.)*"|'[^']*')|.""", re.DOTALL)
-_DECIMAL_COMMA = re.compile(r"[-+]?[0-9]{1,3},[0-9]+( ?[^0-9.].*)?")
-_SEMICOLONS = "with decimal commas, separate the values with semicolons"
+_WHOLE_AT_END = re.compile(r"(^|\.\.|[: ])[-+]?[0-9]{1,3}$")
+_UNIT = re.compile(r"[0-9] ?(?![eE][-+]?[0-9]|step)[^\W\d]")
 
 
 def shape_of(key: str) -> Shape:
@@ -48,7 +48,7 @@ def split_values(text: str, shape: Shape) -> list[str]:
     if len(items) == 1:
         items = _split(text, ",")
         if dimension is not None:
-            _check_commas(items, dimension)
+            _check_commas(items)
     items = [item.strip() for item in items]
     if len(items) > 1 and not items[-1]:
         items.pop()
@@ -79,30 +79,31 @@ def _split(text: str, mark: str) -> list[str]:
 def _parts(item: str) -> tuple[str, str] | None:
     """The number and the unit of a single value."""
     with contextlib.suppress(ValueError):
-        if ".." not in item and ":" not in item:
+        if not re.search(r"\.\.|:|[0-9] ?[-–] ?[0-9]", item):
             return split_number(item.strip())
     return None
 
 
-def _check_commas(items: list[str], dimension: units.Dimension) -> None:
+def _check_commas(items: list[str]) -> None:
     """Refuses a comma that may lie within a number."""
     for index, (left, right) in enumerate(pairwise(items)):
         joined = f"{left.strip()},{right}"
-        if re.search(r"[0-9]$", left) and re.match(r"0[0-9]+(?![0-9:])", right):
+        if not (_WHOLE_AT_END.search(left) and re.match(r"[0-9]+(?![0-9]|\.[0-9])", right)):
+            continue
+        if re.match(r"0[0-9]+(?![0-9:])", right):
             raise ValueError(f"`{joined}` looks like one number; write it without the comma")
-        before = _parts(items[index - 1]) if index else None
+        if ".." in joined and _UNIT.search(joined):
+            raise ValueError(
+                f"`{joined}` is ambiguous; put a space after a comma between values, and with "
+                "decimal commas separate the values with semicolons"
+            )
+        before, after = _parts(items[index - 1]) if index else None, _parts(right)
         in_bare_list = before is not None and not before[1]
-        if _DECIMAL_COMMA.fullmatch(joined) and not in_bare_list:
-            after = _parts(right)
-            if after is None and re.match(r"[0-9]+ ?\.\.", right):
-                after = _parts(re.sub(r"\.\..*?(?=[^0-9.]|$)", "", right.partition(":")[0]))
-            if after is not None and after[1]:
-                raise ValueError(
-                    f"`{joined}` can be one value or two. For one, write "
-                    f"{joined.replace(',', '.')}; for two, {left.strip()}{after[1]},{right}"
-                )
-        if ".." in left and re.search(r"[0-9]$", left) and re.match(r"[0-9]+ ?[^\d\s.]", right):
-            raise ValueError(f"`{joined}` is ambiguous; {_SEMICOLONS}")
+        if _parts(left) and after is not None and after[1] and not in_bare_list:
+            raise ValueError(
+                f"`{joined}` can be one value or two. For one, write "
+                f"{joined.replace(',', '.')}; for two, {left.strip()}{after[1]},{right}"
+            )
 
 
 def _check_units(items: list[str], dimension: units.Dimension) -> None:

@@ -89,8 +89,14 @@ def _verdict(study: Study) -> list[str]:
         )
     if paired["mission_cost_low"].notna().any():
         cheaper, dearer = paired["mission_cost_high"] < 0, paired["mission_cost_low"] > 0
-        unclear = paired["mission_cost_low"].notna() & ~cheaper & ~dearer
-        groups = {"lower": cheaper, "higher": dearer, "not clearly different": unclear}
+        same = (paired["mission_cost_low"] == 0) & (paired["mission_cost_high"] == 0)
+        unclear = paired["mission_cost_low"].notna() & ~(cheaper | dearer | same)
+        groups = {
+            "lower": cheaper,
+            "higher": dearer,
+            "the same": same,
+            "not clearly different": unclear,
+        }
         parts = [
             f"{word} with {_names(list(paired['variant'][chosen]))}"
             for word, chosen in groups.items()

@@ -114,7 +114,9 @@ def _curves(study: Study, table: pd.DataFrame, panels: Sequence[_Panel], across:
         for name, rows in table.sort_values(across).groupby(series_of(table), sort=False):
             mean, reach = _bars(rows, panel)
             style = line_style(numbers[name]) | {"label": matplotlib_text(name, _LONGEST_LABEL)}
-            axes.errorbar(rows[across] / size, mean, reach, ms=3.5, lw=1.1, capsize=2, **style)  # type: ignore[arg-type]
+            # Hollow, and of two sizes, so that series which coincide can still be seen.
+            marks = {"mfc": "none", "ms": 4.5 if numbers[name] % 2 else 7}
+            axes.errorbar(rows[across] / size, mean, reach, lw=1.1, capsize=2, **style, **marks)
         if len(failed := table[across][table["availability"].isna()] / size):
             where = axes.get_xaxis_transform()
             axes.plot(

@@ -40,7 +40,7 @@ def search(study: Study) -> Figure:
                 low, mean, high = (scale * rows[name + end] for end in ("_low", "", "_high"))
                 reach = np.nan_to_num([mean - low, high - mean]).clip(min=0)
                 style = line_style(number) | {"label": f"{batch} seeds"}
-                axes.errorbar(rows[key] / size, mean, reach, ms=3.5, lw=1, capsize=2, **style)  # type: ignore[arg-type]
+                axes.errorbar(rows[key] / size, mean, reach, ms=3.5, lw=1, capsize=2, **style)
         if target is not None:
             axes.axhline(scale * target, color=ALARM, linestyle="--", linewidth=1, label="target")
         for found in (each for each in summary["found"] if each[key] > 0):

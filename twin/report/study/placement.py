@@ -65,10 +65,13 @@ def _verdict(study: Study) -> list[str]:
         if site["change_mission_cost"] < 0 and not site["change_mission_cost_high"] < 0:
             sentences.insert(1, "These seeds do not show the gain clearly; more --seeds may.")
     heights = study.tables["heights"]
-    dips = heights[heights["minimum"] & (heights["site"] == best["site"])]
-    if len(dips) > 1:
-        levels = listed([f"{height_m:.0f} m" for height_m in dips["height_m"]], most=5)
-        sentences.append(f"Over that point, cost against height has {len(dips)} minima: {levels}.")
+    for _, dips in heights[heights["minimum"]].groupby(["x_m", "y_m"], sort=False):
+        if len(dips := dips[dips["site"] == dips["site"].iloc[0]]) > 1:
+            where = f"[{dips['x_m'].iloc[0]:.0f}, {dips['y_m'].iloc[0]:.0f}]"
+            levels = listed([f"{height_m:.0f} m" for height_m in dips["height_m"]], most=5)
+            sentences.append(f"Over {where}, cost against height has minima at {levels}.")
     if best["height_m"] in (limits["min_height_m"], limits["max_height_m"]):
-        sentences.append("That height is a limit of the search; see --min-height and --max-height.")
+        sentences.append(
+            "The best height is a limit of the search; see --min-height, --max-height."
+        )
     return sentences

@@ -22,6 +22,7 @@ _CAUSES = {
     "handover": "loops are changing sensor (orchestrator.handover)",
     "restart_delay": "stopped loops wait to restart (restart_delay)",
 }
+_STRAINED = 10
 _PREFIXES = ((1e12, "T"), (1e9, "G"), (1e6, "M"), (1e3, "k"), (1.0, ""), (1e-3, "m"))
 
 
@@ -60,6 +61,12 @@ def findings(study: Study) -> Findings:
             )
         )
         verdict = _answer(keys, found, summary["present"], f"{goal} {sure}")
+        strain = (answers["realized_cost"] / answers["floor_cost"]).max()
+        if question["max_cost"] is None and strain > _STRAINED:
+            verdict.append(
+                f"With so little, loops are barely held: realized cost is up to {strain:.0f} times "
+                "its floor. Add --max-cost to ask for good control too."
+            )
     shown = [key for key in BUDGETS if key in keys or trials[key].nunique() > 1]
     outcome: list[Column] = [
         ("seeds", lambda row: row["seeds"]),
@@ -121,16 +128,17 @@ def _obstacle(
     keys: Sequence[str], obstacle: Mapping[str, Any], question: Mapping[str, Any], goal: str
 ) -> list[str]:
     plenty = " and ".join(budget(key, obstacle["tried"]) for key in keys)
+    cost = obstacle["realized_cost"]
+    costing = "" if cost is None else f" and realized cost {number(cost)}"
     sentences = [
-        f"No amount of {' and '.join(NOUNS[key] for key in keys)} gives {goal}. Even with {plenty}, "
-        f"availability is {percent(obstacle['availability'])} and realized cost "
-        f"{number(obstacle['realized_cost'])}."
+        f"No amount of {' and '.join(NOUNS[key] for key in keys)} gives {goal}. "
+        f"Even with {plenty}, availability is {percent(obstacle['availability'])}{costing}."
     ]
     is_down = obstacle["availability_low"] < question["availability"]
     if cures := [" and ".join(cure) for cure in obstacle["cures"]]:
         sentences.append(f"What else binds: more {' or more '.join(cures)} would then meet it.")
     elif obstacle["availability"] >= question["availability"] and (
-        is_down or obstacle["realized_cost"] <= question["max_cost"]
+        is_down or (cost or 0.0) <= question["max_cost"]
     ):
         sentences.append("The mean meets it, but too narrowly to be sure; use more --seeds.")
     else:
