@@ -29,7 +29,7 @@ def verdict(study):
     return study._repr_html_()
 
 
-@pytest.mark.parametrize("threshold", [1e-9, 0.37, 1.0, 999.0])
+@pytest.mark.parametrize("threshold", [1e-20, 3e-9, 2e-7, 0.37, 1.0, 999.0])
 def test_the_search_brackets_any_threshold(threshold):
     found = least_passing(lambda amount: amount >= threshold, 1.0, 1000.0, 0.005)
     assert threshold <= found <= threshold * 1.005
@@ -38,6 +38,7 @@ def test_the_search_brackets_any_threshold(threshold):
 def test_the_search_knows_none_and_nothing():
     assert least_passing(lambda amount: False, 1.0, 1000.0, 0.005) is None
     assert least_passing(lambda amount: True, 1.0, 1000.0, 0.005) == 0
+    assert 0 < least_passing(lambda amount: amount > 0, 1.0, 1000.0, 0.005) < 1e-20
 
 
 @pytest.mark.parametrize("key", LEAST)

@@ -3,10 +3,11 @@
 import math
 from collections.abc import Callable
 
+from twin import limits
+
 Test = Callable[[float], bool]
 
-# An amount this many times smaller than the first guess counts as none.
-_NEGLIGIBLE = 1e6
+_LONGEST_STRIDE = 1e3
 
 
 def least_passing(
@@ -26,14 +27,16 @@ def least_passing(
         if only_upwards:
             return guess
         while passes(low := _tidy(high / stride)):
-            high, stride = low, stride**2
-            if high < guess / _NEGLIGIBLE:
-                return 0.0 if passes(0.0) else high
+            high, stride = low, min(stride**2, _LONGEST_STRIDE)
+            if high < guess / _LONGEST_STRIDE and passes(0.0):
+                return 0.0
+            if high < guess / limits.MAX_MAGNITUDE:
+                return high
     else:
         while not passes(high := min(_tidy(low * stride), most)):
             if high == most:
                 return None
-            low, stride = high, stride**2
+            low, stride = high, min(stride**2, _LONGEST_STRIDE)
     while high > low * (1 + tolerance):
         middle = _tidy(math.sqrt(low * high))
         low, high = (low, middle) if passes(middle) else (middle, high)

@@ -77,8 +77,8 @@ class Worker:
                     stdin=subprocess.PIPE,
                     stdout=subprocess.PIPE,
                     env=os.environ | limits | {"VECLIB_MAXIMUM_THREADS": "1"},
-                    # Ctrl-C is for the study to handle.
-                    start_new_session=True,
+                    # Ctrl-C is for the study to handle. A new session would also escape `nice`.
+                    process_group=0,
                 )
             return self._process
 

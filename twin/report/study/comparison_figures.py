@@ -128,7 +128,7 @@ def _curves(study: Study, table: pd.DataFrame, panels: Sequence[_Panel], across:
         style_axes(
             axes, matplotlib_text(across) + (f" ({prefix}{unit})" if unit else ""), panel.label
         )
-    if _is_wide(table[across]) and table[across].median() < table[across].mean() / 1.5:
+    if is_wide(table[across]) and table[across].median() < table[across].mean() / 1.5:
         logarithmic(all_axes[0], "x")
     handles, labels = all_axes[0].get_legend_handles_labels()
     if 0 < len(handles) <= _MOST_IN_LEGEND:
@@ -147,12 +147,12 @@ def _bars(table: pd.DataFrame, panel: _Panel) -> tuple[Floats, Floats]:
     return mean, np.nan_to_num([mean - low, high - mean]).clip(min=0)
 
 
-def _is_wide(values: "pd.Series[float]") -> bool:
+def is_wide(values: "pd.Series[float]") -> bool:
     return bool(0 < _LOGARITHMIC_SPAN * values.min() < values.max())
 
 
 def _scale(axes: Axes, name: str, table: pd.DataFrame, panel: _Panel) -> None:
-    if "cost" in panel.figure and "baseline" not in table and _is_wide(table[panel.figure]):
+    if "cost" in panel.figure and "baseline" not in table and is_wide(table[panel.figure]):
         logarithmic(axes, name)
     else:
         getattr(axes, f"{name}axis").set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
 
 from twin.report.canvas import SMALL_PT, TEXT_PT, add_legend, new_figure, style_axes
-from twin.report.study.comparison_figures import ALARM, WIDTH_IN, logarithmic
+from twin.report.study.comparison_figures import ALARM, WIDTH_IN, is_wide, logarithmic
 from twin.report.study.sizing import NOUNS, budget, scale_of
 from twin.report.style import INK, MUTED, colour, line_style, matplotlib_text
 from twin.studies.folder import PRESENT, Study
@@ -69,7 +69,10 @@ def frontier(study: Study) -> Figure:
     axes.plot(x, y, "o-", color=colour(0), markersize=4, linewidth=1.2, label=f"least {NOUNS[up]}")
     if own[0] < right and own[1] < top:
         axes.plot(*own, "*", color=ALARM, markersize=11, label="the scenario's hub")
-    axes.set(xlim=(0, right), ylim=(0, top))
+    for name, key, amounts, end in (("x", across, x, right), ("y", up, y, top)):
+        axes.set(**{f"{name}lim": (amounts.min() / 1.5 if is_wide(answers[key]) else 0, end)})
+        if is_wide(answers[key]):
+            logarithmic(axes, name)
     add_legend(figure, loc="outside lower center", ncols=3)
     return figure
 
