@@ -1,5 +1,7 @@
 """`twin train` as a user runs it."""
 
+from pathlib import Path
+
 import pytest
 from typer.testing import CliRunner
 
@@ -59,3 +61,9 @@ def test_a_scenario_without_a_choice_is_refused(tmp_path):
     )
     with pytest.raises(InputError, match="nothing to learn"):
         train("--out", tmp_path / "a", "--scenario", scenario)
+
+
+def test_an_actor_of_format_1_still_opens_and_knows_what_it_knew():
+    actor = load(Path(__file__).parent / "fixtures" / "format-1.safetensors", "loac-plus")
+    assert (actor.updates, len(actor.replay)) == (1500, 4)
+    assert Training(actor, 1, seed=9).agreement() > 0.75

@@ -31,7 +31,7 @@ class Loac(Learner):
 
 def printed_pairs(snapshot: Snapshot) -> Pairs:
     """The paper's trait matrices, scaled over the nodes that have a partner in range."""
-    effective, covered = snapshot.in_range.any(axis=1), snapshot.in_range.any(axis=0)
+    effective, covered = (np.asarray(snapshot.in_range.any(axis=axis)) for axis in (1, 0))
     entropy = np.array([curve.min_bits for curve in snapshot.curves], dtype=float)
     sensors = [
         _log_min_max(snapshot.uplink_gain, effective),

@@ -79,7 +79,7 @@ def _linear(inputs: Tensor, weight: Tensor, bias: Tensor | None = None) -> Tenso
     """A wide layer. torch's default products leave the widest vectors of AMD processors idle."""
     if not _HAS_ONEDNN:
         return functional.linear(inputs, weight, bias)
-    outputs: Tensor = _OneDnnLinear.apply(inputs, weight.contiguous(), bias)
+    outputs: Tensor = _OneDnnLinear.apply(inputs, weight.contiguous(), bias)  # type: ignore[no-untyped-call]
     return outputs
 
 
