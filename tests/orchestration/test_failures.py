@@ -8,7 +8,7 @@ from tests.orchestration.builders import plain_snapshot
 from twin.errors import TwinError
 from twin.orchestration.critic import Critic, Status
 from twin.orchestration.decisions import decide
-from twin.orchestration.pairing import goals
+from twin.orchestration.pairing import goals, sifting
 from twin.orchestration.search import best_pairing
 from twin.orchestration.settings import OrchestratorSettings
 from twin.orchestration.solver import clearing
@@ -58,7 +58,8 @@ def test_two_failures_stop_the_run(monkeypatch):
 
 def test_failures_in_a_search_shed_nothing_and_keep_the_bound_valid(monkeypatch):
     expected = best_pairing(Critic(SNAPSHOT))
-    monkeypatch.setattr(goals, "allocate", failing)
+    monkeypatch.setattr(goals, "sift", sifting.sift.py_func)
+    monkeypatch.setattr(sifting, "allocate", failing)
     found = best_pairing(Critic(SNAPSHOT))
     assert found.pairing.min() >= 0
     assert found.lower_bound <= expected.cost

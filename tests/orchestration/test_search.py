@@ -9,7 +9,7 @@ from scipy.optimize import linear_sum_assignment, linprog
 
 from tests.orchestration.builders import plain_snapshot, random_snapshot, small_problem
 from tests.orchestration.enumeration import all_feasible, least, served_priority
-from twin.errors import TwinError
+from twin.errors import InputError
 from twin.orchestration.critic import Critic
 from twin.orchestration.exhaustive import Exhaustive
 from twin.orchestration.optimal import best_decision
@@ -143,7 +143,7 @@ def test_an_overloaded_hub_of_equal_loops_needs_no_branching():
 
 @pytest.mark.parametrize("sensors", [19, 100])
 def test_exhaustive_refuses_a_large_problem(sensors):
-    with pytest.raises(TwinError, match=r"Set orchestrator\.policy to optimal"):
+    with pytest.raises(InputError, match=r"Set orchestrator\.policy to optimal"):
         EXHAUSTIVE.decide(plain_snapshot([1] * 20, sensors))
 
 

@@ -20,6 +20,7 @@ from twin.radio.rates import link_bits
 
 # Sums of priorities that differ by less than this part of the whole are equal.
 PRIORITY_TOLERANCE = 1e-9
+_DEFAULTS = OrchestratorSettings.model_construct()
 
 
 class Status(IntEnum):
@@ -74,7 +75,7 @@ class Critic:
 
     def __init__(self, snapshot: Snapshot, settings: OrchestratorSettings | None = None) -> None:
         self.snapshot = snapshot
-        self.settings = settings or OrchestratorSettings.model_construct()
+        self.settings = settings or _DEFAULTS
         self.sensors, self.actuators = len(snapshot.sensor_ids), len(snapshot.actuator_ids)
         self.pairs = pack_pairs(snapshot)
         self.terms = pack_terms(snapshot)

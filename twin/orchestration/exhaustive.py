@@ -3,7 +3,7 @@
 import numpy as np
 
 from twin.arrays import Ints
-from twin.errors import TwinError
+from twin.errors import InputError
 from twin.orchestration.critic import Critic
 from twin.orchestration.decision import Decision
 from twin.orchestration.decisions import decide, with_bound
@@ -40,7 +40,7 @@ def every_pairing(critic: Critic, *, shedding: bool) -> Ints:
     most = MOST_CELLS[critic.solver] // max(critic.actuators, 1)
     rows = Options.of(critic, critic.usable_places, sheddable).pairings(most)
     if rows is None:
-        raise TwinError(
+        raise InputError(
             f"An exhaustive search of {critic.actuators} loops and {critic.sensors} sensors at "
             f"{critic.snapshot.time_s:g} s would try more than {most:,} pairings. Set "
             "orchestrator.policy to optimal, which proves its answer without trying them all."

@@ -8,9 +8,11 @@ import numpy as np
 from twin.arrays import Bools, Ints
 from twin.orchestration.critic import Critic
 from twin.orchestration.pairing.branching import branch_and_bound
-from twin.orchestration.pairing.goals import COST_TOLERANCE, LeastCost, LeastShed
+from twin.orchestration.pairing.goals import LeastCost, LeastShed
 from twin.orchestration.pairing.moves import polish
 from twin.orchestration.pairing.options import Options
+from twin.orchestration.pairing.pricing import pack
+from twin.orchestration.pairing.sifting import COST_TOLERANCE
 from twin.orchestration.settings import EXACT_LOOPS
 
 # Bounding another policy's decision gets this part of the work limit.
@@ -39,20 +41,28 @@ def best_pairing(critic: Critic, start: Ints | None = None, among: Ints | None =
     places, work = most_priority(critic, start, among)
     goal = LeastCost(critic, places, gap=_gap(critic), switching=True)
     if start is not None:
-        goal.consider(critic.places(start), among[:0], np.zeros(0))
+        goal.sift(critic.places(start)[None])
     bound, more = _least_cost(goal, _options(goal, among), max(limit - work, 1))
     return Found(critic.pairings(goal.places), goal.value, bound, work + more)
 
 
 def most_priority(critic: Critic, start: Ints | None, among: Ints) -> tuple[Ints, int]:
     """The places of a feasible pairing that sheds least, and the work that finding it took."""
-    nobody = np.full(critic.actuators, -1)
-    goal = LeastShed(critic, nobody if start is None else critic.places(start))
-    if goal.cutoff() <= critic.priority[~_reached(critic, among)].sum():
-        return goal.places, 0
+    places = _thriftiest(critic, among) if start is None else critic.places(start)
+    if not (_reached(critic, among) & (places < 0)).any():
+        return places, 0
+    goal = LeastShed(critic, places)
     options = Options.of(critic, among, np.ones(critic.actuators, bool))
     work = branch_and_bound(goal, options, max(critic.settings.work_limit // 2, 1))[1]
     return goal.places, work
+
+
+def _thriftiest(critic: Critic, among: Ints) -> Ints:
+    """A feasible pairing that takes the pairs of least need first."""
+    pairs = critic.pairs
+    cpu = pairs["need_bits"][among] * np.minimum(pairs["cpu_per_bit"][among], np.finfo(float).max)
+    order = np.argsort(pairs["need_bandwidth"][among] + cpu, kind="stable")
+    return pack(pairs, among[order], critic.sensors, critic.actuators)
 
 
 def improve(critic: Critic, pairing: Ints) -> Ints:

@@ -12,10 +12,8 @@ import numpy as np
 from twin.arrays import Floats, Ints
 from twin.orchestration.critic import Critic
 from twin.orchestration.pairing.pricing import pack
-from twin.orchestration.solver.clearing import FAILED, allocate
+from twin.orchestration.pairing.sifting import COST_TOLERANCE, sift
 
-# Costs that differ by less than this part are equal; the critic is accurate to about as much.
-COST_TOLERANCE = 1e-8
 _PRIORITY_DECIMALS = 6
 
 
@@ -107,52 +105,23 @@ class LeastCost:
         self._tried: set[bytes] = set()
         self.unsolved_bound = math.inf
         """On the pairings, if any, that were passed over because the solver failed on them."""
-        self._solve(places)
+        self.sift(places[None])
 
     def cutoff(self) -> float:
         return self.value / (1 + self._gap)
 
     def consider(self, places: Ints, wanted: Ints, value: Floats) -> None:
-        if self._allowed(places) and places.tobytes() not in self._tried:
-            self._solve(places)
+        if places.tobytes() not in self._tried:
+            self._tried.add(places.tobytes())
+            self.sift(places[None])
 
     def sift(self, rows: Ints) -> int:
-        """Each pairing solved gives prices that bound all the others, so few need solving."""
         critic = self.critic
-        rows = rows[self._allowed(rows)]
-        rows = rows[critic.fits(rows)]
-        bounds = np.full(len(rows), -math.inf)
-        prices, work = self.prices[:3], 0
-        while len(rows):
-            work += 1
-            met = np.zeros(len(self.extra), bool)
-            met[rows] = True
-            places = np.flatnonzero(met[:-1])
-            priced = self.extra.copy()
-            priced[places] += critic.priced(places, prices)
-            paid = np.maximum(prices, critic.free_price).sum()
-            bounds = np.maximum(bounds, priced[rows].sum(axis=1) - paid)
-            first = bounds.argmin()
-            if bounds[first] < self.value * (1 - COST_TOLERANCE):
-                prices = self._solve(rows[first])
-            bounds[first] = math.inf
-            hopeful = bounds < self.value * (1 - COST_TOLERANCE)
-            rows, bounds = rows[hopeful], bounds[hopeful]
-        return work
-
-    def _allowed(self, rows: Ints) -> np.ndarray:
-        return shed_priority(self.critic, rows) <= self.allowance + self.critic.priority_tolerance
-
-    def _solve(self, places: Ints) -> Floats:
-        self._tried.add(places.tobytes())
-        critic = self.critic
-        status, cost, prices, _, _ = allocate(critic.pairs, critic.terms, places[None])
-        if status[0] == FAILED:
-            paid = np.maximum(prices[0], critic.free_price).sum()
-            bound = float(critic.priced(places, prices[0]).sum() - paid)
-            self.unsolved_bound = min(self.unsolved_bound, bound)
-        value = float(cost[0] + self.extra[places].sum())
-        if value < self.value * (1 - COST_TOLERANCE):
-            self.places, self.value = places.copy(), value
-            self.prices[:3] = prices[0]
-        return np.asarray(prices[0])
+        rows = rows[shed_priority(critic, rows) <= self.allowance + critic.priority_tolerance]
+        best, self.value, unsolved, solves = sift(
+            critic.pairs, critic.terms, rows, self.extra, self.prices, critic.free_price, self.value
+        )
+        self.unsolved_bound = min(self.unsolved_bound, unsolved)
+        if best >= 0:
+            self.places = rows[best].copy()
+        return 1 + solves

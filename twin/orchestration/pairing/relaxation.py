@@ -104,7 +104,7 @@ def relax(goal: Goal, node: Node, most_work: int) -> Relaxed:
             low[3] = high[3] = node.prices[3]
         prices, hoped, weights = best_prices(np.array(node.planes), low, high)
         cramped = ((prices >= high) & (high > low)).any()
-        hopeful = np.count_nonzero(bounds < goal.cutoff())
+        hopeful = int(np.count_nonzero(bounds < goal.cutoff()))
         thinned = len(bounds) - hopeful > max(hopeful, _WORTH_DROPPING)
         if thinned or to_go <= 0 or (hoped - best < _WORTH_GAINING * to_go and not cramped):
             break
