@@ -33,8 +33,11 @@ class Estimator(Protocol):
     def status(self) -> Floats:
         """Whether the last cycle was served, and the shortcuts of a settled recursion."""
 
-    def whiten(self, x: Floats, estimate: Floats, error: Floats, block: Block) -> None:
-        """Write the error in unit coordinates, and their weights."""
+    def weigh(self, block: Block) -> None:
+        """Begin a cycle: choose unit coordinates for the error, and write their weights."""
+
+    def whiten(self, x: Floats, estimate: Floats, error: Floats) -> None:
+        """Write the error in those coordinates. Only the encoder's end can."""
 
     def correct(self, estimate: Floats, block: Block) -> None:
         """Add the decoded error to the estimate."""
@@ -61,7 +64,10 @@ class EvenEstimator(NamedTuple):
     delay_growth: float
     delay_noise: float
 
-    def whiten(self, x: Floats, estimate: Floats, error: Floats, block: Block) -> None:
+    def weigh(self, block: Block) -> None:
+        block.weights[0] = 1.0
+
+    def whiten(self, x: Floats, estimate: Floats, error: Floats) -> None:
         scale = 1 / self.error_size()
         for i in range(len(x)):
             error[i] = scale * (x[i] - estimate[i])
@@ -115,16 +121,18 @@ class FullEstimator(NamedTuple):
     vectors: Floats
     matrices: Floats
 
-    def whiten(self, x: Floats, estimate: Floats, error: Floats, block: Block) -> None:
+    def weigh(self, block: Block) -> None:
         if not self.status[IS_SETTLED]:
             self.factorise()
+        copy(block.weights, self.vectors[1])
+
+    def whiten(self, x: Floats, estimate: Floats, error: Floats) -> None:
         difference, factor = self.vectors[0], self.factor
         for i in range(len(x)):
             difference[i] = x[i] - estimate[i]
         multiply(self.frame, difference, error)
         for i in range(len(x)):
             error[i] = (error[i] - inner(factor[i, :i], error[:i])) / factor[i, i]
-        copy(block.weights, self.vectors[1])
 
     def correct(self, estimate: Floats, block: Block) -> None:
         multiply(self.root, block.decoded, self.vectors[0])

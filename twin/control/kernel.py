@@ -115,9 +115,10 @@ def run_cycles(
     for step in range(cycles):
         cycle = start + step
         lost = losses.is_lost(cycle, lost)
-        estimator.whiten(x, controller.estimate, process.error, block)
+        estimator.weigh(block)
         bits = 0.0
         if served:
+            estimator.whiten(x, controller.estimate, process.error)
             bits = coder.allowance(cner_bits)
             coder.encode(process.error, block, bits, cycle)
         if served and not lost:

@@ -8,7 +8,6 @@ cost of Σ.
 
 import contextlib
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -18,13 +17,14 @@ from scipy.sparse.linalg import LinearOperator, gmres
 from twin.arrays import Floats
 
 _TOLERANCE = 1e-9
-_MAX_ROUNDS = 40
-_PLAIN_STEPS = 15
-_NEWTON_STEPS = 12
+_COARSE_TOLERANCE = 1e-5
+_MAX_ROUNDS = 16
+_FIRST_STEPS = 5
+_NEWTON_WORTH = 60
 _STEP_LENGTHS = (1, 0.5, 0.2, 0.05)
-_PROBE = 1e-6
-_KRYLOV_DEPTH = 150
-_KRYLOV_NUMBERS = 10_000_000
+# Newton's equations have 2n² unknowns: solved outright up to this n, and by GMRES beyond.
+SMALL_PLANT = 14
+_KRYLOV_DEPTH = 60
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,62 +55,97 @@ class Design:
 
 def design_at(problem: Problem, price: float, near: Design | None = None) -> Design:
     """Solve at a price, starting from the solution at a nearby one."""
-    point = np.stack([near.sigma, near.N] if near else [problem.W, np.zeros_like(problem.W)])
+    # The marginal cost of an error that will be coded falls with the price of coding it.
+    start = (
+        [near.sigma, near.N * min(price / near.price, 1)] if near else [problem.W, 0 * problem.W]
+    )
+    point = np.stack(start)
     design = _step(problem, price, point)
+    is_small = len(problem.A) <= SMALL_PLANT
+    tolerance = _TOLERANCE if is_small else _COARSE_TOLERANCE
+    last_change, steps = math.inf, _FIRST_STEPS
     for _ in range(_MAX_ROUNDS):
         # Plain steps are sure, but a slow plant needs thousands; Newton's need a good start.
-        for _ in range(_PLAIN_STEPS):
-            design = _step(problem, price, np.stack([design.sigma, design.N]))
-        design = _newton(problem, design)
-        if design.converged:
-            break
+        for _ in range(steps):
+            point = _image(design)
+            design = _step(problem, price, point)
+        change = _change(design, point, design)
+        is_worth_newton = is_small or (steps > _NEWTON_WORTH and change > last_change / 30)
+        while is_worth_newton and change > tolerance:
+            if not (better := _newton_step(problem, point, design, change)):
+                break
+            point, design = better
+            change = _change(design, point, design)
+        # On a badly scaled plant, rounding halts progress short of the tolerance.
+        if change <= tolerance or last_change / 2 <= change < _COARSE_TOLERANCE:
+            return replace(design, converged=True)
+        last_change, steps = change, math.ceil(steps * 1.4)
     return design
 
 
-def _newton(problem: Problem, design: Design) -> Design:
-    """Newton-Krylov steps on the fixed point, for as long as they reduce its residual."""
-    # In the design's own coordinates both matrices are of order 1, whatever the units.
-    unit = math.sqrt(min(design.price, design.weights[0] or design.price))
-    inward = np.stack([design.frame, np.linalg.inv(design.frame).T / unit])
-    outward = np.linalg.inv(inward)
-
-    def step(scaled: Floats) -> tuple[Design, Floats]:
-        found = _step(problem, design.price, _congruent(outward, scaled.reshape(inward.shape)))
-        return found, _congruent(inward, np.stack([found.sigma, found.N])).ravel() - scaled
-
-    point = _congruent(inward, np.stack([design.sigma, design.N])).ravel()
-    best, residual = step(point)
-    for _ in range(_NEWTON_STEPS):
-        if np.abs(residual).max() < _TOLERANCE:
-            return replace(best, converged=True)
-        jump = _newton_direction(lambda scaled: step(scaled)[1], point, residual)
-        for length in _STEP_LENGTHS:
-            with contextlib.suppress(np.linalg.LinAlgError):
-                trial, smaller = step(point + length * jump)
-                if np.linalg.norm(smaller) < np.linalg.norm(residual):
-                    break
-        else:
-            break
-        best, residual, point = trial, smaller, point + length * jump
-    return best
+def _image(design: Design) -> Floats:
+    return np.stack([design.sigma, design.N])
 
 
-def _newton_direction(
-    residual_at: Callable[[Floats], Floats], point: Floats, residual: Floats
-) -> Floats:
-    def derivative(direction: Floats) -> Floats:
-        return (residual_at(point + _PROBE * direction.ravel()) - residual) / _PROBE
+def _own_units(design: Design) -> Floats:
+    """The bases in which Σ and N are of order 1, whatever the plant's units."""
+    return np.stack([design.frame, np.linalg.inv(design.frame).T / math.sqrt(design.price)])
 
-    size = float(np.linalg.norm(residual))
-    jacobian = LinearOperator((len(point), len(point)), derivative, dtype=float)
-    depth = min(_KRYLOV_DEPTH, _KRYLOV_NUMBERS // len(point))
+
+def _change(design: Design, point: Floats, units: Design) -> float:
+    """How far the step from ``point`` to ``design`` went."""
+    return float(np.linalg.norm(_congruent(_own_units(units), _image(design) - point)))
+
+
+def _newton_step(
+    problem: Problem, point: Floats, design: Design, change: float
+) -> tuple[Floats, Design] | None:
+    """A point clearly closer to the fixed point, if Newton's method finds one."""
+    inward = _own_units(design)
+    residual = _congruent(inward, _image(design) - point)
     try:
-        return (
-            np.asarray(gmres(jacobian, -residual / size, rtol=1e-3, restart=depth, maxiter=1)[0])
-            * size
-        )
+        jump = _congruent(np.linalg.inv(inward), _correction(problem, design, residual))
     except np.linalg.LinAlgError:
-        return residual
+        return None
+    for length in _STEP_LENGTHS:
+        with contextlib.suppress(np.linalg.LinAlgError):
+            trial = _step(problem, design.price, point + length * jump)
+            if _change(trial, point + length * jump, design) < (1 - length / 4) * change:
+                return point + length * jump, trial
+    return None
+
+
+def _correction(problem: Problem, design: Design, residual: Floats) -> Floats:
+    """Solve (I − J)·correction = residual, where J is the derivative of a step.
+
+    In the design's units P and N are functions of the eigenvalues g, so their derivatives are
+    entrywise products with divided differences (the Daleckii-Krein formula).
+    """
+    A = design.frame @ problem.A @ np.linalg.inv(design.frame)
+    g = design.weights / design.price
+    left = 1 / np.maximum(g, 1)
+    of_left = _divided_differences(g, left, -(left**2) * (g > 1))
+    of_cost = _divided_differences(g, g * left, 1.0 * (g <= 1))
+    across = np.outer(g, g) * of_left
+
+    def apply(flat: Floats) -> Floats:
+        sigma, N = np.moveaxis(flat.reshape(-1, *residual.shape), 1, 0)
+        G = A.T @ N @ A
+        stepped = [A @ (of_cost * sigma + of_left * G) @ A.T, across * sigma + of_cost * G]
+        return np.asarray(flat - np.stack(stepped, axis=1).reshape(flat.shape))
+
+    if len(A) <= SMALL_PLANT:
+        found = np.linalg.solve(apply(np.eye(residual.size)).T, residual.ravel())
+    else:
+        operator = LinearOperator((residual.size, residual.size), apply, dtype=float)
+        found = gmres(operator, residual.ravel(), rtol=1e-3, restart=_KRYLOV_DEPTH, maxiter=1)[0]
+    return np.asarray(found).reshape(residual.shape)
+
+
+def _divided_differences(x: Floats, y: Floats, slope: Floats) -> Floats:
+    apart = np.abs(x[:, None] - x) > 1e-9
+    quotient = (y[:, None] - y) / np.where(apart, x[:, None] - x, 1)
+    return np.where(apart, quotient, (slope[:, None] + slope) / 2)
 
 
 def _congruent(bases: Floats, matrices: Floats) -> Floats:

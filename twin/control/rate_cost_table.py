@@ -11,17 +11,16 @@ from scipy import linalg
 
 from twin.arrays import Floats
 from twin.control.cache import remembered
-from twin.control.rate_cost import Design, Problem, design_at
+from twin.control.rate_cost import SMALL_PLANT, Design, Problem, design_at
 from twin.errors import InputError
 
 _PRICE_STEP = 2.5
 # The table spans these costs above the floor, in units of the floor.
 _LEAST_EXCESS = 1e-6
-_MOST_EXCESS = 1e3
+_MOST_EXCESS = 100.0
 _MAX_STEPS = 120
 _MAX_SPLITS = 4
 # Large plants have many small kinks in place of a few sharp ones, and each point costs more.
-_SMALL_PLANT = 16
 _TOLERANCE = {True: 2e-5, False: 3e-3}
 _STABLE = 1 - 1e-7
 
@@ -148,7 +147,7 @@ def _by_rate(designs: list[Design], pole: float) -> list[Design]:
 
 def _refine(problem: Problem, pole: float, designs: list[Design]) -> list[Design]:
     """Split each interval whose middle the cubic misses."""
-    tolerance = _TOLERANCE[len(problem.A) <= _SMALL_PLANT]
+    tolerance = _TOLERANCE[len(problem.A) <= SMALL_PLANT]
     pending = [(low, high, 0) for low, high in itertools.pairwise(designs)]
     while pending:
         low, high, depth = pending.pop()

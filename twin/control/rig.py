@@ -6,8 +6,12 @@ from typing import TYPE_CHECKING, cast
 import numpy as np
 
 from twin.arrays import Floats
+from twin.control.coders.bit_coder import bit_coder
+from twin.control.coders.codebook import codebook
 from twin.control.coders.ideal import ideal_coder
 from twin.control.coders.protocol import Block, Coder
+from twin.control.coders.scalar import scalar_quantiser
+from twin.control.coders.trellis import FEWEST_SAMPLES, trellis_quantiser
 from twin.control.compiled import compiled
 from twin.control.dynamics import DenseDynamics, Dynamics, PlaneDynamics
 from twin.control.estimator import IS_SETTLED, Estimator, EvenEstimator, FullEstimator
@@ -16,7 +20,6 @@ from twin.control.noise import noise_buffer, noise_key, noise_shape
 from twin.control.paper_plant import PaperPlant
 from twin.control.plant import Plant
 from twin.control.settings import LinkSettings
-from twin.errors import TwinError
 
 if TYPE_CHECKING:
     from twin.control.matrix_plant import MatrixPlant
@@ -202,9 +205,12 @@ def _convert(source: Floats, target: Floats) -> None:
 
 
 def _coder(plant: Plant, link: LinkSettings, key: int) -> Coder:
-    if link.coder != "ideal":
-        raise TwinError("the real coders are not built yet")
-    return ideal_coder(plant.states, key)
+    n = plant.states
+    if link.coder == "ideal":
+        return ideal_coder(n, key)
+    if link.coder == "scalar" or n < FEWEST_SAMPLES:
+        return bit_coder(scalar_quantiser(n), n, plant.stabilising_bits)
+    return bit_coder(trellis_quantiser(n, codebook(link.effort)), n, plant.stabilising_bits)
 
 
 def _plane_parts(plant: PaperPlant, delay: int) -> tuple[Dynamics, Estimator]:

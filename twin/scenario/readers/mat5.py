@@ -92,7 +92,7 @@ class Mat5:
         return memoryview(data)
 
     def _collect(self, body: memoryview, name: str, depth: int) -> None:
-        if depth > limits.MAX_YAML_DEPTH:
+        if depth > limits.MAX_DEPTH:
             raise TooLarge
         parts = list(self._split(body))
         if not parts:

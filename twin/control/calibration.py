@@ -1,0 +1,120 @@
+"""Measures the cost that a coder really attains on a plant and link, at a range of rates."""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+
+from twin.arrays import Floats
+from twin.control.cache import Arrays, remembered
+from twin.control.cost_curve import CostCurve
+from twin.control.fitting import fit_curve
+from twin.control.paper_plant import PaperPlant
+from twin.control.plant import SAFETY_FACTOR, Distribution, Plant
+from twin.control.rig import Rig
+from twin.control.settings import LinkSettings
+
+# Rates are tried downward from this many spare bits a state, until the loop is no longer held.
+_TOP_BITS_PER_STATE = 4
+_LEAST_BITS_PER_STATE = 1e-3
+_RATE_STEP = math.sqrt(2)
+_BISECTIONS = 4
+_WORST_COST = SAFETY_FACTOR / 10
+# Each trial simulates about this many state values; rare runs of losses need more.
+_SAMPLES = 120_000
+_CYCLES = (600, 20_000)
+_LOSS_FACTOR = 5
+_CHUNK_CYCLES = 2000
+_RESOLUTION = 0.02
+
+
+def calibrated_curve(plant: Plant, link: LinkSettings) -> CostCurve:
+    """The same for every run: it has its own noise, and ignores what the seed sets in a plant."""
+    if link.coder != "trellis":
+        link = link.model_copy(update={"effort": LinkSettings().effort})
+    if not isinstance(plant, PaperPlant):
+        return _calibrate(plant, link)
+    unit = _calibrate(_unit_plant(plant.states, plant.entropy_bits, plant.distribution), link)
+    noise = plant.noise_variance
+    scales = tuple(scale * noise for scale in unit.scales)
+    return CostCurve(unit.floor * noise, unit.min_bits, scales, unit.slopes)
+
+
+@lru_cache(maxsize=1024)
+def _unit_plant(states: int, entropy_bits: float, distribution: Distribution) -> Plant:
+    return PaperPlant(states, entropy_bits, 1.0, distribution)
+
+
+@lru_cache(maxsize=1024)
+def _calibrate(plant: Plant, link: LinkSettings) -> CostCurve:
+    key = (plant.fingerprint + link.model_dump_json()).encode()
+    found = remembered("calibration", key, lambda: _measure(plant, link))
+    rates, costs, poles = found["rates"], found["costs"], found["poles"].tolist()
+    return fit_curve(
+        plant.states, rates, costs, plant.floor_cost, poles, _RESOLUTION, not link.is_perfect
+    )
+
+
+def _measure(plant: Plant, link: LinkSettings) -> Arrays:
+    """The costs at rates that hold the loop, and where the pole may lie."""
+    trial = _Trial(plant, link)
+    margin = float(_TOP_BITS_PER_STATE * max(plant.states, 4))
+    lowest = plant.stabilising_bits + margin
+    best_cost, best_incidents = trial.run(lowest)
+    held = {lowest: best_cost}
+    # Some incidents may be the link's doing, at any rate.
+    allowed = 2 * best_incidents + (2 if link.loss_chain[0] else 0)
+
+    def holds(rate: float) -> bool:
+        cost, incidents = trial.run(rate, allowed)
+        if incidents <= allowed and cost < _WORST_COST * best_cost:
+            held[rate] = cost
+        return rate in held
+
+    failed = None
+    while failed is None and (margin := margin / _RATE_STEP) > _LEAST_BITS_PER_STATE * plant.states:
+        if not holds(plant.stabilising_bits + margin):
+            failed = plant.stabilising_bits + margin
+    if failed is not None:
+        for _ in range(_BISECTIONS):
+            if not holds(middle := (failed + min(held)) / 2):
+                failed = middle
+        poles = np.linspace(failed, min(held), 4, endpoint=False)
+    elif math.isfinite(plant.achievable_cost(0.0)):
+        poles = -np.geomspace(1e-3, 30, 40) * plant.states
+    else:
+        poles = np.array([plant.stabilising_bits])
+    return {"rates": np.array(list(held)), "costs": np.array(list(held.values())), "poles": poles}
+
+
+class _Trial:
+    """Runs a loop from rest, with the same noise and losses at every rate."""
+
+    def __init__(self, plant: Plant, link: LinkSettings) -> None:
+        self._rig = Rig(plant, link, 0, "calibration")
+        self._limit = SAFETY_FACTOR * plant.delayed_floor_cost(link.delay)
+        self._floor = plant.floor_cost
+        self._cycles = int(np.clip(_SAMPLES / plant.states, *_CYCLES))
+        self._cycles *= _LOSS_FACTOR if link.loss_chain[0] else 1
+        self._warm_up = self._cycles // 10 + link.delay
+        given = plant.matrices
+        self._K, self._curvature = given["K"], given["R"] + given["B"].T @ given["S"] @ given["B"]
+
+    def run(self, rate: float, allowed_incidents: float = math.inf) -> tuple[float, int]:
+        """The mean cost and the number of incidents; it gives up after too many of them."""
+        rig, now, incidents = self._rig, 0, 0
+        rig.rest()
+        regrets: list[Floats] = []
+        while now < self._warm_up + self._cycles and incidents <= allowed_incidents:
+            cycles = min(_CHUNK_CYCLES, self._warm_up + self._cycles - now)
+            log = rig.new_log(cycles)
+            done, _, _, incident = rig.run(now, cycles, rate, self._limit, log)
+            # Over time the cost is the floor plus this, which is far less noisy than the cost.
+            miss = log.command[:done] + log.state[:done] @ self._K.T
+            regrets.append(np.minimum(((miss @ self._curvature) * miss).sum(axis=1), self._limit))
+            now += done
+            if incident:
+                incidents += 1
+                rig.rest()
+        settled = np.concatenate(regrets)[min(self._warm_up, now - 1) :]
+        return self._floor + float(settled.mean()), incidents

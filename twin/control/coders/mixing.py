@@ -1,0 +1,56 @@
+"""A fast orthogonal transform, different in every cycle, that both ends can compute.
+
+It spreads any error evenly over the coordinates. Without it one coordinate that overloads its
+quantiser stays overloaded, and an unstable plant makes it grow.
+"""
+
+import math
+
+import numpy as np
+
+from twin.arrays import Floats
+from twin.control.compiled import compiled
+from twin.control.dynamics import copy
+from twin.control.noise import random_bits
+
+_KEY = 0x5C3
+_ROOT_HALF = math.sqrt(0.5)
+
+
+@compiled
+def mix(values: Floats, spare: Floats, cycle: int) -> None:
+    """Random signs, then rounds of butterflies between the two halves."""
+    _flip_signs(values, cycle)
+    half, odd = len(values) // 2, len(values) % 2
+    for _ in range(_rounds(len(values))):
+        copy(spare, values)
+        # With an odd count one value sits a round out, and moves to the front for the next.
+        values[0] = spare[-1]
+        pairs, second = values[odd:], spare[half:]
+        for i in range(half):
+            pairs[2 * i] = (spare[i] + second[i]) * _ROOT_HALF
+            pairs[2 * i + 1] = (spare[i] - second[i]) * _ROOT_HALF
+
+
+@compiled
+def unmix(values: Floats, spare: Floats, cycle: int) -> None:
+    half, odd = len(values) // 2, len(values) % 2
+    for _ in range(_rounds(len(values))):
+        copy(spare, values)
+        values[-1] = spare[0]
+        pairs, second = spare[odd:], values[half:]
+        for i in range(half):
+            values[i] = (pairs[2 * i] + pairs[2 * i + 1]) * _ROOT_HALF
+            second[i] = (pairs[2 * i] - pairs[2 * i + 1]) * _ROOT_HALF
+    _flip_signs(values, cycle)
+
+
+@compiled
+def _rounds(count: int) -> int:
+    return math.ceil(math.log2(count))
+
+
+@compiled
+def _flip_signs(values: Floats, cycle: int) -> None:
+    for i in range(len(values)):
+        values[i] *= -1.0 if random_bits(_KEY, cycle, i) & np.uint64(1) else 1.0
