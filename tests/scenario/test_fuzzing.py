@@ -225,3 +225,9 @@ def test_any_override(data, value):
     route = data.draw(st.sampled_from(list(_routes(SCRIPT))))
     key = ".".join(map(str, route)).replace("sensors.0", "sensors.s").replace("tors.0", "tors.*")
     _holds(SCRIPT, {_damaged(key, data) if data.draw(st.booleans()) else key: value})
+
+
+def test_listed_columns_replace_a_header_that_has_more_known_names(folder):
+    file = write(folder, "data", "t,lat,lon,fix_type\n0,46,14,3\n")
+    scenario = load(_using("track", file, columns=["t", "x", "y", "other"]))
+    assert scenario.sensors[0].waypoints == ((0, 46, 14),)

@@ -103,6 +103,7 @@ def test_an_ambiguous_table_names_the_key_that_settles_it(
         "Station,Longitude,Latitude\np,14.001,46.001",
         "name;Lat (°);Lng\np;46,001;14,001",
         "name,lat,lon\np,46°00'03.6\"N,14°00'03.6\"E",
+        "id,site_lat,LongitudeWGS84\np,46.001,14.001",
         "id,lat,lon\np,460010000,140010000",
         _points(({"name": "p"}, [14.001, 46.001, 300])),
         _points(
@@ -153,3 +154,9 @@ def test_columns_win_over_the_keys_beside_the_file(tmp_path):
     first, second = load(with_table(tmp_path, content, "actuators", **keys)).actuators
     assert (first.id, first.priority, first.tags) == ("a1", 7, ("a", "b"))
     assert (second.priority, second.plant.states, second.plant.entropy) == (2, 8, 5)
+
+
+def test_a_column_that_only_shares_a_name_can_be_ignored(tmp_path):
+    content = "id,x,y,power\nb,1,2,solar"
+    assert "power = solar" in refusal(with_table(tmp_path, content))
+    assert _sensors(tmp_path, content, columns={"power": "none"}) == [("b", (1, 2), 1000)]

@@ -43,8 +43,8 @@ class TableFile(DataFile):
     """What every table takes."""
 
     columns: dict[Name, Name] | tuple[Name, ...] | None = None
-    """Which column holds what, as `{x: Rechts, y: Hoch}`; for a table without a header, the
-    names in order, as `[t, x, y]`."""
+    """Which column holds what, as `{x: Rechts, y: Hoch, power: none}`; for a table without a
+    header, the names in order, as `[t, x, y]`."""
     decimal: Literal["point", "comma"] | None = None
     """The decimal mark, where the numbers do not show it."""
     sheet: Name | None = None

@@ -50,7 +50,10 @@ def merge(under: Any, over: Any, key: str = "") -> Any:
         return over
     if key == "gains" and ("file" in under) != ("file" in over):
         return over
-    merged = under.without(*(rival for name in given for rival in rivals(name)))
+    beaten = {rival for name in given for rival in rivals(name)}
+    if "track" in given or "waypoints" in given:
+        beaten.add("position")
+    merged = under.without(*beaten)
     merged.place = over.place
     merged.places = {name: place_of(under, name) for name in merged}
     for name, value in over.items():

@@ -25,6 +25,11 @@ def rehearse(scenario: Scenario, resolver: Resolver, trusted_policies: set[str])
     return _Rehearsal(scenario, resolver, trusted_policies).run()
 
 
+def _is_on_time(event: Event) -> bool:
+    """Whether it happens at most once, at a time that is known."""
+    return not (event.repeats or event.rate or event.when)
+
+
 class _Rehearsal:
     def __init__(self, scenario: Scenario, resolver: Resolver, trusted_policies: set[str]) -> None:
         self._scenario = scenario
@@ -99,7 +104,7 @@ class _Rehearsal:
         member.is_present = True
 
     def _play(self, event: Event, route: Route) -> Event:
-        is_on_time = not (event.repeats or event.rate or event.when)
+        is_on_time = _is_on_time(event)
         time_s = first_time_s(event) if is_on_time else None
         is_certain = is_on_time and event.chance == 1
         for key, root in (("loop_down", "actuators"), ("sensor_down", "sensors")):
@@ -147,14 +152,12 @@ class _Rehearsal:
             named = [each for each in loops if tag is None or tag in each.node.tags]
             if group and group.area:
                 return  # which plants it meets is not known yet
-        is_on_time = not (event.repeats or event.rate or event.when)
+        is_on_time = _is_on_time(event)
         for member in named:
             if isinstance(member.node, Actuator) and (member.is_present or not is_on_time):
-                sizes = self._settings.states[member.node.id]
-                kick = len(event.disturb.kick)
-                self._kicks.append(
-                    (route, member.node.id, kick, set(sizes) if is_on_time else sizes)
-                )
+                name, settings = member.node.id, self._settings
+                sizes = set(settings.states[name]) if is_on_time else settings.states_ever[name]
+                self._kicks.append((route, name, len(event.disturb.kick), sizes))
 
     def _check_afterwards(self) -> None:
         for route, tag, root in self._tags_used + self._settings.tags_used:

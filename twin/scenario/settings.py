@@ -52,6 +52,7 @@ class Settings:
         self.tags_used: list[tuple[Route, str, str | None]] = []
         self.states: dict[str, set[int]] = defaultdict(set)
         """The numbers of states that each actuator's plant may have by now."""
+        self.states_ever: dict[str, set[int]] = defaultdict(set)
         with resolver.blaming(("orchestrator", "policy")):
             self._check_policy(scenario.orchestrator)
 
@@ -155,6 +156,7 @@ class Settings:
             if is_certain:
                 self.states[section.id] = set()
             self.states[section.id].add(plant.states)
+            self.states_ever[section.id].add(plant.states)
 
     def _check_policy(self, orchestrator: Orchestration) -> None:
         policy = orchestrator.policy

@@ -12,7 +12,7 @@ from twin.arrays import Floats
 from twin.errors import InputError
 from twin.scenario.inputs import MappedFile
 from twin.scenario.problems import Place
-from twin.scenario.readers.headings import IDS, Vocabulary, bare, match_columns
+from twin.scenario.readers.headings import IDS, Vocabulary, bare, match_columns, unmatched
 from twin.scenario.readers.table import Table
 from twin.scenario.readers.workbook import Cell
 from twin.scenario.tree import check_marks, too_deep
@@ -108,7 +108,7 @@ def as_table(
     headings = list(dict.fromkeys(key for each in features for key in each.properties))
     headings = headings[:_MOST_PROPERTIES]
     columns = match_columns(headings, vocabulary, chosen)
-    if lost := [heading for key, heading in chosen.items() if key not in columns]:
+    if lost := unmatched(chosen, columns):
         raise place.error(f"no feature has the property `{lost[0]}`; check its spelling")
     cells = {
         column.index: [as_cell(each.properties.get(column.heading)) for each in features]

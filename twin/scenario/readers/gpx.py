@@ -29,4 +29,5 @@ def parse_gpx(text: str, place: Place) -> "GPX":
         # The text is decoded already, so what the declaration says of its encoding is out of date.
         return gpxpy.parse(re.sub(r"^\s*<\?xml[^>]*>", "", text))
     except Exception as error:  # gpxpy lets the errors of its converters through
-        raise place.error(f"not valid GPX ({str(error)[:120]}); export it again") from None
+        cause = str(error).removeprefix("Error parsing XML: ")[:120]
+        raise place.error(f"not valid GPX ({cause}); export it again") from None

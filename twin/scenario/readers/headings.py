@@ -38,6 +38,9 @@ UNIT_WORDS = {
     *("min", "minutes", "h", "hours", "deg", "degrees", "dd", "°", "rad", "e7", "dege7", "db"),
     *("linear", "bit", "bits", "%"),
 }
+IGNORED = "none"
+"""Under `columns`, says that no column holds this key."""
+_WORDS = re.compile(r"[A-Z]?[a-z]+|[A-Z]+")
 _BRACKETED = re.compile(r"(.+?) ?[(\[](?:in )?([^()\[\]]*)[)\]]")
 _SUFFIXED = re.compile(r"(.+?)(?: in |[ _/.-]+)([^ _/.-]+)")
 _LONGEST = 200
@@ -89,7 +92,7 @@ def match_columns(
     for key, heading in chosen.items():
         if key not in vocabulary:
             raise ValueError(f"`columns` has the unknown key `{key}`; {suggest(key, vocabulary)}")
-        if column := named.get(bare(heading)):
+        if heading != IGNORED and (column := named.get(bare(heading))):
             unit = next((unit for unit in readings(column.heading).values() if unit), "")
             unit = unit if unit.lower() in UNIT_WORDS else ""
             columns[key] = Column(column.index, column.heading, column.name, unit)
@@ -98,4 +101,22 @@ def match_columns(
         free = (named[name] for name in names if name in named and named[name].index not in taken)
         if key not in chosen and (column := next(free, None)):
             columns[key] = column
+    if "lat" in vocabulary and not {"x", "y"} <= columns.keys():
+        for key in {"lat", "lon"} - columns.keys() - chosen.keys():
+            columns |= _only_mention(key, headings)
     return columns
+
+
+def _only_mention(key: str, headings: Sequence[str]) -> dict[str, Column]:
+    """The one heading that has the word in it, such as ``site_lat`` or ``LatitudeWGS84``."""
+    found = [
+        Column(index, heading, key)
+        for index, heading in enumerate(headings)
+        if any(word.lower() in POSITIONS[key] for word in _WORDS.findall(heading[:_LONGEST]))
+    ]
+    return {key: found[0]} if len(found) == 1 and len(found[0].heading.split()) < 3 else {}
+
+
+def unmatched(chosen: Mapping[str, str], columns: Mapping[str, Column]) -> list[str]:
+    """The headings that the user picked and the file lacks."""
+    return [name for key, name in chosen.items() if key not in columns and name != IGNORED]

@@ -147,7 +147,8 @@ def _geojson(text: str, spec: TrackFile, place: Place) -> Logs:
         line = lines[index]
         parts = [each for each in features if (each.number, each.kind) == (line.number, line.kind)]
         points = np.concatenate([each.points(each.coordinates) for each in parts])
-        stamps = next(filter(None, map(line.properties.get, ("coordTimes", "times", "time"))), [])
+        found = filter(None, map(line.properties.get, ("coordTimes", "times", "time")))
+        stamps: Any = next(found, [])
         if isinstance(stamps, list) and all(isinstance(each, list) for each in stamps):
             stamps = [stamp for each in stamps for stamp in each]
         return _on_earth(points, stamps if isinstance(stamps, list) else [], spec, place)

@@ -147,7 +147,10 @@ def _disaster_area(numbers: Floats, place: Place) -> list[Floats]:
     if len(numbers) % 4 or not np.isin(numbers[3::4], (0, 1, _RADIO_OFF)).all():
         raise place.error("with one number a line, they must come in fours: t, x, y, status")
     rows = numbers.reshape(-1, 4)
-    return np.split(rows, np.flatnonzero(np.diff(rows[:, 0]) < 0) + 1)
+    steps = np.diff(rows, axis=0)
+    # The second kind of start follows a node that never moves.
+    starts = (steps[:, 0] < -JUMP_S) | ((rows[1:, 0] == 0) & steps[:, 1:3].any(axis=1))
+    return np.split(rows, np.flatnonzero(starts) + 1)
 
 
 def switches_radio_off(rows: Floats) -> bool:

@@ -33,6 +33,7 @@ _OTHER_NAMES = {
 }
 # A column called `model` in an inventory is the make of the robot, not its dynamics.
 _ONLY_IN_FULL = ("plant.model", "plant.distribution", "plant.continuous", "plant.sample_time")
+_LOOKALIKES = ("model", "state", "status")
 
 
 def read_nodes(file: File, spec: NodeFile, ground: Ground, root: str) -> list[Keys]:
@@ -45,7 +46,8 @@ def read_nodes(file: File, spec: NodeFile, ground: Ground, root: str) -> list[Ke
     if len(lost := np.flatnonzero(np.isnan(points).any(axis=1))):
         raise table.place_of(lost[0]).error("this row has no position; give one, or remove it")
     points = ground.place_file(points, geographic, spec, file.place)
-    _warn_of_slips(table, vocabulary)
+    settled = spec.columns or ()
+    _warn_of_slips(table, {key: names for key, names in vocabulary.items() if key not in settled})
     nodes = [Keys(table.place_of(row)) for row in range(len(points))]
     for node, name, point in zip(nodes, _ids(table, spec, root), points.tolist(), strict=True):
         node.update(id=name, position=point)
@@ -139,7 +141,7 @@ def _warn_of_slips(table: Table, vocabulary: Vocabulary) -> None:
     }
     for heading in (each for each in table.headings if each not in used):
         for name in readings(heading):
-            if name != "model" and (close := closest(name, wanted, cutoff=0.8)):
+            if name not in _LOOKALIKES and (close := closest(name, wanted, cutoff=0.8)):
                 fix = f"if it is meant, set `columns: {{{wanted[close]}: {heading}}}`"
                 table.place.warn(f"this column is not read; {fix}", heading)
                 break

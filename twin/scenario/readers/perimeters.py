@@ -113,7 +113,7 @@ def _check_is_one_hazard(
     corners = [np.concatenate(rings) for rings in boxes.values()]
     low = np.max([each.min(axis=0) for each in corners], axis=0)
     high = np.min([each.max(axis=0) for each in corners], axis=0)
-    is_named = not any(name.isdigit() for name in boxes)
+    is_named = not all(name.isdigit() for name in boxes)
     if is_timed and is_named and spec.every is None and spec.time is None and (low > high).any():
         raise place.error(
             f"this holds separate areas ({listed(boxes, 8)}); pick one with `feature`, or name "

@@ -30,7 +30,9 @@ def read_positions(table: Table, spec: MappedFile) -> tuple[Floats, bool]:
     wants_xy = spec.crs is not None or (isinstance(picked, dict) and "x" in picked)
     has_xy = "x" in columns and "y" in columns
     if has_xy and (wants_xy or not ("lat" in columns and "lon" in columns)):
-        pairs = [table.numbers(columns[key], units.LENGTH) for key in "xy"]
+        # In PX4's local frame x is north.
+        order = "yx" if "xy_valid" in table.headings and not wants_xy else "xy"
+        pairs = [table.numbers(columns[key], units.LENGTH) for key in order]
         return np.array(pairs, dtype=float).T, False
     points = np.array([_angles(table, columns[key]) for key in ("lon", "lat")]).T
     known = points[~np.isnan(points)]

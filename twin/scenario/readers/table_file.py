@@ -12,7 +12,14 @@ from twin.numerals import tidy
 from twin.scenario.inputs import TableFile
 from twin.scenario.problems import Place, listed
 from twin.scenario.readers.files import File
-from twin.scenario.readers.headings import UNIT_WORDS, Column, Vocabulary, bare, match_columns
+from twin.scenario.readers.headings import (
+    UNIT_WORDS,
+    Column,
+    Vocabulary,
+    bare,
+    match_columns,
+    unmatched,
+)
 from twin.scenario.readers.table import Table, as_text
 from twin.scenario.readers.workbook import Cell, Row, is_workbook, sheets, too_many_rows
 
@@ -128,13 +135,15 @@ def _start(name: str, rows: Iterator[Row], spec: TableFile, layout: Layout) -> _
     for line, cells in candidates:
         headings = [as_text(cell) for cell in _trimmed(cells[: limits.MAX_TABLE_COLUMNS])]
         columns = match(headings)
-        if layout.suffices(columns) and chosen.keys() <= columns.keys() and len(headings) > 1:
+        if layout.suffices(columns) and not unmatched(chosen, columns) and len(headings) > 1:
             sample = list(islice(rows, _HEADER_WITHIN_ROWS))
             fit = sum(len(each) == len(cells) for _, each in sample)
-            better = next((row for row in sample if any(row[1])), (0, []))
-            if len(match([as_text(cell) for cell in better[1][:100]])) > len(columns):
+            first = next((each for _, each in sample if any(each)), [])
+            if line and len(match([as_text(cell) for cell in first[:100]])) > len(columns):
                 # A title can read like a header. The real one follows it.
                 return _start(name, chain(sample, rows), spec, layout)
+            if not line and not any(_DIGIT.search(str(cell)) for cell in first):
+                sample = [row for row in sample if row[1] is not first]  # the header being replaced
             return _Start(name, line, headings, columns, chain(sample, rows), fit)
     return None
 

@@ -86,7 +86,8 @@ def _counts(table: Table, column: Column, spec: TimedFile) -> Times:
             unit_s = units.TIME.scale("1", unit)
         except ValueError as error:
             raise table.place.error(f"{error}; or set `time_unit`", column.heading) from None
-    is_clock = is_px4 or column.name in _UPTIME_NAMES or first * unit_s >= low
+    is_uptime = column.name in _UPTIME_NAMES or (column.name == "timestamp" and unit_s < 1)
+    is_clock = is_uptime or first * unit_s >= low
     # Dividing by a thousand is exact where multiplying by 0.001 is not.
     seconds = counts * unit_s if unit_s >= 1 else counts / float(1 / Decimal(repr(unit_s)))
     return Times(seconds, bool(is_clock), is_guessed=not unit and unit_s == 1)
