@@ -11,6 +11,7 @@ from tests.engine.builders import actuator, assert_same_records, mission, sensor
 from tests.engine.random_missions import random_mission
 from twin.engine.resume import resume
 from twin.engine.run import Controls, simulate
+from twin.orchestration.learning import actor_file
 from twin.records.checkpoint import checkpoints
 from twin.scenario.dump import to_yaml
 
@@ -159,3 +160,39 @@ def test_a_damaged_checkpoint_is_named_and_the_one_before_serves(tmp_path):
     latest.unlink()
     moved = shutil.move(folder, tmp_path / "elsewhere")
     assert_same_records(twin.resume(moved), twin.run(busy()))
+
+
+def test_an_edited_scenario_is_not_resumed(tmp_path):
+    simulate(busy(), tmp_path, controls=stop_after(2))
+    stored = tmp_path / "scenario.yaml"
+    text = stored.read_text(encoding="utf-8")
+    stored.write_text(text.replace("seed: 1", "seed: 2"), encoding="utf-8")
+    with pytest.raises(twin.InputError, match="has changed"):
+        twin.resume(tmp_path)
+    stored.write_text(text, encoding="utf-8-sig", newline="\r\n")
+    assert twin.resume(tmp_path).summary["complete"]
+
+
+def test_a_folder_carries_its_actor_through_a_move_and_an_overwrite(tmp_path):
+    own = tmp_path / "own.safetensors"
+    actor_file.save(actor_file.starting_actor("cold", "loac", seed=5), own)
+    scenario = twin.load(busy("loac"), {"orchestrator.actor": str(own)})
+    unbroken = twin.run(scenario)
+    simulate(scenario, tmp_path / "run", controls=stop_after(3))
+    own.write_bytes(b"no actor")
+    with pytest.raises(twin.InputError, match=r"own\.safetensors"):
+        twin.check(scenario)
+    moved = (tmp_path / "run").rename(tmp_path / "moved")
+    assert_same_records(twin.resume(moved), unbroken)
+    twin.run(moved / "scenario.yaml", moved, overwrite=True)
+    assert_same_records(twin.run(moved / "scenario.yaml"), unbroken)
+
+
+def test_a_stored_policy_class_runs_only_when_it_is_named_again(tmp_path):
+    own = "twin.orchestration.optimal:Optimal"
+    simulate(busy(own), tmp_path, controls=stop_after(2))
+    for named in (None, "optimal"):
+        with pytest.raises(twin.InputError, match=f"--policy {own}"):
+            twin.resume(tmp_path, policy=named)
+    assert twin.resume(tmp_path, policy=own).summary["complete"]
+    assert twin.branch(tmp_path, 3, {"hub.cpu": 5e8}, policy=own).summary["policy"] == own

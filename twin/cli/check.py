@@ -25,9 +25,10 @@ def check(
     from twin.cli.terminal import number, say, show_table, warn
 
     if as_json:
-        from twin.engine.review import scenario_warnings
+        from twin.engine.review import check_actor, scenario_warnings
         from twin.scenario.dump import to_dict
 
+        check_actor(loaded)
         for warning in scenario_warnings(loaded):
             warn(warning)
         print(json.dumps(to_dict(loaded), indent=2))

@@ -17,7 +17,11 @@ if TYPE_CHECKING:
     from twin.records.run import Records
 
 _RUNS = Path("runs")
-_POLICY = "orchestrator.policy"
+
+OwnPolicy = Annotated[
+    str | None,
+    typer.Option(metavar="MODULE:CLASS", help="Trust the stored run's policy, if it is your own."),
+]
 
 
 def run(
@@ -34,6 +38,7 @@ def run(
     resume: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Finish a run that was stopped or killed.")
     ] = None,
+    policy: OwnPolicy = None,
     checkpoint_every: Annotated[
         float, typer.Option(metavar="SECONDS", min=0, help="Real time between checkpoints.")
     ] = 10.0,
@@ -51,16 +56,16 @@ def run(
 
     overrides: dict[str, object] = dict(parse_assignments(changes or []))
     if resume is not None:
-        policy = overrides.pop(_POLICY, None)
         if overrides or out or trace or overwrite or (scenario, seed) != (None, None):
             raise InputError(
                 "--resume finishes a run as it was begun, so give it only the folder; "
                 "to change something, use `twin branch`"
             )
-        named = None if policy is None else str(policy)
-        stored = checkpointed.stored_scenario(resume, named)
+        stored = checkpointed.stored_scenario(resume, policy)
         with _controls(stored.name, stored.duration, checkpoint_every) as controls:
-            records = checkpointed.resume(resume, named, controls)
+            records = checkpointed.resume(resume, policy, controls)
+    elif policy is not None:
+        raise InputError(f"--policy goes with --resume; use --set orchestrator.policy={policy}")
     elif scenario is not None:
         loaded = load(scenario, overrides if seed is None else overrides | {"seed": seed})
         out = out or unused_folder(_RUNS, loaded.name)
@@ -77,10 +82,7 @@ def branch(
     at: Annotated[str, typer.Option(metavar="TIME", help="When to change course, as in 4min.")],
     changes: Changes = None,
     out: Out = None,
-    policy: Annotated[
-        str | None,
-        typer.Option(metavar="MODULE:CLASS", help="The run's policy, if it is one of your own."),
-    ] = None,
+    policy: OwnPolicy = None,
     no_report: NoReport = False,
     overwrite: Overwrite = False,
 ) -> None:

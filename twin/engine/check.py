@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from twin.engine.review import scenario_warnings
+from twin.engine.review import check_actor, scenario_warnings
 from twin.engine.share import plan_of
 from twin.engine.snapshots import snapshot_at_start
 from twin.orchestration.optimal import best_decision
@@ -37,6 +37,7 @@ class Check:
 
 def check(scenario: Scenario) -> Check:
     """Plans the start of the mission as well as any policy could, before any event."""
+    check_actor(scenario)
     snapshot = snapshot_at_start(scenario, fading=False)
     plan = plan_of(snapshot, best_decision(snapshot))
     loops = [

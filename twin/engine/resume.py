@@ -10,16 +10,18 @@ from twin.arrays import State
 from twin.engine.clock import NEVER, Clock
 from twin.engine.run import Controls, Playing
 from twin.errors import InputError
+from twin.orchestration.registry import is_user_policy
 from twin.records.checkpoint import checkpoints, load_checkpoint
 from twin.records.folder import (
     SCENARIO_FILE,
     SUMMARY_FILE,
     discard_replaced,
+    scenario_digest,
 )
 from twin.records.recorder import Recorder
 from twin.records.run import Records, read_run
 from twin.scenario.dump import to_dict
-from twin.scenario.loader import load
+from twin.scenario.loader import load, load_stored
 from twin.scenario.schema.scenario import Scenario
 from twin.units import Seconds
 
@@ -27,19 +29,45 @@ _POLICY = "orchestrator.policy"
 
 
 def stored_scenario(folder: Path, policy: str | None = None) -> Scenario:
-    """A run's scenario. A user's policy class is loaded only if ``policy`` names it again."""
+    """A run's scenario. A user's policy class in it is accepted only if ``policy`` names it."""
     if not (folder / SCENARIO_FILE).is_file():
         raise InputError(f"{folder}: no run here; give the folder that `twin run` printed")
-    return load(folder / SCENARIO_FILE, {} if policy is None else {_POLICY: policy})
+    scenario = load_stored(folder / SCENARIO_FILE)
+    used = _policies(scenario)
+    if unnamed := [name for name in used if is_user_policy(name) and name != policy]:
+        raise InputError(
+            f"{folder}: this run uses the policy {unnamed[0]}, which is code. If you trust it, "
+            f"say so with --policy {unnamed[0]}"
+        )
+    if policy not in (None, *used):
+        raise InputError(f"{folder}: this run uses {used[0]}, not {policy}; leave out --policy")
+    return scenario
+
+
+def _policies(scenario: Scenario) -> list[str]:
+    later = ((event.set or {}).get(_POLICY) for event in scenario.events)
+    return [scenario.orchestrator.policy, *filter(None, later)]
 
 
 def _is_complete(folder: Path) -> bool:
     return (folder / SUMMARY_FILE).is_file() and read_run(folder).summary["complete"]
 
 
-def _checkpoint_by(folder: Path, cycle: int) -> State | None:
+def _checkpoint_by(folder: Path, cycle: int, scenario: Scenario) -> State | None:
+    """The last checkpoint up to a cycle, once it is known to be this scenario's."""
     paths = [path for at, path in checkpoints(folder).items() if at <= cycle]
-    return load_checkpoint(paths[-1]) if paths else None
+    if not paths:
+        return None
+    checkpoint = load_checkpoint(paths[-1])
+    # A checkpoint must not be able to bring in a policy's code either.
+    policy = checkpoint["mission"]["world"]["orchestrator"].get("policy")
+    edited = checkpoint["scenario_digest"] != scenario_digest(folder)
+    if edited or policy not in (None, *_policies(scenario)):
+        raise InputError(
+            f"{folder / SCENARIO_FILE}: has changed since the run began; undo the edit, or play "
+            "the file afresh with `twin run`"
+        )
+    return checkpoint
 
 
 def _playing_from(
@@ -58,7 +86,7 @@ def resume(folder: Path, policy: str | None = None, controls: Controls | None = 
         recorder.discard_parts()
         discard_replaced(folder)
         return read_run(folder)
-    checkpoint = _checkpoint_by(folder, NEVER)
+    checkpoint = _checkpoint_by(folder, NEVER, scenario)
     with closing(_playing_from(checkpoint, scenario, recorder, controls or Controls())) as playing:
         recorder.rewind(checkpoint["rows"] if checkpoint else {})
         return playing.finish()
@@ -94,10 +122,8 @@ def branch(
     if changes:
         keys["events"] = [*keys.get("events", ()), {"at": at_s, "set": dict(changes)}]
     scenario, recorder = load(keys), Recorder(out)
-    checkpoint, complete = (
-        _checkpoint_by(folder, Clock.of(parent).cycle_at(at_s)),
-        _is_complete(folder),
-    )
+    checkpoint = _checkpoint_by(folder, Clock.of(parent).cycle_at(at_s), parent)
+    complete = _is_complete(folder)
 
     def inherit_rows() -> None:
         recorder.copy(folder, complete, checkpoint["rows"] if checkpoint else {})

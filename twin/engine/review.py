@@ -4,6 +4,7 @@ import numpy as np
 
 from twin.engine.snapshots import plant_of
 from twin.engine.world import World
+from twin.orchestration.learning.settings import COLD, WARM
 from twin.radio.path_loss import LIGHT_M_PER_S
 from twin.scenario.schema.movement import Movable
 from twin.scenario.schema.scenario import Scenario
@@ -23,6 +24,17 @@ def scenario_warnings(scenario: Scenario) -> list[str]:
             about.setdefault(sentence, []).append(actuator.id)
     plants = [f"{', '.join(names)}: {sentence}" for sentence, names in about.items()]
     return plants + _quasi_static(scenario)
+
+
+def check_actor(scenario: Scenario) -> None:
+    """Refuses an actor file that the scenario's policy could not start from."""
+    settings = scenario.orchestrator
+    if settings.actor not in (WARM, COLD):
+        from twin.orchestration.learning import actor_file, layers
+
+        actor_file.load(
+            settings.actor, settings.policy if settings.policy in layers.LAYERS else None
+        )
 
 
 def _quasi_static(scenario: Scenario) -> list[str]:

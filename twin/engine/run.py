@@ -2,7 +2,6 @@
 
 import os
 import platform
-import shutil
 import time
 from collections.abc import Callable, Collection
 from contextlib import closing
@@ -26,6 +25,7 @@ from twin.records.folder import (
     SUMMARY_FILE,
     discard_replaced,
     new_run,
+    scenario_digest,
     write_into,
 )
 from twin.records.recorder import Recorder
@@ -101,8 +101,10 @@ class Playing:
         self, out: Path, overwrite: bool, prepare: Callable[[], None] = lambda: None
     ) -> Records:
         """Claims the recorder's folder as a new run's, then plays to the end."""
-        with new_run(out, overwrite, with_actor=_actor_file(self._scenario) is not None):
-            _store_scenario(self._scenario, out)
+        # Read first, since it may belong to the run that is about to be replaced.
+        actor = _own_actor(self._scenario)
+        with new_run(out, overwrite, with_actor=actor is not None):
+            _store_scenario(self._scenario, actor, out)
             prepare()
             self._checkpoint()
             return self.finish()
@@ -142,6 +144,7 @@ class Playing:
         if (folder := self._recorder.folder) is not None:
             state = {
                 "version": __version__,
+                "scenario_digest": scenario_digest(folder),
                 "rows": self._recorder.flush(),
                 "wall_s": time.perf_counter() - self._started_s,
                 "trace": self._trace,
@@ -182,16 +185,16 @@ def _versions() -> dict[str, str]:
     return ours | {library: version(library) for library in _LIBRARIES}
 
 
-def _actor_file(scenario: Scenario) -> Path | None:
+def _own_actor(scenario: Scenario) -> bytes | None:
     actor = scenario.orchestrator.actor
-    return None if actor in (WARM, COLD) else Path(actor)
+    return Path(actor).read_bytes() if actor not in (WARM, COLD) and Path(actor).is_file() else None
 
 
-def _store_scenario(scenario: Scenario, folder: Path) -> None:
+def _store_scenario(scenario: Scenario, actor: bytes | None, folder: Path) -> None:
     """With a copy of the user's actor, so that the folder alone repeats the run."""
-    if (actor := _actor_file(scenario)) is not None and actor.is_file():
+    if actor is not None:
         with write_into(folder, ACTOR_FILE) as path:
-            shutil.copyfile(actor, path)
+            path.write_bytes(actor)
         settings = scenario.orchestrator.model_copy(update={"actor": ACTOR_FILE})
         scenario = scenario.model_copy(update={"orchestrator": settings})
     with write_into(folder, SCENARIO_FILE) as path:

@@ -97,7 +97,7 @@ class World:
 
     def state(self) -> State:
         return {
-            **{name: getattr(self, name).model_dump(mode="json") for name in SETTINGS},
+            **{name: self._changed_keys(name) for name in SETTINGS},
             "hazards": [shape.hazard.model_dump(mode="json") for shape in self.hazards.values()],
             "hub": self.hub.state(),
             "sensors": [node.state() for node in self.sensors.values()],
@@ -106,9 +106,16 @@ class World:
             "happenings": self.happenings,
         }
 
+    def _changed_keys(self, name: str) -> State:
+        """Only these are stored, so that an actor's path follows a folder that has been moved."""
+        now, scripted = getattr(self, name), getattr(self.scenario, name)
+        changed = {key for key, value in now if value != getattr(scripted, key)}
+        return dict(now.model_dump(mode="json", include=changed))
+
     def restore(self, state: State) -> None:
         for name in SETTINGS:
-            setattr(self, name, type(getattr(self, name)).model_validate(state[name]))
+            scripted = getattr(self.scenario, name)
+            setattr(self, name, scripted.model_validate(dict(scripted) | state[name]))
         self.hazards = {h["id"]: Footprint(Hazard.model_validate(h)) for h in state["hazards"]}
         self.hub = self._restored(Hub, state["hub"])
         self.sensors = {node["id"]: self._restored(Sensor, node) for node in state["sensors"]}

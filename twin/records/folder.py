@@ -1,5 +1,6 @@
 """The run folder: which files in it are ours, and replacing a run without risking it."""
 
+import hashlib
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -46,6 +47,12 @@ def written_files(folder: Path) -> list[Path]:
     inside = folder.resolve()
     paths = (folder / name for name in names if "\0" not in name)
     return [path for path in paths if path.is_file() and path.resolve().is_relative_to(inside)]
+
+
+def scenario_digest(folder: Path) -> str:
+    """Ties checkpoints to the scenario file. Line ends and a byte-order mark do not count."""
+    text = (folder / SCENARIO_FILE).read_text(encoding="utf-8-sig", errors="replace")
+    return hashlib.sha256(text.encode()).hexdigest()
 
 
 def delete(paths: list[Path], root: Path) -> None:
