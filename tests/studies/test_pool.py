@@ -75,9 +75,8 @@ def test_a_script_needs_no_main_guard_and_may_define_its_policy(tmp_path):
     assert done.stdout.split() == ["started", "0", "0.0"]
 
 
-@pytest.mark.parametrize(
-    "stop", [signal.SIGINT, pytest.param(signal.SIGKILL, marks=pytest.mark.slow)]
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
 def test_a_stopped_study_keeps_its_runs_and_leaves_no_process(
     tmp_path, monkeypatch, shared_worker, stop
 ):

@@ -6,7 +6,7 @@ from concurrent.futures import CancelledError, Future
 from typing import Any
 
 from twin.errors import InputError, TwinError
-from twin.studies.pool import Pool
+from twin.studies.pool import WAKE_S, Pool
 from twin.studies.worker import Failure, relay
 from twin.version import __version__
 
@@ -16,7 +16,6 @@ except ImportError as error:
     raise InputError("--scheduler needs Dask: pip install 'sc3-twin[cluster]'") from error
 
 _CONNECT_S = 10.0
-_RECOUNT_S = 5.0
 # Enough waiting work for an adaptive cluster to see that it should grow.
 _LEAST_WINDOW = 32
 
@@ -39,7 +38,7 @@ class ClusterPool(Pool):
                 "`dask scheduler` printed, such as tcp://HOST:8786"
             ) from error
         self._executor = self._client.get_executor(pure=False)
-        self._threads, self._counted_s = 0, -_RECOUNT_S
+        self._threads, self._counted_s = 0, -WAKE_S
 
     def _submit(self, request: bytes) -> Future[bytes]:
         try:
@@ -49,7 +48,7 @@ class ClusterPool(Pool):
         return future
 
     def _window(self) -> int:
-        if time.monotonic() - self._counted_s >= _RECOUNT_S:
+        if time.monotonic() - self._counted_s >= WAKE_S:
             try:
                 self._threads = sum(self._client.nthreads().values())
             except Exception as error:

@@ -13,6 +13,8 @@ from twin.engine.run import cores
 from twin.errors import InputError
 from twin.studies.worker import Worker
 
+WAKE_S = 5.0
+
 
 class Pool(ABC):
     """Somewhere to send calls. Use it in a ``with`` block."""
@@ -41,7 +43,8 @@ class Pool(ABC):
                 pending[self._submit(pickle.dumps((function, arguments)))] = index
             if not pending:
                 return
-            done, _ = wait(pending, return_when=FIRST_COMPLETED)
+            # Waking now and then lets the window follow a cluster that grows or empties.
+            done, _ = wait(pending, WAKE_S, FIRST_COMPLETED)
             # Results come first, since a fault in the pool ends the study.
             for future in sorted(done, key=lambda f: f.cancelled() or f.exception() is not None):
                 yield pending.pop(future), self._answer(future)
