@@ -76,6 +76,18 @@ def test_a_narrow_deep_basin_beats_a_wide_shallow_one():
     assert found_m == pytest.approx(np.array([[330, 710, 55], [330, 710, 1000]]), rel=0.02)
 
 
+def test_the_recommended_changes_repeat_the_run_for_an_orbiting_hub_given_in_degrees():
+    hub = {"position": {"lat": 47, "lon": 8}, "orbit": {"center": [0, 50], "speed": 5}}
+    source = one_loop(hub=hub | {"bandwidth": 5e4}, channel={"fading": "none"})
+    study = twin.place(source, min_height=100, max_height=100, seeds=1)
+    best = study.summary["recommended"]
+    # The uplink binds, so the hub belongs over the sensor: 1.5 km east, at 76.06 km a degree.
+    assert (best["x_m"], best["y_m"]) == pytest.approx((1500, 0), abs=25)
+    assert (best["lat"], best["lon"]) == pytest.approx((47, 8 + best["x_m"] / 76056), abs=3e-4)
+    again = twin.run(twin.load(source, best["changes"])).summary
+    assert again["mission_cost"] == study.runs["mission_cost"][0]
+
+
 def test_where_the_site_does_not_matter_the_hub_stays():
     changes = {"channel.fading": "none", "hub.cpu": 5.2e7, "hub.bandwidth": 1e6}
     study = twin.place(one_loop(), min_height=300, max_height=300, seeds=2, changes=changes)

@@ -40,7 +40,8 @@ def carry_out(work: Work, out: Path | None, scenario: str, kind: str, no_report:
     folder, counts = out or Path("runs", f"{stem}-{kind}"), [0, 0]
     before = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        with progress_bar(kind, 1.0) as show:
+        # A search does not know beforehand how many runs it will take.
+        with progress_bar(kind, 1.0 if kind == "compare" else None) as show:
 
             def progress(done: int, total: int) -> None:
                 counts[:] = done, total

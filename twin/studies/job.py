@@ -4,6 +4,7 @@ import hashlib
 import json
 import tempfile
 from collections.abc import Iterator, Mapping
+from contextlib import nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -65,7 +66,7 @@ def play(recipe: Recipe, seed: int) -> bytes:
     """Plays one run, and returns the file to store."""
     if recipe.modules and recipe.can_travel:
         user_code.install(recipe.modules)
-    with tempfile.TemporaryDirectory(prefix="twin-") as scratch:
+    with tempfile.TemporaryDirectory() if recipe.actors else nullcontext("") as scratch:
         paths = {name: str(Path(scratch, name)) for name in recipe.actors}
         for name, content in recipe.actors.items():
             Path(paths[name]).write_bytes(content)

@@ -74,7 +74,7 @@ class Landscape:
     def column(self, point: Floats) -> Floats:
         """Points from the lowest height to the highest, over the same ground."""
         heights = np.union1d(np.linspace(0, 1, _PROFILE_POINTS), point[2:])
-        return _lattice(point[:1], point[1:2], heights)[0, 0]
+        return np.asarray(_lattice(point[:1], point[1:2], heights)[0, 0])
 
     def level(self, point: Floats) -> Floats:
         """Points all over the region, at the same height."""

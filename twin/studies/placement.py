@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -39,9 +40,10 @@ def place(
 ) -> Study:
     """Recommends the site with the least mission cost, which may be the scenario's own."""
     lowest_m, highest_m = _height_limits(*heights)
-    scenario = family.variant({}).scenario
+    base = family.variant({})
+    scenario = base.scenario
     own_m = (*scenario.hub.position, scenario.hub.height)
-    present = family.variant({}, PRESENT, dict(zip(SITE, own_m, strict=True)))
+    present = replace(base, label=PRESENT, cells=dict(zip(SITE, own_m, strict=True)))
     seeds = seed_list(seeds, scenario.seed)
     warmup_s = warmup_seconds(warmup, [present])
     if not (instants := sample_mission(scenario, warmup_s)):
@@ -55,7 +57,10 @@ def place(
         land = Landscape(region, survey)
         points = [*land.minima(region.point(own_m)), region.point(own_m)]
         minima_m = region.sites_m(np.array(points[:-1]))
-        sites = [*(_hovering(family, site_m, n + 1) for n, site_m in enumerate(minima_m)), present]
+        sites = [
+            *(_hovering(scenario, at.tolist(), n + 1) for n, at in enumerate(minima_m)),
+            present,
+        ]
         outcomes = runner.outcomes(sites, seeds)
         rows = _rows(sites, survey(np.vstack([minima_m, own_m])), outcomes, warmup_s)
         best = _best(rows, may_stay=lowest_m <= own_m[2] <= highest_m)
@@ -69,7 +74,7 @@ def place(
     summary: dict[str, Any] = runner.summary(PLACE, scenario.name, family) | {
         "question": {"min_height_m": lowest_m, "max_height_m": highest_m},
         "seeds": seeds,
-        "recommended": None if best is None else {key: rows[best][key] for key in ("site", *SITE)},
+        "recommended": None if best is None else _recommendation(scenario, rows[best]),
         "instants": len(instants),
         "nodes": _nodes(instants),
     }
@@ -107,12 +112,30 @@ def _costs(pool: Pool, sample: Sample, sites_m: Floats) -> list[float]:
     return [cost for index in range(len(parts)) for cost in answers[index]]
 
 
-def _hovering(family: Family, site_m: Floats, number: int) -> Variant:
-    x_m, y_m, height_m = site_m.tolist()
-    still: dict[str, object] = {f"hub.{key}": None for key in MOVEMENTS}
-    changes = still | {"hub.position": [x_m, y_m], "hub.height": height_m}
-    cells = dict(zip(SITE, (x_m, y_m, height_m), strict=True))
-    return family.variant(changes, f"minimum {number}", cells)
+def _moved(scenario: Scenario, site_m: Sequence[float]) -> dict[str, object]:
+    """The changes that make the hub hover at a site."""
+    still = {f"hub.{key}": None for key in MOVEMENTS if getattr(scenario.hub, key) is not None}
+    # A hub given in degrees may have been standing in for the origin.
+    origin = {} if scenario.origin is None else {"origin": scenario.origin.model_dump()}
+    return {**origin, **still, "hub.position": list(site_m[:2]), "hub.height": site_m[2]}
+
+
+def _hovering(scenario: Scenario, site_m: Sequence[float], number: int) -> Variant:
+    cells = dict(zip(SITE, site_m, strict=True))
+    return Family(scenario).variant(_moved(scenario, site_m), f"minimum {number}", cells)
+
+
+def _recommendation(scenario: Scenario, row: dict[str, Any]) -> dict[str, Any]:
+    site_m = [row[key] for key in SITE]
+    found = {key: row[key] for key in ("site", *SITE)}
+    found["changes"] = {} if row["site"] == PRESENT else _moved(scenario, site_m)
+    if (origin := scenario.origin) is not None:
+        from pyproj import Geod
+
+        bearing_deg, reach_m = math.degrees(math.atan2(*site_m[:2])), math.hypot(*site_m[:2])
+        lon, lat, _ = Geod(ellps="WGS84").fwd(origin.lon, origin.lat, bearing_deg, reach_m)
+        found |= {"lat": round(lat, 6), "lon": round(lon, 6)}
+    return found
 
 
 def _rows(

@@ -94,7 +94,7 @@ def size(
     both = seed_list(2 * count, base.scenario.seed)
     batches = {SEARCH: both[:count], FRESH: both[count:]}
     with running(conduct, [base], warmup_s) as runner:
-        search = _Search(family, base.scenario, runner, target, batches, draws)
+        search = _Search(base.scenario, runner, target, batches, draws)
         found = search.single(keys[0]) if len(keys) == 1 else search.frontier(keys, points)
         obstacle = None if found else search.obstacle(keys)
     summary: dict[str, Any] = runner.summary(SIZE, base.scenario.name, family) | {
@@ -153,14 +153,13 @@ class _Search:
 
     def __init__(
         self,
-        family: Family,
         scenario: Scenario,
         runner: Runner,
         target: Target,
         batches: Mapping[str, Sequence[int]],
         draws: float,
     ) -> None:
-        self._family, self._runner, self._target = family, runner, target
+        self._family, self._runner, self._target = Family(scenario), runner, target
         self._batches, self._draws = batches, draws
         self.present, usual = _budgets(scenario.hub), _budgets(Hub())
         self._guess = {key: self.present[key] or usual[key] for key in BUDGETS}

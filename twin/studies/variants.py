@@ -46,7 +46,7 @@ class Variant:
 class Family:
     """Loads variants of one scenario, and passes each warning on only once."""
 
-    def __init__(self, source: Source, changes: Mapping[str, object] | None) -> None:
+    def __init__(self, source: Source, changes: Mapping[str, object] | None = None) -> None:
         self._source, self._changes = source, dict(changes or {})
         self._warned: set[str] = set()
 

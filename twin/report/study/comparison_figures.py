@@ -11,8 +11,8 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormat
 
 from twin.arrays import Floats
 from twin.report.canvas import SMALL_PT, add_legend, new_figure, style_axes
-from twin.report.study.sizing import scale_of
 from twin.report.style import FAINT, MUTED, PALETTE, colour, line_style, matplotlib_text
+from twin.report.wording import prefix_for
 from twin.studies.folder import Study
 
 WIDTH_IN = 10.5
@@ -105,7 +105,7 @@ def _curves(study: Study, table: pd.DataFrame, panels: Sequence[_Panel], across:
     # Numbered over all variants, so that a series keeps its colour from figure to figure.
     numbers = {name: n for n, name in enumerate(series_of(everything).unique())}
     unit = varied[across]["unit"]
-    size, prefix = scale_of(table[across].abs().max()) if unit in ("Hz", "W") else (1.0, "")
+    size, prefix = prefix_for(table[across].abs().max()) if unit in ("Hz", "W") else (1.0, "")
     figure = new_figure(
         WIDTH_IN, 3.3 + 0.2 * bool(others) * (2 + min(len(numbers), _MOST_IN_LEGEND) // 5)
     )

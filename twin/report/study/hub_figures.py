@@ -9,8 +9,9 @@ from matplotlib.patheffects import withStroke
 
 from twin.report.canvas import SMALL_PT, TEXT_PT, add_legend, new_figure, style_axes
 from twin.report.study.comparison_figures import ALARM, WIDTH_IN, is_wide, logarithmic
-from twin.report.study.sizing import NOUNS, budget, scale_of
+from twin.report.study.sizing import NOUNS, budget
 from twin.report.style import INK, MUTED, colour, line_style, matplotlib_text
+from twin.report.wording import prefix_for
 from twin.studies.folder import PRESENT, Study
 from twin.studies.sizing import BUDGETS, FRESH, SEARCH
 
@@ -19,7 +20,7 @@ _HALO = [withStroke(linewidth=2.5, foreground="white")]
 
 
 def _budget_axis(key: str, typical: float) -> tuple[float, str]:
-    size, prefix = scale_of(typical)
+    size, prefix = prefix_for(typical)
     return size, f"{NOUNS[key]} ({prefix}{BUDGETS[key]})"
 
 

@@ -1,6 +1,5 @@
 """A study's report: one page that opens offline, and its figures as files."""
 
-import base64
 from collections.abc import Callable
 from pathlib import Path
 
@@ -10,7 +9,7 @@ from twin.errors import InputError
 from twin.records.files import writing
 from twin.records.folder import REPORT_FILE, write_into
 from twin.report.canvas import figure_bytes
-from twin.report.pages import render
+from twin.report.pages import png_source, render
 from twin.report.study import comparison_figures, hub_figures
 from twin.report.study.words import findings_of
 from twin.studies.folder import COMPARE, PLACE, STUDY_FILE, Study, check_free, read_study
@@ -68,7 +67,7 @@ def write_report(study: Study, folder: Path) -> Path:
         with write_into(folder, f"figures/{name}.png") as path:
             path.write_bytes(content)
         images[name] = {
-            "source": "data:image/png;base64," + base64.b64encode(content).decode(),
+            "source": png_source(content),
             "caption": _CAPTIONS[name],
             "width_px": round(110 * drawn.get_figwidth()),
         }

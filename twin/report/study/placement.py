@@ -1,5 +1,8 @@
 """A placement in words and tables."""
 
+import json
+import shlex
+
 from twin.report.study.findings import (
     Column,
     Findings,
@@ -56,11 +59,13 @@ def _verdict(study: Study) -> list[str]:
     if site is own:
         sentences = [f"Keep the hub as it is: no other site did better. Its {figures}."]
     else:
-        position, height = f"[{best['x_m']:.10g},{best['y_m']:.10g}]", f"{best['height_m']:.10g}"
+        ground = f"[{best['x_m']:.10g}, {best['y_m']:.10g}]"
+        ground += f" (latitude {best['lat']}, longitude {best['lon']})" if "lat" in best else ""
+        options = (f"{key}={json.dumps(value)}" for key, value in best["changes"].items())
         sentences = [
-            f"Fly the hub {height} m above {position}. There {figures}, against "
+            f"Fly the hub {best['height_m']:.10g} m above {ground}. There {figures}, against "
             f"{_cost(own)} {PRESENT}.",
-            f"To use it: --set 'hub.position={position}' --set hub.height={height}",
+            "To use it: " + " ".join(f"--set {shlex.quote(option)}" for option in options),
         ]
         if site["change_mission_cost"] < 0 and not site["change_mission_cost_high"] < 0:
             sentences.insert(1, "These seeds do not show the gain clearly; more --seeds may.")

@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any
 
 from twin.report.study.findings import Column, Findings, Row, extent, share, table_of
-from twin.report.wording import listed, number, percent
+from twin.report.wording import listed, number, percent, prefix_for
 from twin.studies.folder import Study
 from twin.studies.sizing import BUDGETS
 
@@ -23,17 +23,11 @@ _CAUSES = {
     "restart_delay": "stopped loops wait to restart (restart_delay)",
 }
 _STRAINED = 10
-_PREFIXES = ((1e12, "T"), (1e9, "G"), (1e6, "M"), (1e3, "k"), (1.0, ""), (1e-3, "m"))
-
-
-def scale_of(value: float) -> tuple[float, str]:
-    """The SI prefix that suits a value, after its size."""
-    return next((pair for pair in _PREFIXES if value >= pair[0]), (1.0, ""))
 
 
 def budget(key: str, amounts: Row | Mapping[str, float]) -> str:
     """With every figure that was run: rounded down, an answer might no longer pass."""
-    scale, prefix = scale_of(amounts[key])
+    scale, prefix = prefix_for(amounts[key])
     return f"{amounts[key] / scale:.6g} {prefix}{BUDGETS[key]}"
 
 
