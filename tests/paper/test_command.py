@@ -49,15 +49,17 @@ def test_no_scheme_beats_exhaustive_search_in_any_draw(folder):
     draws = pd.read_csv(folder / "draws.csv").set_index(["bandwidth_mhz", "draw"])
     assert set(draws) == {*schemes.SCHEMES, "loac", "loac-wide"}
     assert np.isfinite(draws["exhaustive"]).all()
-    assert draws.ge(draws["exhaustive"] - 1e-4, axis=0).all(axis=None)
-    assert (draws["loac-wide"] <= draws["loac"]).all()
+    assert not draws.lt(draws["exhaustive"] - 1e-4, axis=0).any(axis=None)
+    with_actor = draws.dropna()
+    assert with_actor.index.unique("bandwidth_mhz").tolist() == [0.5, 1.5]
+    assert (with_actor["loac-wide"] <= with_actor["loac"]).all()
 
 
 @pytest.mark.slow
 def test_a_second_run_makes_only_what_is_missing_or_damaged(folder, tmp_path, monkeypatch):
     again = shutil.copytree(folder, tmp_path / "again")
     (again / "draws.csv").unlink()
-    next(again.glob("parts/loac-1MHz-*")).write_bytes(b"cut short")
+    next(again.glob("parts/loac-1.5MHz-*")).write_bytes(b"cut short")
     monkeypatch.setattr(training, "train", None)
     monkeypatch.setattr(schemes, "compare", None)
     paper(again, quick=True)

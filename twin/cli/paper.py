@@ -1,5 +1,6 @@
 """`twin paper`: run the paper's experiments again."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -12,6 +13,9 @@ def paper(
     ] = Path("paper-results"),
     quick: Annotated[
         bool, typer.Option("--quick", help="A smoke run: few draws, hardly any training.")
+    ] = False,
+    all_actors: Annotated[
+        bool, typer.Option("--all-actors", help="Train LOAC at all 11 bandwidths, not at three.")
     ] = False,
     overwrite: Annotated[
         bool, typer.Option("--overwrite", help="Write although DIR holds other results.")
@@ -29,7 +33,10 @@ def paper(
     from twin.studies.paper.setup import QUICK, Setup
 
     claim_folder(out, quick, overwrite)
-    results = reproduce(QUICK if quick else Setup(), out, progress_bar)
+    setup = QUICK if quick else Setup()
+    if all_actors:
+        setup = replace(setup, actors_mhz=setup.bandwidths_mhz)
+    results = reproduce(setup, out, progress_bar)
     claims = judge(results)
     page = write_paper(results, claims, out)
     show_table(("claim", "verdict"), ((claim.statement, claim.verdict) for claim in claims), 2)

@@ -9,7 +9,7 @@ import numpy as np
 from twin.studies.paper.claims import CONVERGED, MARKED, NEAR, Claim, signed
 from twin.studies.paper.run import Results
 from twin.studies.paper.schemes import LOAC, LOAC_WIDE, OPTIMUM, SCHEMES
-from twin.studies.paper.setup import Setup
+from twin.studies.paper.setup import QUICK
 from twin.studies.paper.statistics import Contrast, costs
 
 _SMOKE_RUN = (
@@ -24,7 +24,8 @@ def page(results: Results, claims: list[Claim]) -> str:
     sensors = results.topology[results.topology["kind"] == "sensor"]
     template = Path(__file__).with_name("page.md").read_text(encoding="utf-8")
     return template.format(
-        warning="" if setup == Setup() else _SMOKE_RUN,
+        warning=_SMOKE_RUN if setup.draws == QUICK.draws else "",
+        flags=" --all-actors" * (setup.actors_mhz == setup.bandwidths_mhz),
         claims=len(claims),
         hold=verdicts["holds"],
         in_part=verdicts["holds in part"],

@@ -36,10 +36,11 @@ _DECIMALS = 5
 
 def write_paper(results: Results, claims: list[Claim], folder: Path) -> Path:
     """Returns the path of the page."""
+    printed = results.training["bandwidth_mhz"].isin(results.setup.ends_mhz)
     shown = {
         "tightness": (results.tightness, figures.tightness(results.tightness)),
         "topology": (results.topology, figures.topology(results.topology)),
-        "training": (results.training, figures.training(results.training)),
+        "training": (results.training, figures.training(results.training[printed])),
         **{name: _comparison(results, *entry) for name, entry in _COMPARISONS.items()},
         "limits": _limits(results.limits),
     }
@@ -77,10 +78,16 @@ def _comparison(
         LOAC_WIDE: f"LOAC, I = {learning.candidates}",
     }
     # Markers shrink from one line to the next, so that lines that coincide can all be seen.
+    looks: dict[str, dict[str, object]]
     looks = {OPTIMUM: {"color": INK, "linestyle": "--", "zorder": 5, "linewidth": 1.0}} | {
         name: {"color": colour(index), "marker": MARKERS[index], "markersize": size}
         for index, (name, size) in enumerate(zip((LOAC, *rivals), (5, 7, 5.5, 3), strict=False))
     }
+    if results.setup.actors_mhz != results.setup.bandwidths_mhz:
+        # A line across the bandwidths without an actor would show costs that nobody measured.
+        for name, size in zip(labels, (9, 6), strict=True):
+            if name in looks:
+                looks[name] |= {"linestyle": "none", "markersize": size, "zorder": 4}
     table = curves(results.draws[results.draws["scheme"].isin(list(looks))], ["scheme"])
     lines = [
         (table[table["scheme"] == name], look | {"label": labels.get(name, name)})

@@ -59,7 +59,7 @@ def reproduce(setup: Setup, folder: Path, progress: Progress) -> Results:
     swept = setup.bandwidths_mhz
     draws = [
         parts.sweep("schemes", "Comparing the schemes", schemes.compare, swept),
-        parts.sweep("loac", "Judging the actors", parts.judged, swept),
+        parts.sweep("loac", "Judging the actors", parts.judged, setup.actors_mhz),
     ]
     return Results(
         setup=setup,
@@ -93,8 +93,7 @@ class _Parts:
             return _store(train(self._setup, bandwidth_mhz, actor_path, show), losses)
 
     def judged(self, setup: Setup, bandwidth_mhz: float) -> pd.DataFrame:
-        actor_path = self.actor_path(setup.actor_for(bandwidth_mhz))
-        return schemes.judge_actor(setup, bandwidth_mhz, actor_path)
+        return schemes.judge_actor(setup, bandwidth_mhz, self.actor_path(bandwidth_mhz))
 
     def sweep(
         self,

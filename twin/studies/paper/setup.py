@@ -25,7 +25,8 @@ class Setup:
     draws: int = 100
     bandwidths_mhz: tuple[float, ...] = tuple(tenths / 10 for tenths in range(5, 16))
     actors_mhz: tuple[float, ...] = (0.5, 1.0, 1.5)
-    """The bandwidths at which an actor is trained. Any other borrows the nearest one's."""
+    """Where LOAC is trained and judged. Its network is not shown the bandwidth, so an actor is
+    good only at its own."""
     epochs: int = 4800
     learning: Hyperparameters = field(default_factory=Hyperparameters)
     cpus_ghz: tuple[float, ...] = (1.0, 0.8)
@@ -37,9 +38,6 @@ class Setup:
     @property
     def ends_mhz(self) -> tuple[float, float]:
         return min(self.bandwidths_mhz), max(self.bandwidths_mhz)
-
-    def actor_for(self, bandwidth_mhz: float) -> float:
-        return min(self.actors_mhz, key=lambda trained: abs(trained - bandwidth_mhz))
 
     @cached_property
     def scenario(self) -> Scenario:
