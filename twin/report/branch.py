@@ -63,12 +63,12 @@ def _outcome(original: Findings, branch: Findings) -> str:
     before, after = original.summary, branch.summary
     if before["loops"] == after["loops"]:
         return "The branch comes out exactly as the original did."
+    costs = (before["mission_cost"], after["mission_cost"])
     return (
         f"Availability is {percent(after['availability'])} in the branch against "
         f"{percent(before['availability'])} in the original, with "
         f"{counted(after['incidents'], 'safety stop')} against {before['incidents'] or 'none'}. "
-        f"The mission cost goes from {number(before['mission_cost'])} to "
-        f"{number(after['mission_cost'])} ({_change(before['mission_cost'], after['mission_cost'])})."
+        f"The mission cost goes from {' to '.join(map(number, costs))} ({_change(*costs)})."
     )
 
 
@@ -95,7 +95,7 @@ def _comparison(original: Findings, branch: Findings) -> Listing:
     ):
         cells = (written(before[key]), written(after[key]), _change(before[key], after[key]))
         lines.append(Line((label, *cells)))
-    for part, (_, colour) in PARTS.items():
+    for part, (colour, *_) in PARTS.items():
         old, new = (side.breakdown.totals.get(part) for side in (original, branch))
         if old or new:
             lines.append(Line((part, number(old), number(new), _change(old, new)), colour))

@@ -15,8 +15,10 @@ from twin.report.style import GRID, INK, MUTED
 
 SMALL_PT, TEXT_PT, TITLE_PT = 8, 9, 10
 
+Keywords = dict[str, Any]
+
 # Without dates, the same figure gives the same file.
-_METADATA: dict[str, dict[str, Any]] = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}
+_METADATA: dict[str, Keywords] = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}
 
 
 class _Figure(Figure):
@@ -28,8 +30,8 @@ class _Figure(Figure):
 
 def new_figure(width_in: float = 7.0, height_in: float = 4.0, layout: bool = True) -> Figure:
     """An empty figure. Without ``layout`` the caller places the axes, which is much quicker."""
-    engine = "constrained" if layout else "none"
-    figure = _Figure((width_in, height_in), facecolor="white", layout=engine)
+    figure = _Figure((width_in, height_in), facecolor="white")
+    figure.set_layout_engine("constrained" if layout else "none")
     FigureCanvasAgg(figure)
     return figure
 

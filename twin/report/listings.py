@@ -1,15 +1,16 @@
 """The report's tables as text, the same on the page, in the brief and in a notebook."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
 from twin.report.analysis.breakdown import PARTS
 from twin.report.analysis.estimates import MORE
 from twin.report.analysis.findings import Findings, LoopResult
-from twin.report.analysis.incidents import Incident
+from twin.report.analysis.incidents import SPIKE, Incident
 from twin.report.analysis.terms import cause_of
 from twin.report.analysis.verdict import interval
-from twin.report.wording import NO_VALUE, duration, instant, number, percent, quantity
+from twin.report.wording import NO_VALUE, duration, instant, number, percent, quantity, ratio
 
 
 class Line(NamedTuple):
@@ -27,26 +28,16 @@ class Listing(NamedTuple):
     total: Line | None = None
 
 
-_LOOP_HEADER = (
-    *("Loop", "Availability", "Outages", "Longest outage", "Safety stops", "Realized"),
-    *("Expected", "Bound", "Realized ÷ bound", "95% interval", "Mission cost"),
-)
-
-
-def loop_cells(loop: LoopResult) -> list[str]:
+def _loop_cells(loop: LoopResult, costs: Sequence[str]) -> list[str]:
     figures = loop.figures
-    served = figures["availability"] > 0
-    costs = (
-        figures[f"{name}_cost"] if served else None for name in ("realized", "expected", "bound")
-    )
     return [
         loop.name,
         percent(figures["availability"]),
         f"{figures['outages']:,}",
         duration(figures["longest_outage_s"] or None),
         f"{figures['incidents']:,}",
-        *map(number, costs),
-        number(loop.ratio.value),
+        *(number(figures[cost] if figures["availability"] else None) for cost in costs),
+        ratio(loop.ratio.value),
         interval(loop.ratio),
         number(figures["mission_cost"]),
     ]
@@ -54,11 +45,16 @@ def loop_cells(loop: LoopResult) -> list[str]:
 
 def loop_listing(findings: Findings, most: int | None = None) -> Listing:
     """Every loop in order; the costliest first where there are too many for colours."""
-    loops = findings.loops
+    loops, costs = findings.loops, list(reversed(findings.cost_lines))
     if findings.crowded:
         loops = sorted(loops, key=lambda loop: -loop.figures["mission_cost"])
-    lines = [Line(loop_cells(loop), loop.colour, loop.name) for loop in loops[:most]]
-    return Listing(_LOOP_HEADER, lines, total=Line(loop_cells(findings.total)))
+    header = (
+        *("Loop", "Availability", "Outages", "Longest outage", "Safety stops"),
+        *(findings.cost_lines[cost].label.capitalize() for cost in costs),
+        *("Realized ÷ bound", "95% interval", "Mission cost"),
+    )
+    lines = [Line(_loop_cells(loop, costs), loop.colour, loop.name) for loop in loops[:most]]
+    return Listing(header, lines, total=Line(_loop_cells(findings.total, costs)))
 
 
 def incident_listing(findings: Findings, incidents: Sequence[Incident]) -> Listing:
@@ -82,23 +78,28 @@ def incident_listing(findings: Findings, incidents: Sequence[Incident]) -> Listi
 
 def _what(incident: Incident) -> str:
     what = incident.kind
-    if incident.kind != "outage":
-        what += f" ×{number(incident.peak_over_usual, 2).rstrip('.')}"
+    if incident.kind == SPIKE:
+        what += f" ×{number(incident.peak_over_usual, 2)}"
     stops = incident.safety_stops
     return what + ("" if not stops else ", stopped" if stops == 1 else f", {stops:,} stops")
 
 
 def breakdown_listing(findings: Findings) -> Listing:
-    breakdown = findings.breakdown
-    lines = []
+    breakdown, lines = findings.breakdown, []
+    # The same decimals throughout, so that the column can be added up.
+    decimals = max(3 - math.floor(math.log10(breakdown.totals["floor"] or 1)), 0)
+
+    def written(cost: float) -> str:
+        return f"{cost:z,.{decimals}f}".replace("-", "−")
+
     for part, cost in breakdown.totals.items():
-        figures = (number(cost), percent(breakdown.shares[part], 1))
+        figures = (written(cost), percent(round(breakdown.shares[part], 3), 1))
         meaning = PARTS[part].meaning
         if part == "orchestration" and not breakdown.regret_known:
             meaning += "; where orchestrator.lower_bound was off, this is counted as scarcity"
             figures = figures if cost else ("unknown", NO_VALUE)
         lines.append(Line((part, *figures, meaning), PARTS[part].colour))
-    total = Line(("mission cost", number(findings.summary["mission_cost"]), "100%", ""))
+    total = Line(("mission cost", written(findings.summary["mission_cost"]), "100%", ""))
     return Listing(("Part", "Cost", "Share", "What it is"), lines, (0, 3), total)
 
 

@@ -2,8 +2,6 @@
 
 from collections.abc import Mapping
 
-from plotly.offline import get_plotlyjs
-
 from twin.report import listings
 from twin.report.analysis import verdict
 from twin.report.analysis.breakdown import PARTS
@@ -14,6 +12,7 @@ from twin.report.analysis.story import ROUTINE, THEMES, highlights
 from twin.report.figures.catalogue import FIGURES
 from twin.report.pages import png_source, render
 from twin.report.payload import page_timeline, payload
+from twin.report.plotly_script import plotly_script
 
 _MOST_EVENTS, _MOST_INCIDENTS = 1000, 200
 
@@ -38,5 +37,5 @@ def report_page(findings: Findings, images: Mapping[str, bytes]) -> str:
         column_s=float(timeline.edges_s[1] - timeline.edges_s[0]) if thinned else None,
         figures=[(name, FIGURES[name].caption, png_source(png)) for name, png in images.items()],
         payload=payload(findings, timeline, entries),
-        plotly=get_plotlyjs(),
+        plotly=plotly_script(),
     )

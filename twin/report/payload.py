@@ -12,17 +12,15 @@ from twin.report.analysis import terms
 from twin.report.analysis.columns import Column
 from twin.report.analysis.findings import Findings
 from twin.report.analysis.scene import Hazard, Life, Scene, rings_of
+from twin.report.analysis.shares import shares_of
 from twin.report.analysis.story import THEMES, Entry
 from twin.report.analysis.timeline import (
-    ABSENT,
     MOST_LINES,
     Signal,
     Timeline,
-    budget_signal,
     colour_range,
 )
 from twin.report.style import FAINT, GRID, INK, MUTED, colour, one_line, plotly_text
-from twin.report.wording import prefix_for
 
 Json = dict[str, Any]
 
@@ -55,7 +53,8 @@ def payload(findings: Findings, timeline: Timeline, entries: list[Entry]) -> Jso
         ],
         "sensors": [_named(name) for name in sensors],
         "edges": _packed(timeline.edges_s, "f8"),
-        **_cells(timeline, sensors),
+        **_cells(timeline, sensors, list(findings.cost_lines)),
+        "costLines": [{"column": c} | line._asdict() for c, line in findings.cost_lines.items()],
         "budgets": [_budget(timeline, budget) for budget in terms.BUDGETS],
         "signals": [_signal(signal) for signal in findings.signals],
         "traces": [_signal(signal) for signal in findings.traces[:_MOST_TRACES]],
@@ -79,9 +78,9 @@ def _named(name: str) -> Json:
     return {"name": name, "label": plotly_text(name, 18), "tick": plotly_text(name, 10)}
 
 
-def _cells(timeline: Timeline, sensors: list[str]) -> Json:
+def _cells(timeline: Timeline, sensors: list[str], costs: list[str]) -> Json:
     rows, causes = timeline.rows, sorted(set(timeline.rows["cause"].tolist()) - {""})
-    numbers = (*terms.COST_LINES, "floor_cost", "cner_bits", "needed_bits")
+    numbers = (*costs, "realized_cost", "floor_cost", "cner_bits", "needed_bits")
     cells = {column: timeline.cells(rows[column]) for column in numbers}
     served = timeline.states() == 0
     codes = {
@@ -99,17 +98,15 @@ def _cells(timeline: Timeline, sensors: list[str]) -> Json:
 
 
 def _budget(timeline: Timeline, budget: terms.Budget) -> Json:
-    whole = budget_signal(timeline.rows, budget.column, timeline.edges_s)
-    shares = np.where(timeline.row == ABSENT, np.nan, timeline.means(budget.column))
-    _, high = colour_range(shares[timeline.states() == 0])
-    (scale, prefix), (each_scale, each_prefix) = prefix_for(np.nanmax(whole)), prefix_for(high)
+    shares = shares_of(timeline, budget)
     return {
         "title": budget.title,
-        "unit": prefix + budget.unit,
-        "whole": _packed(whole / scale),
-        "shares": _packed(shares / scale),
-        "heat": {"unit": each_prefix + budget.unit, "factor": scale / each_scale},
-        "range": [0, high / each_scale],
+        "unit": shares.unit,
+        "slack": shares.slack,
+        "whole": _packed(shares.whole),
+        "shares": _packed(shares.amounts),
+        "heat": {"unit": shares.heat_unit, "factor": shares.heat_factor},
+        "range": colour_range(shares.amounts[timeline.states() == 0] * shares.heat_factor),
     }
 
 
@@ -158,7 +155,7 @@ def _hazard(hazard: Hazard, scene: Scene) -> Json:
     def outline(time_s: float) -> Json:
         shape = shapely.simplify(hazard.shape(time_s), tolerance_m)
         rings = [ring.round(1).ravel().tolist() for ring in rings_of(shape)]
-        return {"rings": rings, "label": scene.label_point(shape)}
+        return {"rings": rings, "label": scene.label_point(hazard, shape)}
 
     longest = max(hazard.outlines, key=len).count(",") + 1
     room = _MOST_OUTLINE_POINTS // (len(scene.hazards) * longest)
@@ -193,6 +190,5 @@ def _look() -> Json:
         "sensors": terms.SENSOR_COLOURS,
         "states": [[label, terms.STATE_COLOURS.get(s)] for s, label in terms.STATE_LABELS.items()],
         "limits": [[terms.cause_of(code).label, c] for code, c in terms.LIMIT_COLOURS.items()],
-        "costLines": [{"column": c} | line._asdict() for c, line in terms.COST_LINES.items()],
         "themes": [{"name": name} | theme._asdict() for name, theme in THEMES.items()],
     }

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 NO_VALUE = "–"
 
-_PREFIXES = ((1e9, "G"), (1e6, "M"), (1e3, "k"), (1.0, ""), (1e-3, "m"))
+_PREFIXES = ((1e9, "G"), (1e6, "M"), (1e3, "k"), (1.0, ""), (1e-3, "m"), (1e-6, "µ"))
 
 
 def number(value: float | None, digits: int = 4) -> str:
@@ -16,6 +16,11 @@ def number(value: float | None, digits: int = 4) -> str:
         return "0"
     whole = 10 ** (digits - 1) <= abs(float(f"{value:.{digits}g}")) < 1e9
     return (f"{value:,.0f}" if whole else f"{value:#.{digits}g}").replace("-", "−")
+
+
+def ratio(value: float | None) -> str:
+    """With enough decimals to show how it differs from 1."""
+    return f"{value:.4f}" if value is not None and 0.1 <= value < 10 else number(value)
 
 
 def percent(share: float | None, decimals: int = 2) -> str:

@@ -14,17 +14,30 @@ _UNSETTLED = 1.5
 
 
 class Part(NamedTuple):
-    meaning: str
     colour: str
+    meaning: str
+    in_a_verdict: str = ""
 
 
 PARTS = {
-    "floor": Part("the plants' own noise, which no link removes", "#c9d0d7"),
-    "scarcity": Part("too few bits, even with the best pairing and coder", "#4477aa"),
-    "orchestration": Part("the most that a better pairing could have saved", "#ccbb44"),
-    "coding": Part("the coder and link falling short of the ideal, and chance", "#66ccee"),
-    "downtime": Part("loops not served; a stopped one is charged its safety limit", "#b34700"),
-    "disturbance": Part("recovery from scripted kicks", "#aa3377"),
+    "floor": Part("#c9d0d7", "the plants' own noise, which no link removes"),
+    "scarcity": Part(
+        "#4477aa",
+        "too few bits, even with the best pairing and coder",
+        "the price of having too few bits",
+    ),
+    "orchestration": Part(
+        "#ccbb44", "the most that a better pairing could have saved", "down to the pairings chosen"
+    ),
+    "coding": Part(
+        "#66ccee",
+        "the coder and link falling short of the ideal, and chance",
+        "down to the coder, the link and chance",
+    ),
+    "downtime": Part(
+        "#b34700", "loops not served; a stopped one is charged its safety limit", "downtime"
+    ),
+    "disturbance": Part("#aa3377", "recovery from scripted kicks", "recovery from kicks"),
 }
 
 

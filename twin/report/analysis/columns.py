@@ -45,4 +45,5 @@ def runs_of(chosen: Column, follows: Column) -> list[slice]:
 def share_of(part: Column, whole: Column, otherwise: float = 0.0) -> Floats:
     """``part / whole``, or ``otherwise`` where the whole is not positive."""
     shares = np.full(np.broadcast(part, whole).shape, otherwise)
-    return np.divide(part, whole, out=shares, where=whole > 0)
+    np.divide(part, whole, out=shares, where=whole > 0)
+    return shares

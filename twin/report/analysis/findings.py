@@ -17,6 +17,7 @@ from twin.report.analysis.ratios import Ratio, cost_ratio
 from twin.report.analysis.scene import Scene
 from twin.report.analysis.story import Entry, tell
 from twin.report.analysis.stretches import Stretches
+from twin.report.analysis.terms import COST_LINES, Line
 from twin.report.analysis.timeline import (
     MOST_LINES,
     Signal,
@@ -28,6 +29,7 @@ from twin.report.analysis.triggers import Triggers
 from twin.report.style import colour
 
 _NEEDED = ("name", "description", "policy", "coder", "complete", "cycle_s", "epoch_s", "warnings")
+_LOOSE = 1.001
 ALL_LOOPS = "all loops"
 
 
@@ -71,9 +73,9 @@ class Findings:
 
     @cached_property
     def loops(self) -> list[LoopResult]:
-        figures = self.summary["loops"]
+        figures, colours = self.summary["loops"], (lambda _: "") if self.crowded else colour
         return [
-            LoopResult(name, colour(loop), figures[name], cost_ratio(self.rows, loop))
+            LoopResult(name, colours(loop), figures[name], cost_ratio(self.rows, loop))
             for loop, name in enumerate(self.rows.names)
             if name in figures
         ]
@@ -82,6 +84,14 @@ class Findings:
     def total(self) -> LoopResult:
         outages = sum(loop.figures["outages"] for loop in self.loops)
         return LoopResult(ALL_LOOPS, "", self.summary | {"outages": outages}, cost_ratio(self.rows))
+
+    @cached_property
+    def cost_lines(self) -> dict[str, Line]:
+        """The costs worth showing: those recorded, and the achievable one if the bound is loose."""
+        rows = self.rows
+        shown = {column: np.isfinite(rows[column]).any() for column in COST_LINES}
+        shown["achievable_cost"] = (rows["achievable_cost"] > _LOOSE * rows["bound_cost"]).any()
+        return {column: line for column, line in COST_LINES.items() if shown[column]}
 
     @cached_property
     def incidents(self) -> list[Incident]:

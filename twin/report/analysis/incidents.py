@@ -13,6 +13,9 @@ OUTAGE, SPIKE = "outage", "spike"
 
 # In multiples of the loop's usual cost.
 SPIKE_LEVEL, RECOVERED_LEVEL = 3.0, 2.0
+# A plant with few states scatters widely by chance. A spike must also lie this many steps above
+# the median, a step being the ratio of median to lower quartile: about 3.4 standard deviations.
+_QUARTILE_STEPS = 5
 
 
 @dataclass(frozen=True)
@@ -35,8 +38,9 @@ class Incident:
 
 def find_incidents(rows: Stretches, triggers: Triggers, epoch_s: float) -> list[Incident]:
     """In order of time."""
-    level = share_of(rows.charged, rows.usual_cost, 1.0)
-    extra = rows.weight * (rows.charged - rows.usual_cost)
+    usual = rows.cost_quantile(0.5)
+    level, extra = share_of(rows.charged, usual, 1.0), rows.weight * (rows.charged - usual)
+    scatter = share_of(usual, rows.cost_quantile(0.25), 1.0) ** _QUARTILE_STEPS
     well = np.flatnonzero(rows.served & (level <= RECOVERED_LEVEL) & ~rows["incident"])
     life = np.cumsum(~rows.follows)
 
@@ -73,7 +77,7 @@ def find_incidents(rows: Stretches, triggers: Triggers, epoch_s: float) -> list[
         weighty = rows.length_s[span] @ (level[span] - 1) >= epoch_s
         return bool(rows["incident"][span].any() or (weighty and not after_outage))
 
-    high = rows.served & ((level > SPIKE_LEVEL) | rows["incident"])
+    high = rows.served & ((level > np.maximum(SPIKE_LEVEL, scatter)) | rows["incident"])
     found = [incident(OUTAGE, span) for span in runs_of(~rows.served, rows.follows)]
     found += [incident(SPIKE, span) for span in runs_of(high, rows.follows) if stands_out(span)]
     return sorted(found, key=lambda each: each.start_s)

@@ -14,6 +14,7 @@ FEWEST_STRETCHES = 8
 _FEWEST_TERMS, _MOST_TERMS = 2, 24
 # Up to this frequency, in units of its corner, the spectrum of an AR(1) process is nearly flat.
 _FLAT_BAND = 0.4
+_BLOCKS = (1, 5)
 
 
 class Ratio(NamedTuple):
@@ -59,10 +60,14 @@ def _half_width(errors: Floats, weight: Floats) -> float:
 
 
 def _usable_terms(errors: Floats) -> int:
-    """Fewer for a short series, and for one with a long memory."""
-    count, power = len(errors), float(errors @ errors)
-    memory = float(errors[1:] @ errors[:-1]) / power if power > 0 else 0.0
-    terms = 0.4 * count ** (2 / 3)
-    if memory > 0:
-        terms = min(terms, _FLAT_BAND * count * (1 - memory) / (np.pi * np.sqrt(memory)))
+    """Fewer for a short series, and for one with a long memory.
+
+    The memory is also read from sums of blocks, where quick noise no longer hides a slow drift.
+    """
+    terms = 0.4 * len(errors) ** (2 / 3)
+    for block in _BLOCKS:
+        sums = np.add.reduceat(errors, np.arange(0, len(errors), block))
+        if (lagged := float(sums[1:] @ sums[:-1])) > 0:
+            memory = lagged / float(sums @ sums)
+            terms = min(terms, _FLAT_BAND * len(sums) * (1 - memory) / (np.pi * np.sqrt(memory)))
     return int(np.clip(terms, _FEWEST_TERMS, _MOST_TERMS))

@@ -13,6 +13,7 @@ from twin.report.analysis.columns import Columns, codes_of, columns_of, latest
 
 _MARGIN = 0.07
 _LEAST_SPAN_M = 200.0
+_LABEL_SIDES = np.array([(0, 1), (0, -1), (1, 0), (-1, 0)])
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,21 +100,26 @@ class Scene:
     def extent_m(self) -> tuple[float, float, float, float]:
         """West, south, east and north edges of a map that holds every node."""
         corners = [[f(life.x_m), f(life.y_m)] for life in self.lives for f in (np.min, np.max)]
-        low, high = (f(corners or [[0.0, 0.0]], axis=0) for f in (np.min, np.max))
+        low, high = (
+            f(np.array(corners) if corners else np.zeros((1, 2)), axis=0) for f in (np.min, np.max)
+        )
         span = max(float((high - low).max()), _LEAST_SPAN_M)
         half = np.maximum(high - low, span / 2) / 2 + _MARGIN * span
         (west, south), (east, north) = ((low + high) / 2 + np.outer([-1, 1], half)).tolist()
         return west, south, east, north
 
-    def label_point(self, shape: shapely.Geometry) -> tuple[float, float] | None:
-        """Under the northern tip of what the map shows of a hazard, where nested ones differ."""
+    def label_point(self, hazard: Hazard, shape: shapely.Geometry) -> tuple[float, float] | None:
+        """Just inside what the map shows of a hazard; each on its own side, since they nest."""
         west, south, east, north = self.extent_m
-        inset_m = _MARGIN * (east - west) / 2
-        seen = shapely.clip_by_rect(shape, west + inset_m, south + inset_m, east - inset_m, north)
-        if not len(corners := shapely.get_coordinates(seen)):
+        inset_m = _MARGIN * max(east - west, north - south) / 2
+        frame_m = (west + inset_m, south + inset_m, east - inset_m, north - inset_m)
+        if not len(corners := shapely.get_coordinates(shapely.clip_by_rect(shape, *frame_m))):
             return None
-        x_m, y_m = corners[corners[:, 1] >= corners[:, 1].max() - inset_m / 4].mean(axis=0)
-        return float(x_m), float(y_m)
+        side = _LABEL_SIDES[self.hazards.index(hazard) % len(_LABEL_SIDES)]
+        reach_m = corners @ side
+        tip = corners[reach_m >= reach_m.max() - inset_m / 4].mean(axis=0)
+        x_m, y_m = (tip - 0.7 * inset_m * side).tolist()
+        return x_m, y_m
 
 
 def rings_of(shape: shapely.Geometry) -> list[Floats]:

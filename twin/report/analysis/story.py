@@ -1,13 +1,16 @@
 """The events table as a list that can be read."""
 
+import re
 from dataclasses import dataclass
 from itertools import groupby
 from typing import NamedTuple
 
 from twin.report.analysis.columns import Columns
-from twin.report.analysis.terms import cause_of
+from twin.report.analysis.terms import BUDGETS, cause_of
 from twin.report.style import FAINT, INK
-from twin.report.wording import listed
+from twin.report.wording import listed, quantity
+
+_VALUE = re.compile(r"(?:(?<== )|(?<=from )|(?<=to ))[0-9][0-9.]*(?:e[-+][0-9]+)?")
 
 
 class Theme(NamedTuple):
@@ -86,9 +89,17 @@ def describe(events: Columns, rows: list[int]) -> str:
         return listed([describe(events, [row]) for row in rows], most=2)
     if kind == "note" and detail == events["note"][first]:
         return name
+    if kind in ("set", "ramp"):
+        detail = _with_units(detail)
     if kind == "shed":
         detail = f"not served: {cause_of(detail.rpartition(' ')[2]).label}"
     return words.one.format(id=name, detail=detail).strip()
+
+
+def _with_units(change: str) -> str:
+    """A budget's values are logged as bare numbers, as in ``hub.cpu = 1.2e+09``."""
+    unit = next((b.unit for b in BUDGETS if change.startswith(f"{b.key} ")), None)
+    return _VALUE.sub(lambda found: quantity(float(found[0]), unit), change) if unit else change
 
 
 def tell(events: Columns, since_s: float = 0.0) -> list[Entry]:

@@ -70,7 +70,7 @@ class Stretches:
         total = np.cumsum(amounts[own])
         knots_s = np.column_stack([self.start_s[own], self.end_s[own]]).ravel()
         so_far = np.column_stack([np.append(0, total[:-1]), total]).ravel()
-        return np.interp(times_s, knots_s, so_far)
+        return np.asarray(np.interp(times_s, knots_s, so_far))
 
     @cached_property
     def planned_floor(self) -> Floats:
@@ -80,17 +80,16 @@ class Stretches:
         size = len(self.decisions["time_s"])
         return np.bincount(self.decision[counts], self["floor_cost"][counts], size).astype(float)
 
-    @cached_property
-    def usual_cost(self) -> Floats:
-        """For each row, its loop's median cost while served, scaled if the plant has changed."""
+    def cost_quantile(self, level: float) -> Floats:
+        """For each row, a quantile of its loop's cost while served, scaled if the plant changed."""
         over_floor = share_of(self["realized_cost"], self["floor_cost"], 1.0)
-        medians = np.ones(len(self.names))
+        found = np.ones(len(self.names))
         for loop in np.unique(self.loop[self.served]).tolist():
             rows = self.of(loop)
             costs, cycles = (c[rows][self.served[rows]] for c in (over_floor, self.cycles))
-            medians[loop] = np.quantile(costs, 0.5, weights=cycles, method="inverted_cdf")
-        usual: Floats = medians[self.loop] * self["floor_cost"]
-        return usual
+            found[loop] = np.quantile(costs, level, weights=cycles, method="inverted_cdf")
+        quantiles: Floats = found[self.loop] * self["floor_cost"]
+        return quantiles
 
     @cached_property
     def settled(self) -> Floats:

@@ -91,15 +91,16 @@ class Line(NamedTuple):
     colour: str
     """Empty for the loop's own."""
     width: float
-    matplotlib_dash: str
-    plotly_dash: str
+    dash: str
+    """`solid`, `dotted` or `dashed`."""
 
 
-# In order of drawing.
+# From the back to the front. The bound is broad, so that it shows behind a cost that meets it.
 COST_LINES = {
-    "realized_cost": Line("realized", "", 2.0, "-", "solid"),
-    "expected_cost": Line("expected", MUTED, 1.0, ":", "1px,2px"),
-    "bound_cost": Line("bound", INK, 0.7, "-", "solid"),
+    "bound_cost": Line("bound", "#c3cad2", 4.0, "solid"),
+    "achievable_cost": Line("achievable", MUTED, 1.2, "dashed"),
+    "expected_cost": Line("expected", INK, 1.2, "dotted"),
+    "realized_cost": Line("realized", "", 1.4, "solid"),
 }
 
 # What holds a loop back, in tones that differ in lightness and from the loops' own colours.

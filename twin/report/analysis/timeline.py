@@ -30,12 +30,12 @@ class Timeline:
         rank = np.argsort(worst_last)
         for loop, cells in enumerate(self.row):
             own = rows.of(loop)
-            best = _highest(rank[own], rows.start_s[own], rows.end_s[own], edges_s)
+            best = highest(rank[own], rows.start_s[own], rows.end_s[own], edges_s)
             cells[best >= 0] = worst_last[best[best >= 0].astype(int)]
 
     def cells(self, values: Column, absent: float = np.nan) -> Column:
         """A value for each row of the loops table, as a value for each cell."""
-        return np.append(values, absent)[self.row]
+        return np.asarray(np.append(values, absent)[self.row])
 
     def codes(self, column: str, names: list[str]) -> Ints:
         """A column of text, as places among ``names``."""
@@ -49,14 +49,6 @@ class Timeline:
         return np.where(
             self.states() > 0, limits.index(NOT_SERVED), self.codes("bottleneck", limits)
         )
-
-    def means(self, column: str) -> Floats:
-        """Time averages, for the shares of a budget, which must still add up."""
-        rows, means = self.rows, np.zeros(self.row.shape)
-        amounts = rows[column] * rows.length_s
-        for loop in np.unique(rows.loop).tolist():
-            means[loop] = np.diff(rows.accrued(loop, amounts, self.edges_s)) / np.diff(self.edges_s)
-        return means.clip(0)
 
     def over_floor(self) -> Floats:
         """Realized cost in multiples of the floor, which puts unlike plants on one scale."""
@@ -80,11 +72,11 @@ class Signal(NamedTuple):
         if len(self.values) <= most:
             return self
         edges_s = np.linspace(self.edges_s[0], self.edges_s[-1], most + 1)
-        values = _highest(self.values, self.edges_s[:-1], self.edges_s[1:], edges_s)
+        values = highest(self.values, self.edges_s[:-1], self.edges_s[1:], edges_s)
         return self._replace(edges_s=edges_s, values=values)
 
 
-def _highest(values: Column, starts_s: Floats, ends_s: Floats, edges_s: Floats) -> Floats:
+def highest(values: Column, starts_s: Floats, ends_s: Floats, edges_s: Floats) -> Floats:
     """For each column, the greatest value among the steps that touch it; NaN if none does."""
     first = np.searchsorted(ends_s, edges_s[:-1], side="right")
     after = np.searchsorted(starts_s, edges_s[1:], side="left")
@@ -119,15 +111,6 @@ def decision_signals(rows: Stretches, end_s: float) -> list[Signal]:
         for name, title, unit, log, values in signals
         if np.isfinite(values).any()
     ]
-
-
-def budget_signal(rows: Stretches, column: str, edges_s: Floats) -> Floats:
-    """The hub's budget in each column of time: the greater where it changes within one."""
-    budget: Floats = rows.decisions[column]
-    if not len(budget):
-        return np.zeros(len(edges_s) - 1)
-    times_s = rows.decisions["time_s"]
-    return _highest(budget, times_s, np.append(times_s[1:], np.inf), edges_s)
 
 
 def trace_signals(trace: pa.Table, cycle_s: float) -> list[Signal]:

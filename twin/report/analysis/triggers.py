@@ -1,6 +1,7 @@
 """What set off an incident, and what ended it."""
 
 import math
+import sys
 
 import numpy as np
 
@@ -8,9 +9,14 @@ from twin.report.analysis.columns import SAME_TIME_S, Columns, latest
 from twin.report.analysis.scene import Scene
 from twin.report.analysis.story import describe, theme_of
 from twin.report.analysis.stretches import Stretches
+from twin.report.analysis.terms import BUDGETS
+from twin.report.wording import quantity
 
 # A link this far below its median is worth naming.
 _FADE_DB = 5.0
+# A budget counts as cut below this share of its peak, and as falling if it was higher just now.
+_CUT, _RECENT_S = 0.95, 1.0
+_ASTRAY = 2.0
 _HARMFUL = ("set", "ramp", "hazard_start", "add_actuator", "remove", "range_exit")
 _HELPFUL = ("set", "ramp", "hazard_end", "remove", "range_enter")
 
@@ -22,7 +28,7 @@ class Triggers:
         self._rows, self._events, self._scene = rows, events, scene
 
     def onset(self, row: int) -> str:
-        """The loop's own mishap first, then a deep fade, then a change elsewhere."""
+        """The loop's own mishap first, then a change elsewhere, then the state of the channel."""
         rows, events = self._rows, self._events
         if not rows.follows[row]:
             return "from the start"
@@ -42,10 +48,15 @@ class Triggers:
         if rows["incident"][row - 1]:
             return "its cost passes the safety limit"
         others = [event for event in at_once if self._is(event, "loss", _HARMFUL)]
-        return self._first_kind(others) or self._fade(row, name, sensor) or self._routine(row)
+        if others:
+            return self._first_kind(others)
+        cut, falling = self._cut_budget(row)
+        if falling:
+            return f"the hub's {cut}"
+        return (self._fade(row, name, sensor) or self._routine(row)) + (cut and f", while {cut}")
 
     def relief(self, row: int) -> str:
-        """The event with which a served row ends an outage, if there is one."""
+        """The event with which a served row ends an outage, if any, without coordinates."""
         rows, events = self._rows, self._events
         name, sensor = rows.names[rows.loop[row]], rows["sensor"][row]
         helpful = [event for event in self._coinciding(row) if self._is(event, "gain", _HELPFUL)]
@@ -55,7 +66,7 @@ class Triggers:
             if events["id"][event] == sensor
             or self._is_crossing(event, "range_enter", name, sensor)
         ]
-        return self._first_kind(own[:1] or helpful)
+        return self._first_kind(own[:1] or helpful).partition(" at (")[0]
 
     def _coinciding(self, row: int) -> list[int]:
         """Events from the decision behind a row to its start, which latency may set apart."""
@@ -80,14 +91,14 @@ class Triggers:
     def _fade(self, row: int, name: str, sensor_before: str) -> str:
         """The deepest fade on the link that binds the loop; on either if it is not a link."""
         rows, time_s = self._rows, float(self._rows.start_s[row])
-        binding = rows["cause"][row] or rows["bottleneck"][row]
+        binding = self._binding(row)
         links = {} if binding == "uplink" else {name: "its downlink"}
         if binding != "downlink":
             links |= {s: f"the uplink of {s}" for s in (sensor_before, rows["sensor"][row]) if s}
         fades = []
         for node, link in links.items():
             if (life := self._scene.find(node, time_s)) is not None and life.usual_gain > 0:
-                gain = max(life.gain[latest(life.times_s, time_s)], np.finfo(float).tiny)
+                gain = max(float(life.gain[latest(life.times_s, time_s)]), sys.float_info.min)
                 fades.append((10 * math.log10(life.usual_gain / gain), link, life))
         depth_db, link, life = max(fades, key=lambda fade: fade[0], default=(0.0, "", None))
         if life is None or depth_db < _FADE_DB:
@@ -95,9 +106,27 @@ class Triggers:
         inside = "".join(f", inside {h}" for h in self._scene.hazards_over(life, time_s)[:1])
         return f"{link} fades by {depth_db:.0f} dB{inside}"
 
+    def _cut_budget(self, row: int) -> tuple[str, bool]:
+        """Words for the binding budget if it is below its earlier peak, and whether it falls."""
+        rows, decision = self._rows, self._rows.decision[row]
+        for budget in BUDGETS:
+            if self._binding(row) in budget.causes:
+                amounts = rows.decisions[budget.column][: decision + 1]
+                if amounts[-1] < _CUT * amounts.max():
+                    recently = latest(rows.decisions["time_s"], rows.start_s[row] - _RECENT_S)
+                    falling = bool(amounts[-1] < amounts[min(recently, decision - 1)])
+                    verb = "falls" if falling else "is cut"
+                    return f"{budget.label} {verb} to {quantity(amounts[-1], budget.unit)}", falling
+        return "", False
+
+    def _binding(self, row: int) -> str:
+        return str(self._rows["cause"][row] or self._rows["bottleneck"][row])
+
     def _routine(self, row: int) -> str:
-        rows = self._rows
-        if rows.served[row] and rows.charged[row] > 2 * rows["planned_cost"][row]:
-            return "no outside cause: the cost strays from its plan"
-        ramping = rows.decisions["trigger"][rows.decision[row]] == "parameter"
-        return "a parameter is ramping" if ramping else "the hub re-plans as the channel changes"
+        rows, events = self._rows, self._events
+        if rows.served[row] and rows.charged[row] > _ASTRAY * rows["planned_cost"][row]:
+            return "chance or the coder: the cost strays from its plan"
+        if rows.decisions["trigger"][rows.decision[row]] == "parameter":
+            ramps = (events["kind"] == "ramp") & (events["time_s"] <= rows.start_s[row])
+            return self._first_kind(np.flatnonzero(ramps)[-1:].tolist()) or "a parameter changes"
+        return "the channel shifts"

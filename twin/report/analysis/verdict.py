@@ -1,6 +1,6 @@
 """The run in plain sentences and a few figures."""
 
-from collections import Counter
+from collections import defaultdict
 from typing import NamedTuple
 
 import numpy as np
@@ -11,12 +11,13 @@ from twin.report.analysis.findings import Findings
 from twin.report.analysis.incidents import OUTAGE, SPIKE, Incident
 from twin.report.analysis.ratios import Ratio
 from twin.report.analysis.terms import cause_of
-from twin.report.wording import NO_VALUE, counted, duration, instant, listed, number, percent
+from twin.report.wording import NO_VALUE, counted, duration, instant, listed, number, percent, ratio
 
 # Shares of the cost below which a remedy is not worth a sentence.
-_WORTH_SAVING, _WORTH_CHANGING = 0.001, 0.02
+_WORTH_SAVING, _WORTH_CHANGING = 0.005, 0.02
 # A bound this far below what any coder can reach is called loose.
 _LOOSE = 1.05
+_ON_THE_BOUND = 0.01
 
 
 class Sentence(NamedTuple):
@@ -40,7 +41,7 @@ def subtitle(findings: Findings) -> str:
         counted(len(findings.scene.names("sensor")), "sensor"),
         *(f"{key} {summary[key]}" for key in ("policy", "coder", "seed")),
     )
-    return " · ".join(facts)
+    return " · ".join(fact.replace(" ", "\u00a0") for fact in facts)
 
 
 def cautions(findings: Findings) -> list[str]:
@@ -53,15 +54,15 @@ def cautions(findings: Findings) -> list[str]:
     return [*([] if summary["complete"] else [unfinished]), *summary["warnings"]]
 
 
-def interval(ratio: Ratio) -> str:
-    return NO_VALUE if ratio.low is None else f"{number(ratio.low)} to {number(ratio.high)}"
+def interval(found: Ratio) -> str:
+    return NO_VALUE if found.low is None else f"{ratio(found.low)} to {ratio(found.high)}"
 
 
 def tiles(findings: Findings) -> list[Tile]:
-    summary, ratio, worst = findings.summary, findings.total.ratio, findings.worst
+    summary, found, worst = findings.summary, findings.total.ratio, findings.worst
     outages = counted(findings.total.figures["outages"], "outage")
     spikes = counted(sum(each.kind == SPIKE for each in findings.incidents), "cost spike")
-    spread = "while served" if ratio.low is None else f"95% interval {interval(ratio)}"
+    spread = "while served" if found.low is None else f"95% interval {interval(found)}"
     floor = number(findings.breakdown.totals["floor"])
     availability = percent(summary["availability"]) if findings.loops else NO_VALUE
     moment = Tile("worst", "Worst moment", "none", "no outage or cost spike")
@@ -71,7 +72,7 @@ def tiles(findings: Findings) -> list[Tile]:
     return [
         Tile("availability", "Availability", availability, "of all cycles were served"),
         Tile("incidents", "Safety stops", f"{summary['incidents']:,}", f"{outages}, {spikes}"),
-        Tile("ratio", "Realized ÷ bound", number(ratio.value), spread),
+        Tile("ratio", "Realized ÷ bound", ratio(found.value), spread),
         Tile("mission_cost", "Mission cost", number(summary["mission_cost"]), f"floor {floor}"),
         moment,
     ]
@@ -109,11 +110,11 @@ def _outcome(findings: Findings) -> str:
 
 def _hardest_hit(findings: Findings) -> list[Incident]:
     """The incidents of the loop to which they added most cost."""
-    extra: Counter[str] = Counter()
+    extra: dict[str, float] = defaultdict(float)
     for incident in findings.incidents:
-        extra[incident.loop] += incident.extra_cost  # type: ignore[assignment]
-    names = [name for name, _ in extra.most_common(1)]
-    return [incident for incident in findings.incidents if incident.loop in names]
+        extra[incident.loop] += incident.extra_cost
+    name = max(extra, key=lambda loop: extra[loop], default=None)
+    return [incident for incident in findings.incidents if incident.loop == name]
 
 
 def _main_cause(findings: Findings, name: str) -> tuple[str, bool]:
@@ -132,7 +133,7 @@ def _sufferer(findings: Findings) -> str:
     name, when = worst.loop, f"at {instant(worst.start_s)} ({worst.trigger})"
     if worst.kind == SPIKE:
         return (
-            f"{name}: its cost rose to {number(worst.peak_over_usual, 3)} times its usual level "
+            f"The cost of {name} rose to {number(worst.peak_over_usual, 3)} times its usual level "
             f"{when} and stayed high for {duration(worst.length_s)}. "
             f"Its bottleneck then was the {cause_of(worst.constraint).label}."
         )
@@ -167,30 +168,36 @@ def _most_starved(findings: Findings) -> str:
 
 
 def _cost(findings: Findings) -> str:
-    summary, ratio = findings.summary, findings.total.ratio.value
     shares = {part: share for part, share in findings.breakdown.shares.items() if part != "floor"}
     part = max(shares, key=lambda name: shares[name])
-    largest = f"Above the floor, the largest part of the mission cost is {part}"
-    text = f"{largest} ({percent(shares[part], 0)}): {PARTS[part].meaning}."
-    if ratio is None:
-        return text
-    served = f"While served, control cost {number(ratio)} times the theoretical bound"
-    if (reachable := (summary["achievable_cost"] or 0) / summary["bound_cost"]) > _LOOSE:
-        served += f", which is loose here: no coder can do better than {number(reachable, 3)} times"
-    return f"{served}. {text}"
+    largest = f"{percent(shares[part], 0)} of the mission cost is {PARTS[part].in_a_verdict}."
+    return " ".join(filter(None, (largest * (shares[part] > 0), _against_bound(findings))))
+
+
+def _against_bound(findings: Findings) -> str:
+    summary, (value, _, high) = findings.summary, findings.total.ratio
+    if value is None:
+        return ""
+    if abs(value - 1) <= _ON_THE_BOUND:
+        return "While served, control cost what theory says it must: within 1% of the bound."
+    text = f"While served, control cost {number(value, 3)} times the theoretical bound."
+    expected = (summary["expected_cost"] or summary["realized_cost"]) / summary["bound_cost"]
+    reachable = (summary["achievable_cost"] or 0) / summary["bound_cost"]
+    if value < 1 and expected < 1 - _ON_THE_BOUND:
+        return (
+            f"{text} It can be less, since the bound is a long-run mean: it soars when a rate dips "
+            "close to what stability needs, and such dips ended before the cost caught up."
+        )
+    if reachable > _LOOSE:
+        return f"{text} The bound is loose here: the best coder needs {number(reachable, 3)} times."
+    if value < 1 or (high is not None and 2 * value - high < 1):
+        return f"{text} In a run this short, that may be chance."
+    return text
 
 
 def _remedies(findings: Findings) -> list[str]:
     shares, summary = findings.breakdown.shares, findings.summary
-    remedies = [_against_outage(findings)]
-    priced = [each for each in findings.estimates if each.saving_share is not None]
-    if best := max(priced, key=lambda each: each.saving_share or 0, default=None):
-        more = f"{MORE:.0%} more {best.budget.label} would have cut the cost while served"
-        remedies.append(
-            f"{more} by an estimated {percent(best.saving_share, 1)}."
-            if (best.saving_share or 0) >= _WORTH_SAVING
-            else "More bandwidth, CPU or power would have done next to nothing for served loops."
-        )
+    remedies = [_against_outage(findings), _more_of_a_budget(findings)]
     running = sum(shares[part] for part in ("floor", "scarcity", "orchestration", "coding"))
     for part, remedy in (
         ("orchestration", "better pairing"),
@@ -200,6 +207,18 @@ def _remedies(findings: Findings) -> list[str]:
         if applies and running > 0 and (share := shares[part] / running) >= _WORTH_CHANGING:
             remedies.append(f"With {remedy} it would be up to {percent(share, 0)} lower.")
     return remedies
+
+
+def _more_of_a_budget(findings: Findings) -> str:
+    best = max(findings.estimates, key=lambda estimate: estimate.saving_share or 0)
+    if best.saving_share is None:
+        return ""
+    if best.saving_share < _WORTH_SAVING:
+        return "For served loops, more bandwidth, CPU or power would have done next to nothing."
+    more, saved = f"{MORE:.0%} more {best.budget.label}", percent(best.saving_share, 0)
+    if best.shed_s:
+        return f"{more} would have served more, or cut the cost while served by about {saved}."
+    return f"{more} would have cut the cost while served by an estimated {saved}."
 
 
 def _against_outage(findings: Findings) -> str:

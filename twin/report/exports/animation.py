@@ -2,11 +2,10 @@
 
 from collections.abc import Iterator
 from pathlib import Path
-from typing import cast
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.backends.backend_agg import FigureCanvasAgg
 from PIL import Image
 
 from twin.report.analysis.findings import Findings
@@ -37,7 +36,7 @@ def write_animation(findings: Findings, path: Path) -> None:
 def _frames(findings: Findings) -> Iterator[Image.Image]:
     """What never changes is drawn once."""
     figure = new_figure(*_SIZE_IN, layout=False)
-    canvas = cast(FigureCanvasAgg, figure.canvas)
+    canvas: Any = figure.canvas
     ground, strip = (
         figure.add_axes((0.11, 0.3, 0.64, 0.6)),
         figure.add_axes((0.13, 0.07, 0.83, 0.12)),
@@ -46,7 +45,7 @@ def _frames(findings: Findings) -> Iterator[Image.Image]:
     add_legend(figure, handles=map_key(), loc="upper left", bbox_to_anchor=(0.76, 0.9))
     _draw_strip(strip, findings)
     canvas.draw()
-    background, fixed = canvas.copy_from_bbox(figure.bbox), set(ground.get_children())  # type: ignore[no-untyped-call]
+    background, fixed = canvas.copy_from_bbox(figure.bbox), set(ground.get_children())
     cursor = strip.axvline(0, color=INK, linewidth=1.5)
     title = figure.text(0.11, 0.955, "", size=TEXT_PT + 3, weight="bold", color=INK)
     caption = figure.text(0.11, 0.92, "", size=TEXT_PT, color=INK)
@@ -60,10 +59,10 @@ def _frames(findings: Findings) -> Iterator[Image.Image]:
         caption.set_text("".join(matplotlib_text(e.note or e.text, 90) for e in recent))
         title.set_text(f"{name}: {instant(time_s if step_s < 1 else round(time_s))}")
         cursor.set_xdata([time_s])
-        canvas.restore_region(background)  # type: ignore[no-untyped-call]
+        canvas.restore_region(background)
         for artist in (*sorted(moving, key=lambda a: a.get_zorder()), cursor, title, caption):
             figure.draw_artist(artist)
-        yield Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")  # type: ignore[no-untyped-call]
+        yield Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
         for artist in moving:
             artist.remove()
 

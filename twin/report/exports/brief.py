@@ -96,12 +96,11 @@ def _tables(sheets: Sheets, findings: Findings) -> None:
     def some(shown: int, count: int) -> str:
         return f" (the {shown} costliest of {count:,})" if shown < count else ""
 
-    sheets.heading("Realized against bound" + some(_MOST_LOOPS, len(findings.loops)))
-    sheets.table(listings.loop_listing(findings, _MOST_LOOPS))
+    title = "Realized against bound" + some(_MOST_LOOPS, len(findings.loops))
+    sheets.table(title, listings.loop_listing(findings, _MOST_LOOPS))
     if incidents := costliest(findings.incidents, _MOST_INCIDENTS):
-        sheets.heading("Outages and cost spikes" + some(len(incidents), len(findings.incidents)))
-        sheets.table(listings.incident_listing(findings, incidents))
-    sheets.heading("Where the cost came from")
-    sheets.table(listings.breakdown_listing(findings))
-    sheets.heading("What 10% more would have bought (an estimate from the critic's prices)")
-    sheets.table(listings.estimate_listing(findings))
+        title = "Outages and cost spikes" + some(len(incidents), len(findings.incidents))
+        sheets.table(title, listings.incident_listing(findings, incidents))
+    sheets.table("Where the cost came from", listings.breakdown_listing(findings))
+    title = "What 10% more would have bought (an estimate from the critic's prices)"
+    sheets.table(title, listings.estimate_listing(findings))

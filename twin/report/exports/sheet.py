@@ -22,7 +22,7 @@ TEXT_WIDTH_IN = PAGE_IN[0] - 2 * MARGIN_IN
 
 _POINTS_PER_INCH = 72
 _LEADING = 1.38
-_TABLE_PT, _CELL_GAP_IN, _SWATCH_IN = 7.0, 0.12, 0.13
+_TABLE_PT, _CELL_GAP_IN, _ROW_GAP_IN, _SWATCH_IN = 7.0, 0.12, 0.035, 0.13
 # The width of an average letter, over the font size.
 _LETTER = 0.56
 _LONGEST_NAME = 18
@@ -60,7 +60,8 @@ class Sheets:
     def put(self, text: str, x_in: float, size_pt: float, down_in: float = 0, **style: Any) -> None:
         """One line, which takes up no room."""
         baseline = self.at(x_in, down_in + size_pt / _POINTS_PER_INCH)
-        self.figure.text(*baseline, matplotlib_text(text), size=size_pt, **{"color": INK} | style)
+        style.setdefault("color", INK)
+        self.figure.text(*baseline, matplotlib_text(text), size=size_pt, **style)
 
     def box(self, x_in: float, down_in: float, size_in: tuple[float, float], colour: str) -> None:
         width, height = size_in[0] / PAGE_IN[0], -size_in[1] / PAGE_IN[1]
@@ -77,13 +78,11 @@ class Sheets:
             self.used_in += _line_in(size_pt)
         self.used_in += 0.06
 
-    def heading(self, text: str) -> None:
-        self.make_room(1.2)
+    def table(self, title: str, listing: Listing) -> None:
+        """On one sheet if it can be; otherwise its header is repeated."""
+        self.make_room(1.3 + len(listing.lines) * (_line_in(_TABLE_PT) + _ROW_GAP_IN))
         self.used_in += 0.12 * (self.used_in > MARGIN_IN)
-        self.paragraph(text, 11, weight="bold")
-
-    def table(self, listing: Listing) -> None:
-        """Its header is repeated on each sheet that it reaches."""
+        self.paragraph(title, 11, weight="bold")
         widths_in, header = _column_widths(listing), Line(listing.header)
         self._row(header, listing, widths_in, color=MUTED)
         for line in [*listing.lines, *filter(None, [listing.total])]:
@@ -107,7 +106,7 @@ class Sheets:
                 down_in, side = place * _line_in(_TABLE_PT), "left" if left else "right"
                 self.put(part, x_in + width_in * (not left), _TABLE_PT, down_in, ha=side, **style)
             x_in, lines = x_in + width_in + _CELL_GAP_IN, max(lines, len(parts))
-        self.used_in += lines * _line_in(_TABLE_PT) + 0.035
+        self.used_in += lines * _line_in(_TABLE_PT) + _ROW_GAP_IN
         (left_edge, y), (right_edge, _) = self.at(0, -0.025), self.at(TEXT_WIDTH_IN)
         self.figure.add_artist(Line2D([left_edge, right_edge], [y, y], color=GRID, linewidth=0.6))
 

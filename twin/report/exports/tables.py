@@ -18,7 +18,7 @@ def tables_of(findings: Findings) -> dict[str, pd.DataFrame]:
     """By file name. Numbers are in SI units, with every digit."""
     tables = {name: findings.records.table(name).to_pandas() for name in TABLES}
     if len(trace := tables.pop("trace")):
-        states = [[] if state is None else state for state in trace.pop("state")]
+        states: list[object] = [[] if state is None else state for state in trace.pop("state")]
         tables["trace"] = trace.join(pd.DataFrame(states).rename(columns=lambda i: f"x{i + 1}"))
     incidents = map(astuple, findings.incidents)
     return tables | {

@@ -14,7 +14,7 @@ from twin.report.analysis.scene import Life, rings_of
 from twin.report.analysis.story import THEMES
 from twin.report.analysis.terms import HAZARD_COLOURS, MOST_NAMED_SENSORS, STATE_COLOURS
 from twin.report.analysis.timeline import MOST_LINES
-from twin.report.canvas import SMALL_PT, add_legend, new_figure, style_axes
+from twin.report.canvas import SMALL_PT, Keywords, add_legend, new_figure, style_axes
 from twin.report.style import FAINT, INK, MUTED, colour, matplotlib_text
 from twin.report.wording import instant
 
@@ -104,7 +104,11 @@ def _draw_loop(axes: Axes, findings: Findings, row: int, time_s: float) -> None:
         axes.add_artist(Circle(there, sensor.reach_m(time_s), **ring))
     marker, edge, size = _LOOKS["actuator" if rows.served[row] else "not served"]
     fill = tint if few or rows.served[row] else edge
-    look = {"mfc": fill, "mec": "white" if rows.served[row] else edge, "mew": 1.5 if few else 0.5}
+    look: Keywords = {
+        "mfc": fill,
+        "mec": "white" if rows.served[row] else edge,
+        "mew": 1.5 if few else 0.5,
+    }
     axes.plot(*here, marker, ms=size * (1.15 if few else 0.7), zorder=4, **look)
     if few or not rows.served[row]:
         _label(axes, name, here, INK if rows.served[row] else edge)
@@ -116,9 +120,9 @@ def _draw_hazards(axes: Axes, findings: Findings, time_s: float) -> None:
         if rings := rings_of(shape):
             outline = Path.make_compound_path(*(Path(ring, closed=True) for ring in rings))
             axes.add_artist(PathPatch(outline, facecolor=(tint, 0.16), edgecolor=tint, lw=0.8))
-        if (point := findings.scene.label_point(shape)) is not None:
+        if (point := findings.scene.label_point(hazard, shape)) is not None:
             name = matplotlib_text(hazard.name, 20)
-            look = {"ha": "center", "va": "top", "style": "italic", "clip_on": True}
+            look = {"ha": "center", "va": "center", "style": "italic", "clip_on": True}
             axes.text(*point, name, look, size=SMALL_PT, color=tint)
 
 

@@ -16,9 +16,10 @@ from twin.report.analysis.findings import Findings
 from twin.report.analysis.story import ROUTINE, THEMES, Entry, highlights
 from twin.report.analysis.terms import HEAT_COLOURS, STATE_COLOURS, STATE_LABELS
 from twin.report.analysis.timeline import Timeline, colour_range
-from twin.report.canvas import SMALL_PT
+from twin.report.canvas import SMALL_PT, Keywords
 from twin.report.figures.stack import Panel, title_legend
 from twin.report.style import FAINT, INK, MUTED, matplotlib_text
+from twin.report.wording import duration
 
 LONGEST_NAME = 14
 _MOST_MARKS, _MOST_NOTES = 300, 14
@@ -26,12 +27,13 @@ _LANE_IN, _LABEL_IN, _TALLEST_IN = 0.15, 0.125, 3.0
 _CLEAR = "#00000000"
 
 
-def steps(axes: Axes, edges_s: Floats, values: Column, **style: Any) -> None:
+def steps(axes: Axes, edges_s: Floats, values: Column, width: float = 1.0, **style: Any) -> Line2D:
     """A step line that breaks where a value is missing."""
-    axes.plot(np.repeat(edges_s, 2)[1:-1], np.repeat(values, 2), **{"linewidth": 1.0} | style)
+    corners = np.repeat(edges_s, 2)[1:-1], np.repeat(values, 2)
+    return axes.plot(*corners, linewidth=width, **style)[0]
 
 
-def key_line(label: str, colour: str, style: str = "-") -> Line2D:
+def key_line(label: str, colour: str, style: Any = "-") -> Line2D:
     return Line2D([], [], label=label, color=colour, linestyle=style)
 
 
@@ -48,7 +50,7 @@ def shade_outages(axes: Axes, edges_s: Floats, states: Ints, alpha: float) -> No
         if state in STATE_COLOURS:
             spans = runs_of(states == code, np.ones(len(states), dtype=bool))
             bars = [(edges_s[s.start], edges_s[s.stop] - edges_s[s.start]) for s in spans]
-            look = {"facecolor": STATE_COLOURS[state], "alpha": alpha, "linewidth": 0}
+            look: Keywords = {"facecolor": STATE_COLOURS[state], "alpha": alpha, "linewidth": 0}
             axes.broken_barh(bars, (0, 1), transform=axes.get_xaxis_transform(), **look)
 
 
@@ -105,10 +107,13 @@ def _image(
 
 def noted(findings: Findings) -> list[Entry]:
     """The events that are numbered and ruled through the panels: by choice, those with notes."""
-    told = [entry for entry in findings.story if entry.theme != ROUTINE]
-    first = {entry.note: entry for entry in reversed(told) if entry.note}
-    chosen = sorted(first.values(), key=lambda entry: entry.time_s)
-    return highlights(chosen or [e for e in told if e.theme != "stop"], _MOST_NOTES)
+    told = [entry for entry in findings.story if entry.theme not in (ROUTINE, "stop")]
+    first = {entry.note: entry for entry in reversed(findings.story) if entry.note}
+    chosen = highlights(list(reversed(first.values())) or told, _MOST_NOTES)
+    if (worst := findings.worst) is not None:
+        what = f"The worst moment: {worst.loop}'s {worst.kind} of {duration(worst.length_s)}"
+        chosen.append(Entry(worst.start_s, "stop", "", f"{what} ({worst.trigger})"))
+    return sorted(chosen, key=lambda entry: entry.time_s)
 
 
 def event_panel(findings: Findings) -> Panel:
@@ -120,7 +125,7 @@ def event_panel(findings: Findings) -> Panel:
         for lane, name in enumerate(themes):
             theme = THEMES[name]
             times_s = [entry.time_s for entry in entries if entry.theme == name]
-            look = {"color": theme.colour, "label": theme.label, "ms": 4.5, "mew": 0}
+            look: Keywords = {"color": theme.colour, "label": theme.label, "ms": 4.5, "mew": 0}
             handles += axes.plot(
                 times_s, [lane] * len(times_s), theme.marker, clip_on=False, **look
             )

@@ -60,7 +60,7 @@ def draw_stack(
         style_axes(axes, TIME_LABEL if last else "", panel.y_label, panel.title)
         axes.tick_params(labelbottom=last)
         axes.yaxis.set_major_locator(MaxNLocator(3, steps=[1, 2, 5, 10]))
-        axes.yaxis.set_label_coords(-0.62 / (width * width_in), 0.5)
+        axes.yaxis.set_label_coords(-0.55 / (width * width_in), 0.5)
         panel.draw(axes)
         axes.set_xlim(findings.start_s, findings.end_s)
     for line, note in enumerate(footnotes):

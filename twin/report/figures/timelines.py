@@ -7,9 +7,9 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from twin.report.analysis.findings import Findings
+from twin.report.analysis.shares import shares_of
 from twin.report.analysis.terms import (
     BUDGETS,
-    COST_LINES,
     LIMIT_COLOURS,
     MOST_SENSOR_LANES,
     ROLLBACK_COLOUR,
@@ -17,12 +17,12 @@ from twin.report.analysis.terms import (
     Budget,
     cause_of,
 )
-from twin.report.analysis.timeline import ABSENT, MOST_LINES, Signal, Timeline, budget_signal
+from twin.report.analysis.timeline import ABSENT, MOST_LINES, Signal, Timeline
 from twin.report.canvas import SMALL_PT
 from twin.report.figures import marks
 from twin.report.figures.stack import Panel, blank, log_scale, title_legend
 from twin.report.style import GRID, INK, MUTED, colour, matplotlib_text
-from twin.report.wording import instant, prefix_for
+from twin.report.wording import instant
 
 # Fewer than the pixels across the narrowest image, so that no column is dropped in drawing it.
 COLUMNS = 700
@@ -56,37 +56,34 @@ def cost_panels(findings: Findings) -> list[Panel]:
         draw = partial(marks.heat, timeline=timeline, values=values, label="× floor", log=True)
         height_in = marks.lanes_height_in(len(values)) * 1.3
         return [marks.event_panel(findings), Panel("Realized cost", "loop", height_in, draw)]
-    noted_s = [entry.time_s for entry in marks.noted(findings)]
-    height_in = 1.1 if len(rows.names) <= 4 else 0.72
+    few = len(rows.names) <= 4
     return [marks.event_panel(findings)] + [
         Panel(
             "" if loop else "Cost",
-            "cost per cycle" if len(rows.names) <= 4 else "per cycle",
-            height_in,
-            partial(draw_cost, timeline=timeline, loop=loop, ruled_s=noted_s, key=loop == 0),
+            "cost per cycle" if few else "per cycle",
+            1.1 if few else 0.72,
+            partial(_draw_cost, findings=findings, timeline=timeline, loop=loop),
         )
         for loop in range(len(rows.names))
     ]
 
 
-def draw_cost(axes: Axes, timeline: Timeline, loop: int, ruled_s: list[float], key: bool) -> None:
+def _draw_cost(axes: Axes, findings: Findings, timeline: Timeline, loop: int) -> None:
     rows = timeline.rows
     marks.shade_outages(axes, timeline.edges_s, timeline.states()[loop], _SHADE)
-    marks.rule(axes, ruled_s)
+    marks.rule(axes, [entry.time_s for entry in marks.noted(findings)])
     handles = []
-    for column, line in COST_LINES.items():
+    for column, line in findings.cost_lines.items():
         costs = timeline.cells(np.where(rows[column] > 0, rows[column], np.nan))[loop]
-        look = {"color": line.colour or colour(loop), "linestyle": line.matplotlib_dash}
-        marks.steps(axes, timeline.edges_s, costs, linewidth=line.width * 0.7, **look)
-        if np.isfinite(rows[column]).any():
-            handles.append(marks.key_line(line.label, look["color"], line.matplotlib_dash))
+        look = {"color": line.colour or colour(loop), "linestyle": line.dash, "label": line.label}
+        handles.append(marks.steps(axes, timeline.edges_s, costs, line.width * 0.7, **look))
     axes.margins(y=0.12)
     log_scale(axes)
     box = {"facecolor": "white", "edgecolor": colour(loop), "pad": 2, "alpha": 0.9}
     name = matplotlib_text(rows.names[loop], 40)
     axes.text(0.008, 0.95, name, va="top", transform=axes.transAxes, size=SMALL_PT, bbox=box)
-    if key:
-        title_legend(axes, [*handles, *marks.outage_key(_SHADE)])
+    if loop == 0:
+        title_legend(axes, [*reversed(handles), *marks.outage_key(_SHADE)])
 
 
 def cost_notes(findings: Findings) -> list[str]:
@@ -159,7 +156,7 @@ def _rates(timeline: Timeline) -> Panel:
 
     def draw(axes: Axes) -> None:
         for loop in range(len(rows.names)):
-            marks.steps(axes, timeline.edges_s, cner[loop], color=colour(loop), linewidth=0.8)
+            marks.steps(axes, timeline.edges_s, cner[loop], color=colour(loop), width=0.8)
             marks.steps(axes, timeline.edges_s, needed[loop], color=colour(loop), linestyle="--")
         axes.set_ylim(bottom=0)
         need = marks.key_line("needed for stability", MUTED, "--")
@@ -169,23 +166,23 @@ def _rates(timeline: Timeline) -> Panel:
 
 
 def _shares(timeline: Timeline, budget: Budget) -> Panel:
-    whole = budget_signal(timeline.rows, budget.column, timeline.edges_s)
-    scale, prefix = prefix_for(float(np.nanmax(whole)))
-    shares, unit = timeline.means(budget.column) / scale, prefix + budget.unit
-    if len(shares) > MOST_LINES:
-        scale_each, prefix_each = prefix_for(float(shares.max()) * scale)
-        each = np.where(timeline.row == ABSENT, np.nan, shares * scale / scale_each)
-        return _heat_panel(budget.title, timeline, each, prefix_each + budget.unit)
+    shares = shares_of(timeline, budget)
+    if len(shares.amounts) > MOST_LINES:
+        each = shares.amounts * shares.heat_factor
+        return _heat_panel(budget.title, timeline, each, shares.heat_unit)
 
     def draw(axes: Axes) -> None:
-        colours = [colour(loop) for loop in range(len(shares))]
+        colours = [colour(loop) for loop in range(len(shares.amounts))]
         times_s = np.repeat(timeline.edges_s, 2)[1:-1]
-        axes.stackplot(times_s, np.repeat(shares, 2, axis=1), colors=colours, linewidth=0)
-        marks.steps(axes, timeline.edges_s, whole / scale, color=INK)
+        amounts = np.repeat(np.nan_to_num(shares.amounts), 2, axis=1)
+        axes.stackplot(times_s, amounts, colors=colours, linewidth=0)
+        if not shares.slack:
+            marks.steps(axes, timeline.edges_s, shares.whole, color=INK)
         axes.set_ylim(bottom=0)
-        title_legend(axes, [marks.key_line("the hub's budget", INK)])
+        key = (shares.slack, "none") if shares.slack else ("the hub's budget", INK)
+        title_legend(axes, [marks.key_line(*key)])
 
-    return Panel(budget.title, unit, 0.85, draw)
+    return Panel(budget.title, shares.unit, 0.85, draw)
 
 
 def decision_panels(findings: Findings) -> list[Panel]:
@@ -214,7 +211,7 @@ def trace_panels(findings: Findings) -> list[Panel]:
 
 def _draw_signal(axes: Axes, signal: Signal) -> None:
     shown = signal.thinned(2 * COLUMNS)
-    marks.steps(axes, shown.edges_s, shown.values, color=INK, linewidth=0.8)
+    marks.steps(axes, shown.edges_s, shown.values, color=INK, width=0.8)
     if signal.log:
         log_scale(axes)
     else:

@@ -1,11 +1,13 @@
 // Plotly traces, axes and shapes, and the keys that explain them.
 
 const FONT = { family: getComputedStyle(document.body).fontFamily, size: 11, color: look.ink };
+const DASHES = { solid: "solid", dotted: "1.5px,2px", dashed: "5px,4px" };
 const CLEAR = "rgba(0,0,0,0)";
 
 function axis(title, more = {}) {
   const text = { text: title, standoff: 4, font: { size: 11, color: look.muted } };
-  return { title: text, gridcolor: look.grid, zeroline: false, automargin: false, ...more };
+  const plain = { zeroline: false, automargin: false, ticks: "", ticklabelstandoff: 2 };
+  return { title: text, gridcolor: look.grid, ...plain, ...more };
 }
 
 const linearAxis = (unit, top) =>
@@ -46,7 +48,8 @@ function laneAxis(named, height, title) {
   const short = ticktext.every((text) => text.length <= 5);
   const range = [named.length - 0.5, -0.5];
   const tickfont = { size: 10 };
-  return axis(short ? title : "", { range, tickvals, ticktext, tickfont, showgrid: false });
+  const ticks = { tickvals, ticktext, tickfont, ticklabeloverflow: "allow" };
+  return axis(short ? title : "", { range, showgrid: false, ...ticks });
 }
 
 /** A step line that breaks where a value is missing. */

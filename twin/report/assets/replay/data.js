@@ -57,7 +57,7 @@ function positionAt(life, time) {
 
 function number(value, digits = 4) {
   if (!Number.isFinite(value)) return "–";
-  const plain = value === 0 || (Math.abs(value) >= 1e-3 && Math.abs(value) < 1e7);
+  const plain = value === 0 || (Math.abs(value) >= 1e-5 && Math.abs(value) < 1e7);
   if (!plain) return Number(value.toPrecision(digits)).toExponential();
   return value.toLocaleString("en", { maximumSignificantDigits: digits });
 }

@@ -9,6 +9,7 @@ const NODE_LOOKS = {
   lost: { ...themes.loss, color: themes.loss.colour, size: 8 },
 };
 const MOST_ROWS = 6;
+const MOST_NAMES = 10;
 
 const columnsOf = (points) => ({
   x: points.map((point) => point?.[0] ?? null),
@@ -58,15 +59,13 @@ function linkTraces(loops, colour, few) {
   ];
 }
 
-function nodeTraces(loops, few) {
+function nodeTraces() {
   const groups = Object.fromEntries(Object.keys(NODE_LOOKS).map((name) => [name, []]));
   for (const life of run.lives) {
     if (life.kind === "actuator" || view.time < life.t[0] || view.time >= life.lostUntil) continue;
     groups[view.time >= life.end ? "lost" : life.dropped ? "air-dropped" : life.kind].push(life);
   }
   const small = run.sensors.length > look.mostNamedSensors;
-  const inUse = new Set(few ? loops.map((loop) => loop.sensor) : []);
-  const named = (life) => life.kind === "sensor" && inUse.has(life);
   const trails = [groups.hub, groups.sensor, groups["air-dropped"]].flat().flatMap(trailOf);
   const markers = Object.entries(groups).map(([name, lives]) => {
     const { symbol, color, size } = NODE_LOOKS[name];
@@ -76,11 +75,8 @@ function nodeTraces(loops, few) {
     return {
       name,
       ...columnsOf(points),
-      mode: lives.some(named) ? "markers+text" : "markers",
+      mode: "markers",
       marker: { symbol, color, size: small && name !== "hub" ? size * 0.6 : size },
-      text: lives.map((life) => (named(life) ? life.label : "")),
-      textposition: "bottom center",
-      textfont: { size: 10, color: look.muted, shadow: "auto" },
       hovertext: lives.map((life, i) => `${life.label} at ${place(points[i])}${detail(life)}`),
       hoverinfo: "text",
     };
@@ -91,11 +87,10 @@ function nodeTraces(loops, few) {
 function actuatorTrace(loops, few) {
   const points = loops.map(({ robot }) => positionAt(robot, view.time));
   const each = (ifDown, otherwise) => loops.map((loop) => (loop.down ? ifDown : otherwise));
-  const labelled = few ? loops : loops.filter((loop) => loop.down).slice(0, 12);
   return {
     name: "actuators",
     ...columnsOf(points),
-    mode: "markers+text",
+    mode: "markers",
     marker: {
       symbol: each("square", "circle"),
       size: few ? 14 : each(10, 8),
@@ -103,12 +98,37 @@ function actuatorTrace(loops, few) {
       color: few ? loops.map((loop) => loop.colour) : each(DOWN, run.loops[0].colour),
       line: { color: few ? each(DOWN, "#fff") : "#fff", width: few ? each(3, 1.5) : 1 },
     },
-    text: loops.map((loop) => (labelled.includes(loop) ? loop.label : "")),
-    textposition: "top center",
-    textfont: { size: 12, weight: 600, color: each(DOWN, look.ink), shadow: "0 0 2px #fff, 0 0 2px #fff" },
     hovertext: loops.map((loop, i) => `${loop.label} at ${place(points[i])}`),
     hoverinfo: "text",
   };
+}
+
+/** Names for the actuators, the sensors in use, and those that have only just come or gone. */
+function nameTraces(loops, few) {
+  const height = (life) => positionAt(life, view.time)[1];
+  const robots = (few ? loops : loops.filter((loop) => loop.down)).slice(0, MOST_NAMES);
+  const above = ({ robot, sensor }) => !sensor || height(robot) >= height(sensor);
+  const lately = (time) => time <= view.time && view.time - time < (view.to - view.from) / 15;
+  const news = run.lives.filter((life) =>
+    isLive(life, view.time) ? life.dropped && lately(life.t[0]) : lately(life.end) && view.time < life.lostUntil,
+  );
+  const sensors = new Map(news.length <= MOST_NAMES ? news.map((life) => [life, false]) : []);
+  for (const loop of robots) if (loop.sensor) sensors.set(loop.sensor, !above(loop));
+  const names = (placed, size, textfont) => ({
+    ...columnsOf(placed.map(([life]) => positionAt(life, view.time))),
+    // Unseen markers hold the names off the real ones.
+    mode: "markers+text",
+    marker: { size, opacity: 0 },
+    text: placed.map(([life]) => life.label || " "),
+    textposition: placed.map(([, top]) => (top ? "top center" : "bottom center")),
+    textfont: { shadow: "0 0 2px #fff, 0 0 2px #fff", ...textfont },
+    hoverinfo: "skip",
+  });
+  const color = robots.map((loop) => (loop.down ? DOWN : look.ink));
+  return [
+    names([...sensors], 7, { size: 11, color: look.muted }),
+    names(robots.map((loop) => [loop.robot, above(loop)]), 13, { size: 12, weight: 600, color }),
+  ];
 }
 
 function hazardLayers() {
@@ -129,8 +149,7 @@ function hazardLayers() {
     ...columnsOf(named.map(({ outline }) => outline.label)),
     mode: "text",
     text: named.map(({ hazard }) => hazard.label),
-    textposition: "bottom center",
-    textfont: { size: 11, style: "italic", color: named.map(({ hazard }) => hazard.colour) },
+    textfont: { size: 12, style: "italic", color: named.map(({ hazard }) => hazard.colour) },
     hovertext: named.map(({ hazard }) => `${hazard.label}: ${hazard.effects}`),
     hoverinfo: "text",
   };
@@ -168,7 +187,8 @@ function drawMap() {
   const links = few
     ? loops.flatMap((loop) => linkTraces([loop], loop.colour, few))
     : linkTraces(loops, run.loops[0].colour, few);
-  const traces = [hazards.names, ...links, ...nodeTraces(loops, few), actuatorTrace(loops, few)];
+  const traces = [hazards.names, ...links, ...nodeTraces(), actuatorTrace(loops, few)];
+  traces.push(...nameTraces(loops, few));
   const layout = {
     ...mapFrame(),
     margin: MAP_MARGIN,
@@ -221,7 +241,7 @@ function drawMapKey() {
     glyphKey("actuator", "●", tint),
     glyphKey("not served", "■", DOWN),
     lineKey("pairing", tint),
-    glyphKey("its sensor's range", "◯", tint),
+    glyphKey("range", "◯", tint),
     lineKey("trail", tint, "dotted"),
   );
 }

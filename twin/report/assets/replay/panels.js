@@ -9,7 +9,7 @@ const highest = (series) => series.flat().reduce((top, value) => (value > top ? 
 function loopTip(buckets, loop, bucket) {
   const cell = buckets.worst.get(loop)[bucket];
   const lines = [`${run.loops[loop].name}: ${standing(cell)}`];
-  const costs = look.costLines.filter((line) => Number.isFinite(cells[line.column][cell]));
+  const costs = run.costLines.filter((line) => Number.isFinite(cells[line.column][cell])).reverse();
   lines.push(costs.map((line) => `${line.label} ${number(cells[line.column][cell])}`).join(", "));
   if (cells.state[cell] === SERVED) {
     lines.push(`${rateOf(cell)}; bottleneck: ${look.limits[cells.limit[cell]]?.[0] ?? "none"}`);
@@ -69,11 +69,10 @@ function costPanels(buckets, loops) {
     const keys = heatKeys(run.costRange, "× floor");
     return [loopLanes(buckets, loops, 384, { title: "Realized cost", keys, traces })];
   }
-  const lines = look.costLines.filter((line) => cells[line.column].some(Number.isFinite));
-  const keys = lines.map(({ label, colour, width, plotly_dash }) => {
-    const style = plotly_dash === "solid" ? "solid" : "dotted";
-    return lineKey(label, colour || run.loops[loops[0]].colour, style, colour ? width * 1.5 : 3);
-  });
+  const lines = run.costLines;
+  const keys = lines.toReversed().map(({ label, colour, width, dash }) =>
+    lineKey(label, colour || run.loops[loops[0]].colour, dash, Math.ceil(width)),
+  );
   const noted = run.events.filter(([, , note]) => note).map(([time]) => time);
   return loops.map((loop, place) => {
     const series = lines.map((line) => valuesOf(buckets, loop, line.column));
@@ -81,9 +80,10 @@ function costPanels(buckets, loops) {
       ...(place ? {} : { title: "Cost", keys: [...keys, ...outageKeys("59")] }),
       tag: [swatch(run.loops[loop].colour), run.loops[loop].name],
       height: clamp(Math.round(340 / loops.length), 62, 170),
-      traces: lines.map(({ colour, width, plotly_dash: dash }, i) =>
-        steps(buckets.edges, series[i], { color: colour || run.loops[loop].colour, width, dash }),
-      ),
+      traces: lines.map(({ colour, width, dash }, i) => {
+        const color = colour || run.loops[loop].colour;
+        return steps(buckets.edges, series[i], { color, width, dash: DASHES[dash] });
+      }),
       yaxis: logAxis(loops.length > 4 ? "per cycle" : "cost per cycle", series),
       shapes: [...outageShapes(buckets, loop), ...rules(noted, look.faint)],
       tip: (bucket) => loopTip(buckets, loop, bucket),
@@ -109,7 +109,7 @@ function ratePanel(buckets, loops) {
     title: "CNER",
     keys: [...loopKeys(loops), lineKey("needed for stability", look.muted, "dashed")],
     height: 140,
-    traces: [...drawn(got, {}), ...drawn(needed, { dash: "5px,4px" })],
+    traces: [...drawn(got, {}), ...drawn(needed, { dash: DASHES.dashed })],
     yaxis: linearAxis("bits per cycle", highest([...got, ...needed]) || 1),
     tip: (bucket) => loops.map((k) => `${run.loops[k].name}: ${rateOf(buckets.worst.get(k)[bucket])}`),
   };
@@ -181,10 +181,10 @@ function sharePanel(buckets, loops, budget) {
   const amount = (name, value) => `${name}: ${number(value, 3)} ${budget.unit}`;
   return {
     title: budget.title,
-    keys: [element("span", "", "each loop's share of"), lineKey("the budget", look.ink)],
+    keys: [budget.slack || lineKey("the hub's budget", look.ink)],
     height: 62,
     traces: [...areas.reverse(), steps(buckets.edges, whole, { color: look.ink })],
-    yaxis: linearAxis(budget.unit, highest([whole]) || 1),
+    yaxis: linearAxis(budget.unit, highest([budget.slack ? tops : whole]) || 1),
     tip: (bucket) => [
       ...loops.map((loop, k) => amount(run.loops[loop].name, shares[k][bucket])),
       amount("budget", whole[bucket]),

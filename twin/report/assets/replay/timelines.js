@@ -1,6 +1,6 @@
 // Draws the panels, and turns pointing at them into tooltips, the cursor and the zoom.
 
-const MARGIN = { l: 68, r: 14, t: 3, b: 3 };
+const MARGIN = { l: 68, r: 16, t: 4, b: 4 };
 const TIME_AXIS_PX = 30;
 const DRAG_PX = 6;
 const slots = [];

@@ -1,0 +1,99 @@
+import numpy as np
+import pytest
+
+from tests.engine.builders import actuator, play, sensor
+from tests.report.builders import down, records_of, steady, stretch
+from twin.report.analysis.findings import Findings
+from twin.report.analysis.verdict import cautions, verdict
+
+
+def incidents(records):
+    return Findings(records).incidents
+
+
+def test_an_outage_has_its_time_trigger_constraint_and_end(eventful):
+    (outage,) = incidents(eventful)
+    assert (outage.loop, outage.kind, outage.start_s, outage.length_s) == ("pump", "outage", 6, 3)
+    assert (outage.trigger, outage.ended_by) == ("far fails", "air lands")
+    assert (outage.constraint, outage.recovery_s, outage.safety_stops) == ("no_sensor", 3, 1)
+
+
+def test_the_verdict_names_the_loop_the_cause_and_the_remedy(eventful):
+    happened, suffered, _, remedy = (sentence.text for sentence in verdict(Findings(eventful)))
+    assert "92.50% of the time" in happened  # 3 s of 2 × 20 s
+    assert suffered.startswith("pump was down for 3 s, because no free sensor was in range.")
+    assert "another sensor within reach of (1000, 0) m by 6 s" in remedy
+
+
+def test_recovery_lasts_until_the_cost_is_back_and_is_not_a_second_incident():
+    rows = steady(20)
+    rows[5:8] = [down(5, 6), stretch(6, 7, realized_cost=50), stretch(7, 8, realized_cost=5)]
+    (outage,) = incidents(records_of(rows))
+    assert (outage.length_s, outage.recovery_s) == (1, 3)
+
+
+def test_a_spike_is_measured_against_the_loops_usual_cost():
+    rows = steady(20)
+    rows[9] = stretch(9, 10, realized_cost=20, bottleneck="uplink")
+    (spike,) = incidents(records_of(rows))
+    assert (spike.kind, spike.start_s, spike.constraint) == ("spike", 9, "uplink")
+    assert (spike.peak_over_usual, spike.extra_cost) == pytest.approx((10, 18 / 20))
+
+
+def test_the_ordinary_scatter_of_a_small_plant_is_no_spike():
+    costs = np.random.default_rng(2).exponential(2, 300)
+    assert (costs > 3 * np.median(costs)).sum() > 20
+    rows = [stretch(t, t + 1, realized_cost=cost) for t, cost in enumerate(costs)]
+    assert incidents(records_of(rows)) == []
+
+
+def test_a_loop_that_leaves_while_down_never_recovers():
+    (outage,) = incidents(records_of([stretch(0, 1), down(1, 2), stretch(5, 6)]))
+    assert (outage.length_s, outage.recovery_s) == (1, None)
+
+
+@pytest.mark.parametrize(
+    ("keys", "trigger", "constraint"),
+    [
+        ({"sensors": []}, "from the start", "no_sensor"),
+        ({"events": [{"at": 4, "set": {"hub.cpu": 2e3}}]}, "hub.cpu = 2 kHz", "cpu"),
+        (
+            {"events": [{"at": 0, "move": {"id": "a", "to": [0, -2000], "speed": 200}}]},
+            "a leaves the range of s",
+            "no_sensor",
+        ),
+        (
+            {"channel": {"gains": {"a": [[0, 1e-9], [8, 1e-19]]}}},
+            "its downlink fades by 100 dB",
+            "downlink",
+        ),
+        (
+            {"events": [{"at": 4, "ramp": {"key": "hub.cpu", "to": 0, "over": 2}}]},
+            "the hub's CPU falls to 0 Hz",
+            "cpu",
+        ),
+    ],
+)
+def test_the_trigger_is_what_set_the_outage_off(keys, trigger, constraint):
+    (outage,) = (each for each in incidents(play(**keys)) if each.kind == "outage")
+    assert (outage.trigger, outage.constraint) == (trigger, constraint)
+
+
+def test_a_loops_own_sensor_is_named_among_several_that_fail():
+    run = play(
+        sensors=[sensor("other", 900, 0, range=50), sensor("own", range=200)],
+        actuators=[actuator("a"), actuator("b", 900, 10)],
+        events=[{"at": 2, "fail": {"ids": ["other", "own"]}}],
+    )
+    assert {each.loop: each.trigger for each in incidents(run)} == {
+        "a": "own fails",
+        "b": "other fails",
+    }
+
+
+def test_an_unfinished_run_and_its_warnings_are_announced():
+    records = records_of(steady(3))
+    records.summary |= {"complete": False, "warnings": ["The bound is loose."]}
+    unfinished, warning = cautions(Findings(records))
+    assert "stopped at 3 s" in unfinished
+    assert warning == "The bound is loose."
