@@ -3,14 +3,12 @@
 import gzip
 import io
 import re
-import subprocess
-import sys
 import tempfile
-import time
 import zipfile
 from collections.abc import Callable
 from pathlib import Path
 
+from benchmarks.commands import run_command
 from benchmarks.results import Row, table
 from twin import limits
 
@@ -19,13 +17,6 @@ TARGET_S, TARGET_MB = 2.0, 500
 Files = dict[str, str | bytes]
 _TRACK = "origin: {lat: 1, lon: 1}\nsensors: [{id: s, track: {file: data}}]"
 _LOOP = "actuators: [{id: a, position: [0, 0], plant: {states: 4, entropy: 1}}]\n"
-# The kernel's own count for the new program. getrusage would include this process's memory.
-_CHECK = """
-import atexit, pathlib
-atexit.register(lambda: print(pathlib.Path("/proc/self/status").read_text()))
-from twin.cli.main import main
-main()
-"""
 
 
 def _alone(text: str) -> Files:
@@ -147,18 +138,13 @@ def write(case: str, folder: Path) -> Path:
 
 def _refusal(case: str) -> Row:
     with tempfile.TemporaryDirectory() as folder:
-        command = [sys.executable, "-c", _CHECK, "check", str(write(case, Path(folder)))]
-        start = time.perf_counter()
-        done = subprocess.run(command, capture_output=True, text=True, check=False)
-        wall_s = time.perf_counter() - start
-    peak = re.search(r"VmHWM:\s*(\d+) kB", done.stdout)
-    peak_mb = int(peak[1]) / 1024 if peak else float("nan")
-    refused = done.returncode == 2 and re.search("limit|at most", done.stderr) is not None
+        done = run_command("check", str(write(case, Path(folder))))
+    refused = done.exit_code == 2 and re.search("limit|at most", done.stderr) is not None
     return Row(
         f"refusal past the limit: {case}",
-        f"{wall_s:.2f} s, {peak_mb:.0f} MB" + ("" if refused else ", not refused"),
+        f"{done.wall_s:.2f} s, {done.peak_mb:.0f} MB" + ("" if refused else ", not refused"),
         f"{TARGET_S:g} s, {TARGET_MB} MB",
-        refused and wall_s <= TARGET_S and peak_mb <= TARGET_MB,
+        refused and done.wall_s <= TARGET_S and done.peak_mb <= TARGET_MB,
     )
 
 

@@ -106,3 +106,11 @@ def test_with_value_changes_one_key_of_a_copy():
 )
 def test_split_key(key, parts):
     assert split_key(key, {"a.power"}) == parts
+
+
+def test_an_accent_matches_however_it_is_composed():
+    apart = "Su\u0308d"
+    events = [{"at": 1, "set": {f"sensors.{apart}.range": 2}}]
+    source = mission(sensors=[{"id": apart, "position": [0, 0]}], events=events)
+    scenario = load(source, {f"sensors.{apart}.range": 1})
+    assert (scenario.sensors[0].range, scenario.events[0].set) == (1, {"sensors.Süd.range": 2})

@@ -52,9 +52,9 @@ def load(source: Source, overrides: Mapping[str, Any] | None = None) -> Scenario
 
 @_without_garbage_collection()
 def load_stored(path: str | os.PathLike[str]) -> Scenario:
-    """A run's resolved scenario, for showing only.
+    """A run's resolved scenario, as it was stored.
 
-    It may name a user's policy, or an actor file that has gone, so it must not be run.
+    It may name a user's policy, so whoever runs it must first make sure that is trusted.
     """
     files = Files()
     resolver = Resolver(read_source(path, files), files, for_running=False)

@@ -1,5 +1,6 @@
 """Dotted keys given on the command line or in Python, laid over a scenario before it is checked."""
 
+import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -36,7 +37,7 @@ class Override:
 
     @property
     def steps(self) -> list[str]:
-        return self.key.split(".")
+        return unicodedata.normalize("NFC", self.key).split(".")
 
     def error(self, cause: str) -> InputError:
         return _PLACE.error(cause, self.key, self.value)

@@ -1,5 +1,6 @@
 """Trying out the changes that `set` and `ramp` events make, and putting their values in SI."""
 
+import unicodedata
 from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
@@ -178,7 +179,7 @@ def _changed(section: Section, path: tuple[str, ...], value: Any, owner: str) ->
 def _flattened(values: Keys, route: Route, prefix: str = "") -> Iterator[tuple[str, Route]]:
     """Dotted keys: `hub: {cpu: 1 GHz}` means `hub.cpu`, and leaves the rest of the hub alone."""
     for name, value in values.items():
-        key = prefix + name.strip()
+        key = prefix + unicodedata.normalize("NFC", name.strip())
         root, *steps = key.split(".")
         if isinstance(value, Keys) and len(steps) <= (root in LISTED_ROOTS):
             yield from _flattened(value, (*route, name), f"{key}.")
