@@ -25,9 +25,9 @@ class OrchestratorSettings(LearningSettings):
     resources still follow the fading)."""
     lower_bound: bool = True
     """Record with each decision a cost that no pairing of the same loops can beat."""
-    work_limit: Annotated[int, Field(ge=1)] = 1000
-    """The most assignment problems that one search solves. At the limit it returns the best
-    pairing so far; the lower bound stays valid."""
+    work_limit: Annotated[int, Field(ge=1)] = 2000
+    """The most steps (assignments and pairings solved) in one search. At the limit it returns the
+    best pairing so far; the lower bound stays valid."""
     gap: Annotated[float, Field(ge=0, lt=1)] = 1e-3
     """`optimal` may stop once it is proven within this fraction of the least cost. Up to eight
     loops it allows no gap."""

@@ -14,10 +14,11 @@ _ROUNDS = 30
 
 def polish(goal: LeastCost, options: Options, rounds: int = _ROUNDS) -> int:
     """Move to the best neighbour until none is better or the prices prove it. Returns the work."""
-    places = np.union1d(options.place, goal.places)
+    offered = np.zeros(len(goal.extra), bool)
+    offered[options.place] = offered[goal.places] = True
     sheddable = goal.places < 0
     sheddable[options.actuator[options.place < 0]] = True
-    options = Options.of(goal.critic, places[places >= 0], sheddable)
+    options = Options.of(goal.critic, np.flatnonzero(offered[:-1]), sheddable)
     work = 0
     for _ in range(rounds):
         before = goal.value
@@ -54,8 +55,7 @@ def _neighbours(goal: LeastCost, options: Options) -> Ints:
     swapped = critic.place_of(sensor_now[mover], displaced)
     change = priced[place] - priced[now[mover]]
     change += np.where(displaced == mover, 0.0, priced[swapped] - priced[now[displaced]])
-    legal = (swapped >= 0) | ~served[mover]
-    legal &= np.isin(swapped, options.place) | (swapped < 0)
+    legal = np.where(swapped >= 0, np.isin(swapped, options.place, kind="table"), ~served[mover])
     moves = np.flatnonzero(legal & (change < -COST_TOLERANCE * goal.value))
     moves = moves[np.argsort(change[moves], kind="stable")[:_MOVES_A_ROUND]]
     rows = np.tile(now, (len(moves), 1))
