@@ -137,6 +137,7 @@ def test_a_failed_run_is_reported_and_never_averaged_away(tmp_path):
     means, paired = study.tables["variants"], study.tables["differences"]
     assert list(means["failed"]) == [0, 1, 0]
     assert list(means["availability"].isna()) == list(means["mission_cost"].isna()) == [0, 1, 0]
+    assert list(means["min_availability"].isna()) == [0, 1, 0]
     assert list(paired["mission_cost"].isna()) == [True, False]
     page = study.report().read_text(encoding="utf-8")
     assert "no luck" in page and "1 of 3 runs failed" in page

@@ -1,9 +1,10 @@
 """What the runs of one variant say together."""
 
 import math
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
+
+import numpy as np
 
 from twin.scenario.schema.scenario import Scenario
 from twin.studies.intervals import (
@@ -86,17 +87,18 @@ def columns(intervals: Mapping[str, Interval]) -> dict[str, float]:
 
 
 def described(outcomes: Sequence[Outcome], draws: float) -> dict[str, Any]:
-    """Means with their intervals, and the worst that any finished run met."""
-    finished = [outcome.figures for outcome in outcomes if not outcome.error]
-    worst = Counter(figures["worst_loop"] for figures in finished).most_common(1)
+    """Means with their intervals, and the worst that any run met; none of these if one failed."""
+    failed = sum(bool(outcome.error) for outcome in outcomes)
+    least_available = values_of(outcomes, "worst_availability")
+    worst = np.lexsort((np.negative(values_of(outcomes, "worst_loop_cost")), least_available))[0]
     return {
         "runs": len(outcomes),
-        "failed": len(outcomes) - len(finished),
+        "failed": failed,
         **columns({name: estimate(outcomes, name, draws) for name in ESTIMATED}),
-        "worst_loop": worst[0][0] if worst else "",
-        "min_availability": min((run["worst_availability"] for run in finished), default=math.nan),
-        "max_outage_s": max((run["longest_outage_s"] for run in finished), default=math.nan),
-        "never_served": max((run["never_served"] for run in finished), default=0),
+        "worst_loop": "" if failed else outcomes[worst].figures["worst_loop"],
+        "min_availability": float(np.min(least_available)),
+        "max_outage_s": float(np.max(values_of(outcomes, "longest_outage_s"))),
+        "never_served": max(outcome.figures.get("never_served", 0) for outcome in outcomes),
     }
 
 

@@ -10,7 +10,7 @@ from twin.report.study.findings import (
     share,
     table_of,
 )
-from twin.report.wording import NO_VALUE, counted, duration, listed, number, percent
+from twin.report.wording import counted, duration, listed, number, percent
 from twin.studies.folder import Study
 
 _COSTS_NOTE = (
@@ -37,9 +37,8 @@ def findings(study: Study) -> Findings:
         ("realized", lambda row: amount(row, "realized_cost", True)),
     ]
     tails: list[Column] = [
-        ("worst loop", lambda row: row["worst_loop"] or NO_VALUE),
-        ("its availability", lambda row: percent(row["worst_availability"])),
-        ("at worst", lambda row: percent(row["min_availability"])),
+        ("worst loop's availability", lambda row: percent(row["worst_availability"])),
+        ("at worst", lambda row: f"{percent(row['min_availability'])} {_who(row)}".strip()),
         ("longest outage", lambda row: duration(row["longest_outage_s"])),
         ("at worst", lambda row: duration(row["max_outage_s"])),
     ]
@@ -60,13 +59,17 @@ def findings(study: Study) -> Findings:
                 figures=["differences"],
             )
         )
-    tables.append(table_of("Tails", means, [name, *tails], _TAILS_NOTE, words=2, figures=["tails"]))
+    tables.append(table_of("Tails", means, [name, *tails], _TAILS_NOTE, figures=["tails"]))
     title = f"{study.summary['name']}: {counted(len(means), 'variant')}, {extent(study)}"
     return Findings(title, _verdict(study), tables)
 
 
 def _mark(row: Row) -> str:
     return " †" if row["never_served"] and row["realized_cost"] == row["realized_cost"] else ""
+
+
+def _who(row: Row) -> str:
+    return f"({row['worst_loop']})" if row["min_availability"] < 1 else ""
 
 
 def _baseline(study: Study) -> str:

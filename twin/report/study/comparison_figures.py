@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from twin.arrays import Floats
 from twin.report.canvas import SMALL_PT, add_legend, new_figure, style_axes
@@ -21,6 +21,7 @@ ALARM = PALETTE[5]
 _MOST_IN_LEGEND, _LONGEST_LABEL, _MOST_ROWS_NAMED = 24, 44, 120
 # Values that span more than this factor go on a logarithmic axis.
 _LOGARITHMIC_SPAN = 15
+_PLAIN = "{x:g}"
 
 
 class _Panel(NamedTuple):
@@ -154,9 +155,20 @@ def is_wide(values: "pd.Series[float]") -> bool:
 def _scale(axes: Axes, name: str, table: pd.DataFrame, panel: _Panel) -> None:
     if "cost" in panel.figure and "baseline" not in table and is_wide(table[panel.figure]):
         logarithmic(axes, name)
+    elif "baseline" in table and (linear := _linear_part(panel.scale * table[panel.figure])):
+        getattr(axes, f"set_{name}scale")("symlog", linthresh=linear)
+        getattr(axes, f"{name}axis").set_major_formatter(_PLAIN)
     else:
         getattr(axes, f"{name}axis").set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
         axes.ticklabel_format(axis=name, useOffset=False)  # type: ignore[arg-type]
+
+
+def _linear_part(changes: "pd.Series[float]") -> float | None:
+    """Where a few changes dwarf the rest, the power of ten beyond which to use logarithms."""
+    sizes = changes.abs()[changes.abs() > 0]
+    if len(sizes) < 3 or sizes.max() < _LOGARITHMIC_SPAN * sizes.median():
+        return None
+    return float(10 ** np.ceil(np.log10(max(sizes.quantile(0.25), sizes.max() / 1e4))))
 
 
 def logarithmic(axes: Axes, name: str) -> None:
@@ -166,5 +178,5 @@ def logarithmic(axes: Axes, name: str) -> None:
     low, high = getattr(axes, f"get_{name}lim")()
     steps = (1,) if high > 500 * low else (1, 3) if high > 60 * low else (1, 2, 5)
     axis.set_major_locator(LogLocator(subs=steps) if high > 5 * low else MaxNLocator(5))
-    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axis.set_major_formatter(_PLAIN)
     axis.set_minor_formatter(NullFormatter())

@@ -81,7 +81,8 @@ def frontier(study: Study) -> Figure:
 def cost_map(study: Study) -> Figure:
     survey, nodes = study.tables["map"], study.summary["nodes"]
     costs = survey.pivot_table("planned_cost", "y_m", "x_m")
-    figure = new_figure(7.6, 6.2)
+    shape = np.ptp(survey["y_m"]) / np.ptp(survey["x_m"])
+    figure = new_figure(7.6, 1.3 + 5.2 * np.clip(shape, 0.45, 1.1))
     title = f"Hub at a height of {survey['height_m'].iloc[0]:.0f} m"
     axes = style_axes(figure.subplots(), "east (m)", "north (m)", title)
     levels = _levels(survey["planned_cost"])
