@@ -16,7 +16,7 @@ class Rollback(Section):
 
     depth: float = Field(default=1.0, ge=0, le=1)
     """How far their schedule is wound back: 1 is all the way to its start, 0.5 is half way."""
-    recovery: int = Field(default=16, ge=1)
+    recovery: int = Field(default=64, ge=1)
     """The number of decisions over which the schedule catches up again."""
 
 
