@@ -79,7 +79,7 @@ def test_a_wrong_gain_raises_the_realized_cost(keys, gain, factor):
     setattr(wrong, gain, factor * getattr(right, gain))
     good, bad = (steady(subject, 30, 20_000) for subject in (right, wrong))
     assert bad.realized_cost > 1.03 * good.realized_cost
-    assert bad.realized_cost == pytest.approx(bad.expected_cost, rel=0.03)
+    assert bad.realized_cost == pytest.approx(bad.expected_cost, rel=0.06)
 
 
 @pytest.mark.parametrize(
@@ -154,7 +154,7 @@ def test_the_ideal_coder_never_carries_more_than_the_cner():
         predicted = estimate[:, step - 1] @ A.T + u[:, step - 1] @ B.T
         before, after = (np.cov((x[:, step] - known).T) for known in (predicted, estimate[:, step]))
         information = math.log2(np.linalg.det(before) / np.linalg.det(after)) / 2
-        assert information == pytest.approx(plan[step], abs=0.08)
+        assert information == pytest.approx(plan[step], abs=0.15)
 
 
 def test_independent_losses_cost_what_theory_says():

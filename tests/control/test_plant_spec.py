@@ -53,9 +53,9 @@ def test_discretising_a_stiff_plant():
 def test_state_space_objects(make):
     parts = ([[0, 1], [0, 0]], [[0], [1]], np.eye(2), np.zeros((2, 1)))
     expected = plant(**DOUBLE_INTEGRATOR, continuous=True)
-    assert pytest.approx(
-        expected.K
-    ) == PlantSpec.model_validate(make(*parts)).build(CYCLE_S, 1, "a").K
+    assert (
+        pytest.approx(expected.K) == PlantSpec.model_validate(make(*parts)).build(CYCLE_S, 1, "a").K
+    )
     assert plant(system=make(*parts), R=2).matrices["R"] == 2
     sampled = (expected.A, expected.B, *parts[2:])
     for dt in (CYCLE_S, True):

@@ -8,7 +8,7 @@ import numpy as np
 from twin.arrays import Floats
 from twin.control.cache import Arrays, remembered
 from twin.control.cost_curve import CostCurve
-from twin.control.fitting import fit_curve
+from twin.control.fitting import Points, fit_curve
 from twin.control.paper_plant import PaperPlant
 from twin.control.plant import SAFETY_FACTOR, Distribution, Plant
 from twin.control.rig import Rig
@@ -25,7 +25,10 @@ _SAMPLES = 120_000
 _CYCLES = (600, 20_000)
 _LOSS_FACTOR = 5
 _CHUNK_CYCLES = 2000
-_RESOLUTION = 0.02
+# Misses count relative to the cost above the floor, down to this share of the floor.
+_RESOLUTION = 0.1
+_POLES = 40
+_POLE_REACH = 10
 
 
 def calibrated_curve(plant: Plant, link: LinkSettings) -> CostCurve:
@@ -49,19 +52,30 @@ def _unit_plant(states: int, entropy_bits: float, distribution: Distribution) ->
 def _calibrate(plant: Plant, link: LinkSettings) -> CostCurve:
     key = (plant.fingerprint + link.model_dump_json()).encode()
     found = remembered("calibration", key, lambda: _measure(plant, link))
-    rates, costs, poles = found["rates"], found["costs"], found["poles"].tolist()
-    return fit_curve(
-        plant.states, rates, costs, plant.floor_cost, poles, _RESOLUTION, not link.is_perfect
-    )
+    rates, costs, floor = found["rates"], found["costs"], plant.floor_cost
+    points = Points(rates, costs, costs - floor + _RESOLUTION * floor)
+    span = rates.min() - plant.stabilising_bits
+    poles = rates.min() - span * np.geomspace(1e-3, 1, _POLES)
+    if math.isfinite(plant.achievable_cost(0.0)):
+        poles = np.append(poles, -np.geomspace(1e-3, 30, _POLES) * plant.states)
+    curve = fit_curve(plant.states, points, floor, poles, not link.is_perfect)
+    unsafe = float(found["unsafe"])
+    if unsafe <= curve.min_bits:
+        return curve
+    # Incidents begin a little before the mean cost diverges. With the pole moved up to there, the
+    # curve has to overstate the cost nearby, which must not drag the rest of it down.
+    leeway = 1 + (_POLE_REACH * (unsafe - curve.min_bits) / (rates - unsafe)) ** 2
+    points = points._replace(errors=points.errors * leeway)
+    return fit_curve(plant.states, points, floor, [unsafe], not link.is_perfect)
 
 
 def _measure(plant: Plant, link: LinkSettings) -> Arrays:
-    """The costs at rates that hold the loop, and where the pole may lie."""
+    """The costs at rates that hold the loop, and the highest rate that is too low to."""
     trial = _Trial(plant, link)
     margin = float(_TOP_BITS_PER_STATE * max(plant.states, 4))
-    lowest = plant.stabilising_bits + margin
-    best_cost, best_incidents = trial.run(lowest)
-    held = {lowest: best_cost}
+    top = plant.stabilising_bits + margin
+    best_cost, best_incidents = trial.run(top)
+    held = {top: best_cost}
     # Some incidents may be the link's doing, at any rate.
     allowed = 2 * best_incidents + (2 if link.loss_chain[0] else 0)
 
@@ -71,20 +85,19 @@ def _measure(plant: Plant, link: LinkSettings) -> Arrays:
             held[rate] = cost
         return rate in held
 
-    failed = None
-    while failed is None and (margin := margin / _RATE_STEP) > _LEAST_BITS_PER_STATE * plant.states:
+    failed = -math.inf
+    while (margin := margin / _RATE_STEP) > _LEAST_BITS_PER_STATE * plant.states:
         if not holds(plant.stabilising_bits + margin):
             failed = plant.stabilising_bits + margin
-    if failed is not None:
-        for _ in range(_BISECTIONS):
-            if not holds(middle := (failed + min(held)) / 2):
-                failed = middle
-        poles = np.linspace(failed, min(held), 4, endpoint=False)
-    elif math.isfinite(plant.achievable_cost(0.0)):
-        poles = -np.geomspace(1e-3, 30, 40) * plant.states
-    else:
-        poles = np.array([plant.stabilising_bits])
-    return {"rates": np.array(list(held)), "costs": np.array(list(held.values())), "poles": poles}
+            for _ in range(_BISECTIONS):
+                if not holds(middle := (failed + min(held)) / 2):
+                    failed = middle
+            break
+    return {
+        "rates": np.array(list(held)),
+        "costs": np.array(list(held.values())),
+        "unsafe": np.array(-math.inf if best_incidents else failed),
+    }
 
 
 class _Trial:

@@ -23,6 +23,8 @@ Part = TypeVar("Part", bound=type)
 # Without Numba's runtime there is no reference counting, which would outweigh a cycle's own work.
 # Compiled code can then create no arrays, only views.
 _OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy"}
+# A call that is not inlined copies every field of its part.
+_METHOD_OPTIONS = _OPTIONS | {"forceinline": True}
 _registered: set[str] = set()
 
 
@@ -45,7 +47,8 @@ def kernel_part(part: Part) -> Part:
     for name, member in vars(part).items():
         if inspect.isfunction(member) and not name.startswith("_") and name not in _registered:
             _registered.add(name)
-            overload_method(types.BaseNamedTuple, name, strict=False, jit_options=_OPTIONS)(
+            register: Any = overload_method
+            register(types.BaseNamedTuple, name, strict=False, jit_options=_METHOD_OPTIONS)(
                 _finder(member)
             )
     return part

@@ -115,8 +115,9 @@ class FullEstimator(NamedTuple):
     delay_cost: float
     tracks_cost: bool
     factor: Floats
+    """The Cholesky factor L of Σ in the frame, mirrored so that its columns are rows too."""
     root: Floats
-    """Σ = root·rootᵀ, with root = axes·factor."""
+    """axes·L, so that Σ = root·rootᵀ."""
     settled_left: Floats
     vectors: Floats
     matrices: Floats
@@ -127,12 +128,15 @@ class FullEstimator(NamedTuple):
         copy(block.weights, self.vectors[1])
 
     def whiten(self, x: Floats, estimate: Floats, error: Floats) -> None:
-        difference, factor = self.vectors[0], self.factor
+        difference = self.vectors[0]
         for i in range(len(x)):
             difference[i] = x[i] - estimate[i]
         multiply(self.frame, difference, error)
-        for i in range(len(x)):
-            error[i] = (error[i] - inner(factor[i, :i], error[:i])) / factor[i, i]
+        for j in range(len(x)):
+            error[j] /= self.factor[j, j]
+            known, rest, column = error[j], error[j + 1 :], self.factor[j, j + 1 :]
+            for i in range(len(rest)):
+                rest[i] -= known * column[i]
 
     def correct(self, estimate: Floats, block: Block) -> None:
         multiply(self.root, block.decoded, self.vectors[0])
@@ -191,6 +195,7 @@ class FullEstimator(NamedTuple):
             weights[j] = 0.0
             for i in range(j, len(factor)):
                 weights[j] += self.frame_weights[i] * factor[i, j] ** 2
+                factor[j, i] = factor[i, j]
 
 
 @compiled

@@ -124,7 +124,7 @@ class Loop:
         if incident:
             self._stopped_at = start + done
             rig.rest()
-            log = log and Log(*(column[:done].copy() for column in log))
+            log = log and Log._make(column[:done].copy() for column in log)
         return Stretch(
             done,
             "open_loop" if rate is None else "served",

@@ -65,7 +65,7 @@ def fill_noise(key: int, cycle: int, shape: int, out: Floats) -> None:
         bits = random_bits(key, cycle, i)
         level = np.int32(bits >> u64(33))
         if shape == LAPLACE:
-            size = _exponential(level) * math.sqrt(0.5)
+            size = np.float64(_exponential(level)) * math.sqrt(0.5)
         else:
             size = (level + 0.5) * 2.0**-31 * math.sqrt(3)
         out[i] = size if bits & u64(1) else -size

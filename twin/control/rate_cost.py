@@ -104,7 +104,8 @@ def _newton_step(
     inward = _own_units(design)
     residual = _congruent(inward, _image(design) - point)
     try:
-        jump = _congruent(np.linalg.inv(inward), _correction(problem, design, residual))
+        outward = np.asarray(np.linalg.inv(inward), float)
+        jump = _congruent(outward, _correction(problem, design, residual))
     except np.linalg.LinAlgError:
         return None
     for length in _STEP_LENGTHS:
@@ -125,7 +126,7 @@ def _correction(problem: Problem, design: Design, residual: Floats) -> Floats:
     g = design.weights / design.price
     left = 1 / np.maximum(g, 1)
     of_left = _divided_differences(g, left, -(left**2) * (g > 1))
-    of_cost = _divided_differences(g, g * left, 1.0 * (g <= 1))
+    of_cost = _divided_differences(g, g * left, np.where(g > 1, 0.0, 1.0))
     across = np.outer(g, g) * of_left
 
     def apply(flat: Floats) -> Floats:

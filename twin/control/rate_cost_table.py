@@ -105,8 +105,8 @@ def _first_design(problem: Problem) -> tuple[Design, float]:
         root = np.linalg.cholesky(W)
         price = max(np.linalg.eigvalsh(root.T @ theta @ root)[-1], _LEAST_EXCESS * problem.floor)
         return design_at(problem, price), problem.stabilising_bits
-    sigma = linalg.solve_discrete_lyapunov(A, W)
-    N = linalg.solve_discrete_lyapunov(A.T, theta)
+    sigma = np.asarray(linalg.solve_discrete_lyapunov(A, W), float)
+    N = np.asarray(linalg.solve_discrete_lyapunov(A.T, theta), float)
     root = np.linalg.cholesky(sigma)
     price = float(np.linalg.eigvalsh(root.T @ N @ root)[-1])
     if np.vdot(theta, sigma) <= 1e-15 * problem.floor:

@@ -79,7 +79,7 @@ def _iterate(A: Floats, B: Floats, Q: Floats, R: Floats) -> Floats:
         S = Q + K.T @ R @ K + (A - B @ K).T @ S @ (A - B @ K)
         if np.allclose(S, previous, rtol=1e-14, atol=0):
             break
-    return S
+    return np.asarray(S)
 
 
 def _unreachable_growth(A: Floats, B: Floats) -> float | None:

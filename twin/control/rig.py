@@ -55,6 +55,8 @@ class Rig:
         )
         self._design = np.zeros(1)
         self._no_log = self.new_log(0)
+        # From rest, noise is all that costs anything until the first command arrives.
+        self._first_costs = np.cumsum(self._spread(plant.matrices["W"])[:-1] if link.delay else [])
         self._aim_at(0)
         self.rest()
 
@@ -87,9 +89,7 @@ class Rig:
         for name, array in self.arrays().items():
             if name != "design":
                 array[...] = 0
-        if self.link.delay:
-            matrices = self.plant.matrices
-            self.process.expected[1:] = np.cumsum(self._spread(matrices["W"])[:-1])
+        self.process.expected[1:] = self._first_costs
 
     def kick(self, vector: Floats, variances: Floats) -> None:
         """Move the state. ``variances`` is the kick's mean square in each state."""

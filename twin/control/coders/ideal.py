@@ -9,6 +9,7 @@ from twin.arrays import Floats
 from twin.control.coders.allocation import MAX_BITS_PER_STATE, water_fill
 from twin.control.coders.protocol import Block
 from twin.control.compiled import kernel_part
+from twin.control.dynamics import copy, fill
 from twin.control.noise import GAUSSIAN, fill_noise, noise_buffer
 
 
@@ -19,44 +20,47 @@ class IdealCoder(NamedTuple):
     message: Floats
     memory: Floats
     key: int
-    shares: Floats
-    """The bits of each coordinate."""
+    planned_for: Floats
+    """The weights, then the bits, for which the next three arrays were worked out."""
+    left: Floats
+    signal: Floats
+    noise: Floats
 
     def allowance(self, cner_bits: float) -> float:
         return cner_bits
 
     def encode(self, error: Floats, block: Block, bits: float, cycle: int) -> None:
-        message = self.message
+        message, signal, noise = self.message, self.signal, self.noise
         fill_noise(self.key, cycle, GAUSSIAN, message)
-        self.share_out(block, bits)
-        if len(block.left) == 1:
-            signal, noise = math.sqrt(1 - block.left[0]), math.sqrt(block.left[0])
-            for i in range(len(error)):
-                message[i] = signal * error[i] + noise * message[i]
-            return
+        self.share_out(block.weights, bits)
         for i in range(len(error)):
-            left = block.left[i]
-            message[i] = math.sqrt(1 - left) * error[i] + math.sqrt(left) * message[i]
+            message[i] = signal[i] * error[i] + noise[i] * message[i]
 
     def decode(self, block: Block, bits: float, cycle: int) -> None:
-        message, decoded = self.message, block.decoded
-        self.share_out(block, bits)
-        if len(block.left) == 1:
-            signal = math.sqrt(1 - block.left[0])
-            for i in range(len(decoded)):
-                decoded[i] = signal * message[i]
-            return
+        message, signal, decoded = self.message, self.signal, block.decoded
+        self.share_out(block.weights, bits)
+        copy(block.left, self.left)
         for i in range(len(decoded)):
-            decoded[i] = math.sqrt(1 - block.left[i]) * message[i]
+            decoded[i] = signal[i] * message[i]
 
-    def share_out(self, block: Block, bits: float) -> None:
-        if len(block.left) == 1:
-            self.shares[0] = min(bits / len(block.decoded), MAX_BITS_PER_STATE)
+    def share_out(self, weights: Floats, bits: float) -> None:
+        is_planned = bits == self.planned_for[-1]
+        for i in range(len(weights)):
+            is_planned &= weights[i] == self.planned_for[i]
+        if is_planned:
+            return
+        copy(self.planned_for[: len(weights)], weights)
+        self.planned_for[-1] = bits
+        shares = self.signal
+        if len(weights) == 1:
+            fill(shares, min(bits / len(shares), MAX_BITS_PER_STATE))
         else:
-            water_fill(block.weights, bits, self.shares)
-        for i in range(len(block.left)):
-            block.left[i] = math.exp(-math.log(4) * self.shares[i])
+            water_fill(weights, bits, shares)
+        for i in range(len(shares)):
+            self.left[i] = math.exp(-math.log(4) * shares[i])
+            self.signal[i], self.noise[i] = math.sqrt(1 - self.left[i]), math.sqrt(self.left[i])
 
 
 def ideal_coder(states: int, key: int) -> IdealCoder:
-    return IdealCoder(noise_buffer(states), np.zeros(0), key, np.zeros(states))
+    unplanned = np.full(states + 1, np.nan)
+    return IdealCoder(noise_buffer(states), np.zeros(0), key, unplanned, *np.zeros((3, states)))

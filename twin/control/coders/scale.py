@@ -19,7 +19,9 @@ SCALE_MEMORY = 3
 _PHASE, _STEP, _BITS_SINCE = range(SCALE_MEMORY)
 _IDLE, _RISING, _FALLING = 0.0, 1.0, 2.0
 
+# An error with many degrees of freedom drifts slowly, and is checked less often.
 _BITS_BETWEEN_CHECKS = 5
+_BITS_PER_FREEDOM = 0.25
 # In units of the spread of the error's log-energy, √(2/degrees of freedom).
 _THRESHOLD = 1.2
 _FIRST_STEP = 1.6
@@ -57,9 +59,10 @@ class ScaleCode(NamedTuple):
         self, states: int, weights: Floats, bits: NDArray[np.uint8], excess: float, answer: bool
     ) -> tuple[int, float, float, float]:
         phase, step = self.memory[_PHASE], self.memory[_STEP]
-        if phase == _IDLE and self.memory[_BITS_SINCE] < _BITS_BETWEEN_CHECKS:
-            return 0, 0.0, phase, step
         spread = _spread(states, weights)
+        interval = max(_BITS_BETWEEN_CHECKS, _BITS_PER_FREEDOM * 2 / spread**2)
+        if phase == _IDLE and self.memory[_BITS_SINCE] < interval:
+            return 0, 0.0, phase, step
         used, change = 0, 0.0
         while used < len(bits) and change < _LARGEST_CHANGE:
             if answer:

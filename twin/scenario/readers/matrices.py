@@ -102,8 +102,9 @@ def _mat4(data: bytes) -> dict[str, Variable]:
     # Level 4 is uncompressed, and SciPy reads it in plain Python.
     from scipy.io.matlab import MatReadError, loadmat
 
+    stream: Any = io.BytesIO(data)
     try:
-        arrays: dict[str, Any] = loadmat(io.BytesIO(data), chars_as_strings=False)
+        arrays: dict[str, Any] = loadmat(stream, chars_as_strings=False)
     except MatReadError as error:
         raise ValueError from error
     return {
@@ -128,14 +129,15 @@ def _choose(variables: dict[str, Variable], place: Place) -> dict[str, str]:
     if len(found) > 1:
         several = ", ".join(home + spell("A") for home in found[:_LISTED])
         raise place.error(f"it holds several plants ({several}); save one to a file of its own")
-    chosen = {}
+    chosen: dict[str, str] = {}
     for key in _NAMES:
         beside = found[0] + spell(key)
         elsewhere = [name for name in variables if name.rpartition(".")[2] == key]
         names = [beside] if beside in variables else elsewhere
         if len(names) > 1:
             raise place.error(f"{names[0]} and {names[1]} could each be {key}; keep one")
-        chosen |= dict.fromkeys(key * len(names), *names[:1])
+        if names:
+            chosen[key] = names[0]
     descriptor = variables.get(found[0] + spell("E"))
     if descriptor and descriptor.read and descriptor.shape == variables[chosen["A"]].shape:
         chosen["E"] = found[0] + spell("E")
