@@ -1,6 +1,8 @@
 """The `twin` command. Its subcommands import their work only when they run."""
 
+import atexit
 import errno
+import gc
 import os
 import sys
 import warnings
@@ -63,6 +65,9 @@ def main() -> None:
     """Exits 0 when done, 2 for bad input and 1 otherwise."""
     # Before NumPy loads: its idle threads would spin on the cores that step the loops.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Collecting while the libraries load, and again at exit, took a third of `twin check`.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
