@@ -12,7 +12,7 @@ from twin.report.analysis.findings import Findings
         ("paper", {}, ("hub.bandwidth", "hub.cpu")),
         (
             "paper",
-            {"hub.downlink_power": "0.1 mW", "channel.fading": "none"},
+            {"hub.downlink_power": 2e-5, "channel.fading": "none"},
             ("hub.downlink_power",),
         ),
         ("wildfire", {}, ("hub.bandwidth", "hub.cpu")),

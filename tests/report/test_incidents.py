@@ -91,6 +91,21 @@ def test_a_loops_own_sensor_is_named_among_several_that_fail():
     }
 
 
+def test_a_sensor_that_goes_to_a_more_important_loop_is_named():
+    urgent = actuator("b", 0, -1000, priority=5)
+    arrives = {"at": 0, "move": {"id": "b", "to": [0, 0], "speed": 20}}
+    run = play(actuators=[actuator("a"), urgent], events=[arrives])
+    assert [each.trigger for each in incidents(run) if each.loop == "a"] == [
+        "its sensor s goes to b"
+    ]
+
+
+def test_a_kick_is_blamed_for_its_spike_and_not_a_failure_at_the_same_time():
+    events = [{"at": 4, "fail": "s"}, {"at": 4, "disturb": {"id": "a", "size": 5}}]
+    run = play(sensors=[sensor("s"), sensor("t", cycles_per_bit=200)], events=events)
+    assert [(each.kind, each.trigger) for each in incidents(run)] == [("spike", "a is kicked")]
+
+
 def test_an_unfinished_run_and_its_warnings_are_announced():
     records = records_of(steady(3))
     records.summary |= {"complete": False, "warnings": ["The bound is loose."]}

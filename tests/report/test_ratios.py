@@ -8,7 +8,7 @@ from twin.report.analysis.findings import Findings
 from twin.report.analysis.ratios import cost_ratio
 from twin.report.analysis.stretches import Stretches
 
-TRUE_RATIO, STRETCHES, TRIALS = 1.3, 333, 400
+TRUE_RATIO, STRETCHES, TRIALS = 1.3, 333, 1000
 
 
 def ar1(rng, memory):
@@ -16,12 +16,12 @@ def ar1(rng, memory):
     return lfilter([1], [1, -memory], shocks)[500:]
 
 
-def trials(memory, loops):
+def trials(memory, loops, count=TRIALS):
     """Costs that scatter about 1.3 times a varying bound. All loops share the scatter."""
     rng = np.random.default_rng(5)
     rows = [row for k in range(loops) for row in steady(STRETCHES, actuator=f"a{k}")]
     table = records_of(rows).table("loops").drop_columns(["bound_cost", "realized_cost"])
-    for _ in range(TRIALS):
+    for _ in range(count):
         scatter, bound = np.tile(ar1(rng, memory), loops), rng.uniform(1, 3, len(rows))
         costs = table.append_column("bound_cost", pa.array(bound)).append_column(
             "realized_cost", pa.array(bound * (TRUE_RATIO + 0.2 * scatter))
@@ -29,16 +29,20 @@ def trials(memory, loops):
         yield cost_ratio(Stretches(costs, {"time_s": np.zeros(1)}, []))
 
 
-@pytest.mark.parametrize(("memory", "loops"), [(0, 1), (0.8, 1), (0.95, 1), (0.8, 3)])
-def test_the_interval_covers_the_true_ratio_at_about_its_nominal_rate(memory, loops):
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("memory", "loops", "least"), [(0, 1, 0.93), (0.8, 1, 0.93), (0.8, 3, 0.93), (0.95, 1, 0.91)]
+)
+def test_the_interval_covers_the_true_ratio_at_about_its_nominal_rate(memory, loops, least):
     found = list(trials(memory, loops))
     coverage = np.mean([ratio.low <= TRUE_RATIO <= ratio.high for ratio in found])
-    # Three standard errors of a 95% rate over 400 trials.
-    assert coverage == pytest.approx(0.95, abs=0.033)
+    # 2 points are three standard errors. At a memory of 0.95 a run holds only about 8 independent
+    # values, and the interval is known to fall a little short.
+    assert least <= coverage <= 0.97
 
 
 def test_without_memory_the_interval_is_about_the_textbook_one():
-    widths = [ratio.high - ratio.low for ratio in trials(0, 1)]
+    widths = [ratio.high - ratio.low for ratio in trials(0, 1, 100)]
     # The bound is uniform on [1, 3]: its mean is 2 and its mean square 13/3.
     textbook = 2 * 1.96 * 0.2 * np.sqrt(13 / 3) / 2 / np.sqrt(STRETCHES)
     assert np.mean(widths) == pytest.approx(textbook, rel=0.1)

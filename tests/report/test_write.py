@@ -106,6 +106,19 @@ def test_bad_requests_say_what_to_do(eventful, copied):
         play().plot("trace")
 
 
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_a_summary_saved_by_an_editor_reads_the_same(eventful, copied, encoding):
+    path = copied.folder / "summary.json"
+    path.write_text(path.read_text("utf-8"), encoding, newline="\r\n")
+    assert twin.read(copied.folder)._repr_html_() == eventful._repr_html_()
+
+
+def test_the_files_of_two_runs_are_not_mixed(hostile, copied):
+    shutil.copy(hostile.folder / "summary.json", copied.folder)
+    with pytest.raises(twin.InputError, match="not those of loops"):
+        twin.read(copied.folder).report()
+
+
 def test_a_notebook_shows_the_summary_as_text_and_plots_the_records(eventful, hostile):
     assert "pump was down for 3 s" in eventful._repr_html_()
     assert not re.search("<(img|script|br)", hostile._repr_html_())

@@ -20,6 +20,9 @@ from twin.report.wording import NO_VALUE, counted, duration, number, percent
 
 _MOST_INCIDENTS = 12
 _CURVE_POINTS = 1500
+_MANY_TIMES = 3
+# As a share of the mission cost.
+_WORTH_A_ROW = 1e-4
 
 
 def branch_page(original: Findings, branch: Findings, changes: Mapping[str, object]) -> str:
@@ -77,6 +80,8 @@ def _change(before: float | None, after: float | None) -> str:
         return "same"
     if not before or after is None or before < 0:
         return NO_VALUE
+    if after > _MANY_TIMES * before:
+        return f"×{number(after / before, 2)}"
     return ("+" if after > before else "−") + percent(abs(after / before - 1), 1)
 
 
@@ -97,7 +102,9 @@ def _comparison(original: Findings, branch: Findings) -> Listing:
         lines.append(Line((label, *cells)))
     for part, (colour, *_) in PARTS.items():
         old, new = (side.breakdown.totals.get(part) for side in (original, branch))
-        if old or new:
+        if any(
+            abs(side.breakdown.shares.get(part, 0)) > _WORTH_A_ROW for side in (original, branch)
+        ):
             lines.append(Line((part, number(old), number(new), _change(old, new)), colour))
     return Listing(("", "Original", "Branch", "Change"), lines)
 
@@ -136,7 +143,7 @@ def _share_scales(left: Figure, right: Figure) -> None:
 
 
 def _accrued_figure(sides: Mapping[str, Findings]) -> Figure:
-    figure = new_figure(9, 2.8)
+    figure = new_figure(9.5, 2.3)
     axes = style_axes(figure.subplots(), TIME_LABEL, "cost per cycle", "Mission cost as it accrues")
     for (name, side), look in zip(sides.items(), ((MUTED, "--"), (INK, "-")), strict=True):
         times_s, rows = np.linspace(side.start_s, side.end_s, _CURVE_POINTS), side.rows

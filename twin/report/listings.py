@@ -96,7 +96,7 @@ def breakdown_listing(findings: Findings) -> Listing:
         figures = (written(cost), percent(round(breakdown.shares[part], 3), 1))
         meaning = PARTS[part].meaning
         if part == "orchestration" and not breakdown.regret_known:
-            meaning += "; where orchestrator.lower_bound was off, this is counted as scarcity"
+            meaning += "; without lower bounds, it counts as scarcity"
             figures = figures if cost else ("unknown", NO_VALUE)
         lines.append(Line((part, *figures, meaning), PARTS[part].colour))
     total = Line(("mission cost", written(findings.summary["mission_cost"]), "100%", ""))
@@ -109,7 +109,7 @@ def estimate_listing(findings: Findings) -> Listing:
         step = "changes in the run"
         if each.amount is not None:
             amounts = (each.amount, each.amount * (1 + MORE))
-            step = " → ".join(quantity(amount, each.budget.unit) for amount in amounts)
+            step = " → ".join(quantity(a, each.budget.unit).replace(" ", "\u00a0") for a in amounts)
         saved = (number(each.saving, 2), percent(each.saving_share, 1))
         lines.append(Line((each.budget.label, step, *saved, duration(each.shed_s or None))))
     header = (f"{MORE:.0%} more", "Budget", "Estimated saving", "Of realized cost")

@@ -20,7 +20,7 @@ from twin.report.analysis.timeline import (
     Timeline,
     colour_range,
 )
-from twin.report.style import FAINT, GRID, INK, MUTED, colour, one_line, plotly_text
+from twin.report.style import FAINT, GRID, INK, MUTED, colour, one_line, plotly_text, short_name
 
 Json = dict[str, Any]
 
@@ -75,7 +75,8 @@ def _packed(values: Column, kind: str = "f4") -> dict[str, str]:
 
 
 def _named(name: str) -> Json:
-    return {"name": name, "label": plotly_text(name, 18), "tick": plotly_text(name, 10)}
+    label, tick = (plotly_text(short_name(name, longest)) for longest in (18, 11))
+    return {"name": name, "label": label, "tick": tick}
 
 
 def _cells(timeline: Timeline, sensors: list[str], costs: list[str]) -> Json:
@@ -186,6 +187,7 @@ def _look() -> Json:
         "mostLines": MOST_LINES,
         "mostSensorLanes": terms.MOST_SENSOR_LANES,
         "mostNamedSensors": terms.MOST_NAMED_SENSORS,
+        "tail": terms.TAIL,
         "heat": terms.HEAT_COLOURS,
         "sensors": terms.SENSOR_COLOURS,
         "states": [[label, terms.STATE_COLOURS.get(s)] for s, label in terms.STATE_LABELS.items()],

@@ -34,6 +34,12 @@ def one_line(text: object, longest: int | None = None) -> str:
     return line if longest is None or len(line) <= longest else line[: longest - 1].rstrip() + "…"
 
 
+def short_name(name: str, longest: int) -> str:
+    """Cut in the middle, since names often differ only in their last characters."""
+    kept = longest // 3
+    return name if len(name) <= longest else f"{name[: longest - kept - 1]}…{name[-kept:]}"
+
+
 def matplotlib_text(text: object, longest: int | None = None) -> str:
     """A label that Matplotlib neither reads as mathematics nor drops from a legend."""
     label = one_line(text, longest).replace("$", r"\$")

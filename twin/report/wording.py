@@ -28,7 +28,7 @@ def percent(share: float | None, decimals: int = 2) -> str:
     if share is None or not math.isfinite(share):
         return NO_VALUE
     if share in (0, 1):
-        return f"{share:.0%}"
+        return f"{abs(share):.0%}"
     step = 10.0 ** -(decimals + 2)
     if 0 < share < step / 2:
         return f"<{step:.{decimals}%}"

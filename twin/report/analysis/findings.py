@@ -65,6 +65,10 @@ class Findings:
         self.scene = Scene(nodes, hazards, self.decisions["time_s"], self.events)
         order = [name for name in self.scene.names("actuator") if name in records.summary["loops"]]
         self.rows = Stretches(records.table("loops"), self.decisions, order, since_s)
+        if set(self.rows.names) != set(records.summary["loops"] or ()):
+            raise InputError(
+                f"{SUMMARY_FILE}: its loops are not those of loops.parquet; restore it or run again"
+            )
 
     @property
     def crowded(self) -> bool:

@@ -46,7 +46,7 @@ _KINDS = {
     "halt": _Kind("script", several="stop"),
     "add_actuator": _Kind("script", several="join"),
     "remove": _Kind("script", several="leave the mission"),
-    "disturb": _Kind("script", "{id}: {detail}", "are kicked"),
+    "disturb": _Kind("script", "{id} is kicked", "are kicked"),
     "hazard_start": _Kind("script", "{id} appears: {detail}", "appear"),
     "hazard_end": _Kind("script", "{id} is gone", "are gone"),
     "safety_stop": _Kind("stop", "{id} is stopped: {detail}", "are stopped for safety"),
@@ -93,7 +93,7 @@ def describe(events: Columns, rows: list[int]) -> str:
         detail = _with_units(detail)
     if kind == "shed":
         detail = f"not served: {cause_of(detail.rpartition(' ')[2]).label}"
-    return words.one.format(id=name, detail=detail).strip()
+    return words.one.format(id=name, detail=detail.replace(") m", ")\u00a0m")).strip()
 
 
 def _with_units(change: str) -> str:

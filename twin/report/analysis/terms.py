@@ -6,6 +6,8 @@ from twin.report.style import INK, MUTED
 
 # Beyond so many sensors, their names would crowd a figure.
 MOST_SENSOR_LANES, MOST_NAMED_SENSORS = 30, 45
+# The share of the time on show for which a map keeps a sensor's trail, or names a new one.
+TAIL = 1 / 15
 
 
 class Budget(NamedTuple):

@@ -16,6 +16,7 @@ from twin.report.wording import quantity
 _FADE_DB = 5.0
 # A budget counts as cut below this share of its peak, and as falling if it was higher just now.
 _CUT, _RECENT_S = 0.95, 1.0
+# A cost this many times its plan was not caused by whatever changed the plan.
 _ASTRAY = 2.0
 _HARMFUL = ("set", "ramp", "hazard_start", "add_actuator", "remove", "range_exit")
 _HELPFUL = ("set", "ramp", "hazard_end", "remove", "range_enter")
@@ -29,31 +30,18 @@ class Triggers:
 
     def onset(self, row: int) -> str:
         """The loop's own mishap first, then a change elsewhere, then the state of the channel."""
-        rows, events = self._rows, self._events
+        rows = self._rows
         if not rows.follows[row]:
-            return "from the start"
-        name, sensor = rows.names[rows.loop[row]], rows["sensor"][row - 1]
-        if rows["cause"][row] == "handover":
-            return f"it changes sensor to {rows['sensor'][row]}"
-        at_once = self._coinciding(row)
-        own = [
-            event
-            for event in at_once
-            if (events["id"][event] == sensor and self._is(event, "loss", ("remove",)))
-            or (events["id"][event] == name and events["kind"][event] == "disturb")
-            or self._is_crossing(event, "range_exit", name, sensor)
-        ]
-        if own:
-            return describe(events, own[:1])
-        if rows["incident"][row - 1]:
-            return "its cost passes the safety limit"
-        others = [event for event in at_once if self._is(event, "loss", _HARMFUL)]
-        if others:
-            return self._first_kind(others)
+            return self._opening(row)
+        if own := self._mishap(row):
+            return own
+        others = [event for event in self._coinciding(row) if self._is(event, "loss", _HARMFUL)]
+        if elsewhere := self._first_kind(others) or self._sensor_taken(row):
+            return elsewhere
         cut, falling = self._cut_budget(row)
         if falling:
             return f"the hub's {cut}"
-        return (self._fade(row, name, sensor) or self._routine(row)) + (cut and f", while {cut}")
+        return (self._fade(row) or self._routine(row)) + (cut and f", while {cut}")
 
     def relief(self, row: int) -> str:
         """The event with which a served row ends an outage, if any, without coordinates."""
@@ -67,6 +55,44 @@ class Triggers:
             or self._is_crossing(event, "range_enter", name, sensor)
         ]
         return self._first_kind(own[:1] or helpful).partition(" at (")[0]
+
+    def _mishap(self, row: int) -> str:
+        """What befell this loop or the sensor that it had."""
+        rows, events = self._rows, self._events
+        name, sensor = rows.names[rows.loop[row]], rows["sensor"][row - 1]
+        at_once = self._coinciding(row)
+        kicks = [e for e in at_once if (events["kind"][e], events["id"][e]) == ("disturb", name)]
+        if rows.served[row] and kicks:
+            return describe(events, kicks[:1])
+        if rows.served[row] and rows.charged[row] > _ASTRAY * rows["planned_cost"][row]:
+            return "chance or the coder: the cost strays from its plan"
+        if rows["cause"][row] == "handover":
+            return f"it changes sensor to {rows['sensor'][row]}"
+        losses = [
+            event
+            for event in at_once
+            if (events["id"][event] == sensor and self._is(event, "loss", ("remove",)))
+            or self._is_crossing(event, "range_exit", name, sensor)
+        ]
+        if losses:
+            return describe(events, losses[:1])
+        return "its cost passes the safety limit" if rows["incident"][row - 1] else ""
+
+    def _sensor_taken(self, row: int) -> str:
+        rows, sensor = self._rows, self._rows["sensor"][row - 1]
+        if rows["cause"][row] != "no_sensor":
+            return ""
+        at_once = np.flatnonzero(rows.start_s == rows.start_s[row])
+        takers = rows.loop[at_once[rows["sensor"][at_once] == sensor]]
+        return "".join(f"its sensor {sensor} goes to {rows.names[loop]}" for loop in takers[:1])
+
+    def _opening(self, row: int) -> str:
+        """For a row with none before it: the run's start, the loop's arrival, or a branch's cut."""
+        if self._rows.start_s[row] == 0:
+            return "from the start"
+        fresh = self._rows["start_s"][row] == self._rows.start_s[row]
+        harmful = [event for event in self._coinciding(row) if self._is(event, "loss", _HARMFUL)]
+        return self._first_kind(harmful if fresh else []) or "already under way"
 
     def _coinciding(self, row: int) -> list[int]:
         """Events from the decision behind a row to its start, which latency may set apart."""
@@ -88,9 +114,10 @@ class Triggers:
         alike = [event for event in chosen if kinds[event] == kinds[chosen[0]]]
         return describe(self._events, alike) if alike else ""
 
-    def _fade(self, row: int, name: str, sensor_before: str) -> str:
+    def _fade(self, row: int) -> str:
         """The deepest fade on the link that binds the loop; on either if it is not a link."""
         rows, time_s = self._rows, float(self._rows.start_s[row])
+        name, sensor_before = rows.names[rows.loop[row]], rows["sensor"][row - 1]
         binding = self._binding(row)
         links = {} if binding == "uplink" else {name: "its downlink"}
         if binding != "downlink":
@@ -124,8 +151,6 @@ class Triggers:
 
     def _routine(self, row: int) -> str:
         rows, events = self._rows, self._events
-        if rows.served[row] and rows.charged[row] > _ASTRAY * rows["planned_cost"][row]:
-            return "chance or the coder: the cost strays from its plan"
         if rows.decisions["trigger"][rows.decision[row]] == "parameter":
             ramps = (events["kind"] == "ramp") & (events["time_s"] <= rows.start_s[row])
             return self._first_kind(np.flatnonzero(ramps)[-1:].tolist()) or "a parameter changes"

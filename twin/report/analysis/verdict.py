@@ -18,6 +18,7 @@ _WORTH_SAVING, _WORTH_CHANGING = 0.005, 0.02
 # A bound this far below what any coder can reach is called loose.
 _LOOSE = 1.05
 _ON_THE_BOUND = 0.01
+_NEAR_A_TIE = 1.25
 
 
 class Sentence(NamedTuple):
@@ -71,7 +72,12 @@ def tiles(findings: Findings) -> list[Tile]:
         moment = moment._replace(value=instant(worst.start_s), detail=what, time_s=worst.start_s)
     return [
         Tile("availability", "Availability", availability, "of all cycles were served"),
-        Tile("incidents", "Safety stops", f"{summary['incidents']:,}", f"{outages}, {spikes}"),
+        Tile(
+            "incidents",
+            "Incidents (safety stops)",
+            f"{summary['incidents']:,}",
+            f"{outages}, {spikes}",
+        ),
         Tile("ratio", "Realized ÷ bound", ratio(found.value), spread),
         Tile("mission_cost", "Mission cost", number(summary["mission_cost"]), f"floor {floor}"),
         moment,
@@ -109,10 +115,12 @@ def _outcome(findings: Findings) -> str:
 
 
 def _hardest_hit(findings: Findings) -> list[Incident]:
-    """The incidents of the loop to which they added most cost."""
+    """The incidents of the loop to which they added most; near a tie, the worst moment's."""
     extra: dict[str, float] = defaultdict(float)
     for incident in findings.incidents:
         extra[incident.loop] += incident.extra_cost
+    if findings.worst is not None:
+        extra[findings.worst.loop] *= _NEAR_A_TIE
     name = max(extra, key=lambda loop: extra[loop], default=None)
     return [incident for incident in findings.incidents if incident.loop == name]
 
@@ -231,5 +239,7 @@ def _against_outage(findings: Findings) -> str:
     where = ""
     if cause == "no_sensor" and (life := findings.scene.find(name, worst.start_s)) is not None:
         x_m, y_m = life.position_m(worst.start_s)
-        where = f" of ({x_m:.0f}, {y_m:.0f}) m by {instant(worst.start_s)}"
+        where = f" of ({x_m:z.0f}, {y_m:z.0f}) m" + f" by {instant(worst.start_s)}" * (
+            worst.start_s > 0
+        )
     return f"For {name}, {cause_of(cause).remedy}{where}."

@@ -16,10 +16,10 @@ from twin.report.figures.stack import TIME_LABEL
 from twin.report.style import INK, matplotlib_text
 from twin.report.wording import instant
 
-_FRAMES, _FRAME_MS, _LAST_FRAME_MS = 150, 120, 2000
+_FRAMES, _FRAME_MS, _LAST_FRAME_MS = 120, 150, 2000
 _SIZE_IN = (7.2, 7.0)
 _STRIP_COLUMNS = 280
-_NOTE_FRAMES = 20
+_NOTE_FRAMES = 16
 
 
 def write_animation(findings: Findings, path: Path) -> None:
@@ -27,7 +27,7 @@ def write_animation(findings: Findings, path: Path) -> None:
         frames = list(_frames(findings))
     # One palette for all frames, so that no colour flickers.
     samples = np.vstack([np.asarray(frame) for frame in frames[:: len(frames) // 6]])
-    palette = Image.fromarray(samples).quantize(method=Image.Quantize.MAXCOVERAGE, kmeans=0)
+    palette = Image.fromarray(samples).quantize(method=Image.Quantize.FASTOCTREE)
     first, *rest = (frame.quantize(palette=palette, dither=Image.Dither.NONE) for frame in frames)
     durations_ms = [_FRAME_MS] * len(rest) + [_LAST_FRAME_MS]
     first.save(path, "GIF", save_all=True, append_images=rest, duration=durations_ms, loop=0)

@@ -13,7 +13,7 @@ from matplotlib.textpath import text_to_path
 
 from twin.report.canvas import new_figure
 from twin.report.listings import Line, Listing
-from twin.report.style import GRID, INK, MUTED, matplotlib_text, one_line
+from twin.report.style import GRID, INK, MUTED, matplotlib_text, one_line, short_name
 
 # A4's width and US Letter's height, so that it prints on either.
 PAGE_IN = (8.27, 11.0)
@@ -80,7 +80,7 @@ class Sheets:
 
     def table(self, title: str, listing: Listing) -> None:
         """On one sheet if it can be; otherwise its header is repeated."""
-        self.make_room(1.3 + len(listing.lines) * (_line_in(_TABLE_PT) + _ROW_GAP_IN))
+        self.make_room(1.05 + len(listing.lines) * (_line_in(_TABLE_PT) + _ROW_GAP_IN))
         self.used_in += 0.12 * (self.used_in > MARGIN_IN)
         self.paragraph(title, 11, weight="bold")
         widths_in, header = _column_widths(listing), Line(listing.header)
@@ -99,7 +99,7 @@ class Sheets:
             self.box(0, 0.025, (0.08, 0.08), line.colour)
         for column, (cell, width_in) in enumerate(zip(line.cells, widths_in, strict=True)):
             left = column in listing.words
-            parts = [one_line(cell, _LONGEST_NAME if column == 0 else None)]
+            parts = [_shown(cell, column)]
             if _width_in(parts[0]) > width_in:
                 parts = _wrapped(parts[0], _TABLE_PT, width_in + _CELL_GAP_IN / 2)[:3]
             for place, part in enumerate(parts):
@@ -109,6 +109,10 @@ class Sheets:
         self.used_in += lines * _line_in(_TABLE_PT) + _ROW_GAP_IN
         (left_edge, y), (right_edge, _) = self.at(0, -0.025), self.at(TEXT_WIDTH_IN)
         self.figure.add_artist(Line2D([left_edge, right_edge], [y, y], color=GRID, linewidth=0.6))
+
+
+def _shown(cell: str, column: int) -> str:
+    return one_line(short_name(cell, _LONGEST_NAME) if column == 0 else cell)
 
 
 def _width_in(text: str) -> float:
@@ -122,7 +126,7 @@ def _column_widths(listing: Listing) -> list[float]:
     widths_in = []
     for column, title in enumerate(listing.header):
         cells = [line.cells[column] for line in (*listing.lines, listing.total) if line]
-        longest = one_line(max(cells, key=len, default=""), _LONGEST_NAME if column == 0 else None)
+        longest = _shown(max(cells, key=len, default=""), column)
         widths_in.append(1.08 * max(_width_in(text) for text in (longest, *title.split())))
     spare_in = TEXT_WIDTH_IN - _SWATCH_IN - _CELL_GAP_IN * (len(widths_in) - 1) - sum(widths_in)
     if spare_in < 0:

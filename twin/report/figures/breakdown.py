@@ -7,9 +7,9 @@ from matplotlib.figure import Figure
 from twin.report.analysis.breakdown import PARTS
 from twin.report.analysis.findings import Findings
 from twin.report.canvas import SMALL_PT, new_figure, style_axes
-from twin.report.figures.marks import LONGEST_NAME, key_patches
+from twin.report.figures.marks import key_patches, lane_label
 from twin.report.figures.stack import WIDTH_IN, title_legend
-from twin.report.style import INK, matplotlib_text
+from twin.report.style import INK
 from twin.report.wording import number
 
 
@@ -31,7 +31,7 @@ def _draw(axes: Axes, findings: Findings) -> None:
         lefts += widths
     for place, bar in enumerate(bars):
         axes.text(101, place, number(bar.cost), va="center", size=SMALL_PT, color=INK)
-    axes.set_yticks(range(len(bars)), [matplotlib_text(bar.name, LONGEST_NAME) for bar in bars])
+    axes.set_yticks(range(len(bars)), [lane_label(bar.name) for bar in bars])
     axes.set(xlim=(0, 100), ylim=(len(bars) - 0.4, -0.6))
     axes.grid(False, axis="y")
     title_legend(axes, key_patches({p: PARTS[p].colour for p in findings.breakdown.by_loop}))

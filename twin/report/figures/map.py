@@ -12,10 +12,10 @@ from matplotlib.patheffects import withStroke
 from twin.report.analysis.findings import Findings
 from twin.report.analysis.scene import Life, rings_of
 from twin.report.analysis.story import THEMES
-from twin.report.analysis.terms import HAZARD_COLOURS, MOST_NAMED_SENSORS, STATE_COLOURS
+from twin.report.analysis.terms import HAZARD_COLOURS, MOST_NAMED_SENSORS, STATE_COLOURS, TAIL
 from twin.report.analysis.timeline import MOST_LINES
 from twin.report.canvas import SMALL_PT, Keywords, add_legend, new_figure, style_axes
-from twin.report.style import FAINT, INK, MUTED, colour, matplotlib_text
+from twin.report.style import FAINT, INK, MUTED, colour, matplotlib_text, short_name
 from twin.report.wording import instant
 
 _LOOKS = {
@@ -72,12 +72,13 @@ def draw_moment(axes: Axes, findings: Findings, time_s: float) -> None:
     scene, rows = findings.scene, findings.rows
     _draw_hazards(axes, findings, time_s)
     named = len(scene.names("sensor")) <= MOST_NAMED_SENSORS
+    tail_s = TAIL * (findings.end_s - findings.start_s)
     points: dict[str, list[tuple[float, float]]] = {look: [] for look in _LOOKS}
     for life in scene.lives:
         if life.kind != "actuator" and (life.is_live(time_s) or life.is_lost(time_s)):
             look = "air-dropped" if life.name in scene.dropped else life.kind
             points["lost" if life.is_lost(time_s) else look].append(life.position_m(time_s))
-            _trail(axes, life, time_s, FAINT)
+            _trail(axes, life, time_s - tail_s, time_s, FAINT)
             if named and life.kind == "sensor":
                 _label(axes, life.name, life.position_m(time_s), MUTED, below=True)
     for look, found in points.items():
@@ -96,7 +97,7 @@ def _draw_loop(axes: Axes, findings: Findings, row: int, time_s: float) -> None:
     if (robot := scene.find(name, time_s)) is None:
         return
     tint, here = colour(rows.loop[row] if few else 0), robot.position_m(time_s)
-    _trail(axes, robot, time_s, tint)
+    _trail(axes, robot, findings.start_s, time_s, tint)
     if (sensor := scene.find(rows["sensor"][row], time_s)) is not None:
         there = sensor.position_m(time_s)
         axes.plot(*zip(here, there, strict=True), color=tint, linewidth=1.6 if few else 1, zorder=2)
@@ -126,9 +127,10 @@ def _draw_hazards(axes: Axes, findings: Findings, time_s: float) -> None:
             axes.text(*point, name, look, size=SMALL_PT, color=tint)
 
 
-def _trail(axes: Axes, life: Life, time_s: float, tint: str) -> None:
+def _trail(axes: Axes, life: Life, since_s: float, time_s: float, tint: str) -> None:
     if life.moves:
-        past, (x_m, y_m) = life.times_s <= time_s, life.position_m(time_s)
+        past = (since_s <= life.times_s) & (life.times_s <= time_s)
+        x_m, y_m = life.position_m(time_s)
         trail = np.append(life.x_m[past], x_m), np.append(life.y_m[past], y_m)
         axes.plot(*trail, ":", color=tint, linewidth=1.1, zorder=1.5)
 
@@ -137,7 +139,7 @@ def _label(
     axes: Axes, name: str, point: tuple[float, float], tint: str, below: bool = False
 ) -> None:
     axes.annotate(
-        matplotlib_text(name, 18),
+        matplotlib_text(short_name(name, 18)),
         point,
         xytext=(0, -5 if below else 7),
         textcoords="offset points",

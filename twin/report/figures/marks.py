@@ -18,10 +18,10 @@ from twin.report.analysis.terms import HEAT_COLOURS, STATE_COLOURS, STATE_LABELS
 from twin.report.analysis.timeline import Timeline, colour_range
 from twin.report.canvas import SMALL_PT, Keywords
 from twin.report.figures.stack import Panel, title_legend
-from twin.report.style import FAINT, INK, MUTED, matplotlib_text
+from twin.report.style import FAINT, INK, MUTED, matplotlib_text, short_name
 from twin.report.wording import duration
 
-LONGEST_NAME = 14
+_LONGEST_NAME = 13
 _MOST_MARKS, _MOST_NOTES = 300, 14
 _LANE_IN, _LABEL_IN, _TALLEST_IN = 0.15, 0.125, 3.0
 _CLEAR = "#00000000"
@@ -60,6 +60,10 @@ def rule(axes: Axes, times_s: Sequence[float] | Floats, colour: str = FAINT) -> 
     axes.vlines(times_s, 0, 1, transform=place, color=colour, linewidth=0.5, zorder=0.9)
 
 
+def lane_label(name: str) -> str:
+    return matplotlib_text(short_name(name, _LONGEST_NAME))
+
+
 def lanes_height_in(count: int) -> float:
     return min(max(_LANE_IN * count, 0.35), _TALLEST_IN)
 
@@ -96,7 +100,7 @@ def _image(
     extent = (timeline.edges_s[0], timeline.edges_s[-1], len(names) - 0.5, -0.5)
     image = axes.imshow(cells, extent=extent, aspect="auto", interpolation="none", **style)
     every = int(np.ceil(len(names) * _LABEL_IN * axes.figure.dpi / axes.bbox.height))
-    labels = [matplotlib_text(name, LONGEST_NAME) for name in names[::every]]
+    labels = [lane_label(name) for name in names[::every]]
     axes.set_yticks(range(0, len(names), every), labels)
     axes.tick_params(axis="y", length=0)
     axes.grid(False)

@@ -70,7 +70,7 @@ def draw_stack(
 
 def title_legend(axes: Axes, handles: Sequence[Artist]) -> None:
     """In one row, at the right of the title."""
-    spacing = {"handlelength": 1.4, "handletextpad": 0.4, "columnspacing": 1.0, "borderpad": 0}
+    spacing = {"handlelength": 1.3, "handletextpad": 0.35, "columnspacing": 0.8, "borderpad": 0}
     place = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0.5}
     add_legend(axes, handles=handles, ncols=len(handles), **place, **spacing)
 

@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.patches import Patch
 
 from twin.report.analysis.findings import Findings
 from twin.report.analysis.shares import shares_of
@@ -21,7 +22,7 @@ from twin.report.analysis.timeline import ABSENT, MOST_LINES, Signal, Timeline
 from twin.report.canvas import SMALL_PT
 from twin.report.figures import marks
 from twin.report.figures.stack import Panel, blank, log_scale, title_legend
-from twin.report.style import GRID, INK, MUTED, colour, matplotlib_text
+from twin.report.style import GRID, INK, MUTED, colour, matplotlib_text, short_name
 from twin.report.wording import instant
 
 # Fewer than the pixels across the narrowest image, so that no column is dropped in drawing it.
@@ -39,11 +40,12 @@ def _heat_panel(title: str, timeline: Timeline, values: np.ndarray, label: str) 
     return Panel(title, "loop", min(marks.lanes_height_in(len(values)), 1.5), draw)
 
 
-def _loop_key(timeline: Timeline) -> dict[str, str]:
-    longest = max(48 // len(timeline.rows.names), 6)
-    names = enumerate(timeline.rows.names)
-    # Names cut short may coincide; the padding keeps them apart as keys.
-    return {matplotlib_text(name, longest) + "\u200b" * i: colour(i) for i, name in names}
+def _loop_key(timeline: Timeline) -> list[Patch]:
+    """Names are cut so that all fit beside a title."""
+    names = timeline.rows.names
+    longest = max(64 // len(names) - 4, 5)
+    labels = (matplotlib_text(short_name(name, longest)) for name in names)
+    return [Patch(label=label, facecolor=colour(loop)) for loop, label in enumerate(labels)]
 
 
 def cost_panels(findings: Findings) -> list[Panel]:
@@ -125,7 +127,7 @@ def _pairs(findings: Findings, timeline: Timeline) -> Panel:
     def draw_sensors(axes: Axes) -> None:
         colours = [*map(colour, range(len(names))), GRID]
         marks.lanes(axes, timeline, codes, colours, [sensors[sensor] for sensor in used])
-        title_legend(axes, marks.key_patches(_loop_key(timeline) | {"sensor absent": GRID}))
+        title_legend(axes, [*_loop_key(timeline), Patch(label="absent", facecolor=GRID)])
 
     return Panel("Pairing", "", marks.lanes_height_in(len(used)), draw_sensors)
 
@@ -159,8 +161,8 @@ def _rates(timeline: Timeline) -> Panel:
             marks.steps(axes, timeline.edges_s, cner[loop], color=colour(loop), width=0.8)
             marks.steps(axes, timeline.edges_s, needed[loop], color=colour(loop), linestyle="--")
         axes.set_ylim(bottom=0)
-        need = marks.key_line("needed for stability", MUTED, "--")
-        title_legend(axes, [*marks.key_patches(_loop_key(timeline)), need])
+        need = marks.key_line("needed for stability" if len(cner) <= 4 else "need", MUTED, "--")
+        title_legend(axes, [*_loop_key(timeline), need])
 
     return Panel("CNER", "bits per cycle", 1.7, draw)
 

@@ -48,8 +48,7 @@ function laneAxis(named, height, title) {
   const short = ticktext.every((text) => text.length <= 5);
   const range = [named.length - 0.5, -0.5];
   const tickfont = { size: 10 };
-  const ticks = { tickvals, ticktext, tickfont, ticklabeloverflow: "allow" };
-  return axis(short ? title : "", { range, showgrid: false, ...ticks });
+  return axis(short ? title : "", { range, tickvals, ticktext, tickfont, showgrid: false });
 }
 
 /** A step line that breaks where a value is missing. */
@@ -58,9 +57,9 @@ function steps(edges, values, line) {
   values.forEach((value, i) => {
     const known = Number.isFinite(value) ? value : null;
     if (i && known === y.at(-1)) x[x.length - 1] = edges[i + 1];
-    else x.push(edges[i], edges[i + 1]), y.push(known, known);
+    else (x.push(edges[i], edges[i + 1]), y.push(known, known));
   });
-  return { type: "scatter", mode: "lines", x, y, line: { width: 1.2, ...line } };
+  return { type: "scatter", mode: "lines", x, y, line: { width: 1.2, simplify: false, ...line } };
 }
 
 function heatmap(buckets, z, zmin, zmax, colorscale) {
@@ -132,7 +131,8 @@ function glyphKey(label, glyph, colour) {
   return element("span", "", mark, label);
 }
 
-const outageKeys = (alpha = "") => look.states.slice(1).map(([name, c]) => patchKey(name, c + alpha));
+const outageKeys = (alpha = "") =>
+  look.states.slice(1).map(([name, c]) => patchKey(name, c + alpha));
 const loopKeys = (loops) => loops.map((k) => patchKey(run.loops[k].name, run.loops[k].colour));
 
 function heatKeys([low, high], unit) {

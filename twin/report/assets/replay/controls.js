@@ -48,7 +48,8 @@ function drawClock() {
   byId("slider").value = view.time;
   byId("clock").textContent = seconds(view.time, view.to - view.from < 20 ? 3 : 1);
   byId("slider").ariaValueText = byId("clock").textContent;
-  const current = eventItems[listedEvents().findLast(({ time }) => time <= view.time + 1e-6)?.index];
+  const current =
+    eventItems[listedEvents().findLast(({ time }) => time <= view.time + 1e-6)?.index];
   const before = document.querySelector("#events .current");
   if (current === before) return;
   before?.classList.remove("current");
@@ -67,12 +68,15 @@ function drawChoice() {
     row.hidden = !names.has(row.dataset.loop);
   }
   const count = `${view.chosen.size} of ${run.loops.length}`;
-  byId("filter").firstElementChild.textContent = `Choose loops${view.chosen.size ? ` (${count})` : ""}`;
+  byId("filter").firstElementChild.textContent =
+    `Choose loops${view.chosen.size ? ` (${count})` : ""}`;
 }
 
-function onClick({ target }) {
+function onClick({ target, detail: mouseClicks }) {
   const button = target.closest("button");
   if (!button) return;
+  // So that Space goes on meaning play, and does not press this button again.
+  if (mouseClicks) button.blur();
   const { jump, choose } = button.dataset;
   if (jump !== undefined) {
     jumpTo(Number(jump));

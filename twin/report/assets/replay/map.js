@@ -1,4 +1,4 @@
-// The map and the table beside it, as things stood at the cursor. Trails cover the zoomed window.
+// The map and the table beside it, as things stood at the cursor. Robots' trails cover the zoom.
 
 const MAP_MARGIN = { l: 52, r: 6, t: 6, b: 36 };
 const DOWN = look.states.at(-1)[1];
@@ -19,13 +19,23 @@ const place = ([x, y]) => `(${Math.round(x)}, ${Math.round(y)}) m`;
 const rangeAt = (life, time) => life.range[1][Math.max(latest(life.range[0], time), 0)];
 
 function polyline(name, points, line, opacity = 1) {
-  return { name, type: "scatter", mode: "lines", ...columnsOf(points), line, opacity, hoverinfo: "skip" };
+  return {
+    name,
+    type: "scatter",
+    mode: "lines",
+    ...columnsOf(points),
+    line,
+    opacity,
+    hoverinfo: "skip",
+  };
 }
 
-function trailOf(life) {
+const tailStart = () => view.time - look.tail * (view.to - view.from);
+
+function trailOf(life, since) {
   if (life.t.length < 2) return [];
-  const points = [positionAt(life, view.from)];
-  const [first, last] = [latest(life.t, view.from) + 1, latest(life.t, view.time)];
+  const points = [positionAt(life, since)];
+  const [first, last] = [latest(life.t, since) + 1, latest(life.t, view.time)];
   for (let i = first; i <= last; i++) points.push([life.x[i], life.y[i]]);
   return [...points, positionAt(life, view.time), null];
 }
@@ -51,7 +61,7 @@ function linkTraces(loops, colour, few) {
   const at = (life) => positionAt(life, view.time);
   const rings = paired.flatMap(({ sensor }) => ringAround(at(sensor), rangeAt(sensor, view.time)));
   const links = paired.flatMap(({ robot, sensor }) => [at(robot), at(sensor), null]);
-  const trails = loops.flatMap(({ robot }) => trailOf(robot));
+  const trails = loops.flatMap(({ robot }) => trailOf(robot, view.from));
   return [
     polyline("ranges", rings, { color: colour, width: 1 }, few ? 0.6 : 0.13),
     polyline("trails", trails, { color: colour, width: few ? 2 : 1, dash: "2px,3px" }, 0.8),
@@ -66,12 +76,17 @@ function nodeTraces() {
     groups[view.time >= life.end ? "lost" : life.dropped ? "air-dropped" : life.kind].push(life);
   }
   const small = run.sensors.length > look.mostNamedSensors;
-  const trails = [groups.hub, groups.sensor, groups["air-dropped"]].flat().flatMap(trailOf);
+  const working = [groups.hub, groups.sensor, groups["air-dropped"]].flat();
+  const trails = working.flatMap((life) => trailOf(life, tailStart()));
   const markers = Object.entries(groups).map(([name, lives]) => {
     const { symbol, color, size } = NODE_LOOKS[name];
     const points = lives.map((life) => positionAt(life, view.time));
     const detail = (life) =>
-      name === "lost" ? `, lost at ${seconds(life.end)}` : life.range ? `, range ${number(rangeAt(life, view.time))} m` : "";
+      name === "lost"
+        ? `, lost at ${seconds(life.end)}`
+        : life.range
+          ? `, range ${number(rangeAt(life, view.time))} m`
+          : "";
     return {
       name,
       ...columnsOf(points),
@@ -81,7 +96,7 @@ function nodeTraces() {
       hoverinfo: "text",
     };
   });
-  return [polyline("drift", trails, { color: look.faint, width: 1, dash: "2px,3px" }), ...markers];
+  return [polyline("drift", trails, { color: look.muted, width: 1, dash: "2px,3px" }), ...markers];
 }
 
 function actuatorTrace(loops, few) {
@@ -108,9 +123,11 @@ function nameTraces(loops, few) {
   const height = (life) => positionAt(life, view.time)[1];
   const robots = (few ? loops : loops.filter((loop) => loop.down)).slice(0, MOST_NAMES);
   const above = ({ robot, sensor }) => !sensor || height(robot) >= height(sensor);
-  const lately = (time) => time <= view.time && view.time - time < (view.to - view.from) / 15;
+  const lately = (time) => tailStart() < time && time <= view.time;
   const news = run.lives.filter((life) =>
-    isLive(life, view.time) ? life.dropped && lately(life.t[0]) : lately(life.end) && view.time < life.lostUntil,
+    isLive(life, view.time)
+      ? life.dropped && lately(life.t[0])
+      : lately(life.end) && view.time < life.lostUntil,
   );
   const sensors = new Map(news.length <= MOST_NAMES ? news.map((life) => [life, false]) : []);
   for (const loop of robots) if (loop.sensor) sensors.set(loop.sensor, !above(loop));
@@ -127,7 +144,11 @@ function nameTraces(loops, few) {
   const color = robots.map((loop) => (loop.down ? DOWN : look.ink));
   return [
     names([...sensors], 7, { size: 11, color: look.muted }),
-    names(robots.map((loop) => [loop.robot, above(loop)]), 13, { size: 12, weight: 600, color }),
+    names(
+      robots.map((loop) => [loop.robot, above(loop)]),
+      13,
+      { size: 12, weight: 600, color },
+    ),
   ];
 }
 
@@ -135,7 +156,8 @@ function hazardLayers() {
   const present = run.hazards
     .map((hazard) => ({ hazard, outline: hazard.outlines[latest(hazard.t, view.time)] }))
     .filter(({ outline }) => outline?.rings.length);
-  const pathOf = (ring) => `M${sequence(ring.length / 2, (i) => ring.slice(2 * i, 2 * i + 2)).join("L")}Z`;
+  const pathOf = (ring) =>
+    `M${sequence(ring.length / 2, (i) => ring.slice(2 * i, 2 * i + 2)).join("L")}Z`;
   const shapes = present.map(({ hazard, outline }) => ({
     type: "path",
     path: outline.rings.map(pathOf).join(""),
@@ -213,16 +235,24 @@ function drawNow(loops) {
   const badness = ({ cell }) =>
     1e9 * cells.state[cell] + (cells.realized_cost[cell] / cells.floor_cost[cell] || 0);
   const crowded = isCrowded();
-  const listed = crowded ? loops.toSorted((a, b) => badness(b) - badness(a)).slice(0, MOST_ROWS) : loops;
+  const listed = crowded
+    ? loops.toSorted((a, b) => badness(b) - badness(a)).slice(0, MOST_ROWS)
+    : loops;
   const rows = listed.map(({ name, colour, cell, down }) => {
     const bits = ["cner_bits", "needed_bits"].map((column) => number(cells[column][cell], 3));
     const label = crowded ? name : [swatch(colour), name];
-    const made = row("td", label, standing(cell), bits.join(" / "), number(cells.realized_cost[cell], 3));
+    const made = row(
+      "td",
+      label,
+      standing(cell),
+      bits.join("/"),
+      number(cells.realized_cost[cell], 3),
+    );
     made.children[1].classList.toggle("bad", down);
     return made;
   });
   const served = `${loops.filter((loop) => !loop.down).length} of ${loops.length} served`;
-  const header = row("th", crowded ? "Worst now" : "Now", served, "bits / need", "cost");
+  const header = row("th", crowded ? "Worst now" : "Now", served, "bits/need", "cost");
   byId("now").hidden = !run.loops.length;
   byId("now").replaceChildren(element("thead", "", header), element("tbody", "", ...rows));
 }

@@ -1,9 +1,11 @@
 // What each timeline shows. A panel is { title, keys, height, traces, yaxis, shapes, tip }, where
 // tip(bucket, across) gives the lines of the tooltip, `across` running from 0 at the top to 1.
 
-const laneAt = (items, across) => items[clamp(Math.floor(across * items.length), 0, items.length - 1)];
+const laneAt = (items, across) =>
+  items[clamp(Math.floor(across * items.length), 0, items.length - 1)];
 const lanesHeight = (count, most) => clamp(15 * count, 22, most);
-const valuesOf = (buckets, loop, column) => buckets.worst.get(loop).map((cell) => cells[column][cell]);
+const valuesOf = (buckets, loop, column) =>
+  buckets.worst.get(loop).map((cell) => cells[column][cell]);
 const highest = (series) => series.flat().reduce((top, value) => (value > top ? value : top), 0);
 
 function loopTip(buckets, loop, bucket) {
@@ -25,7 +27,11 @@ function loopLanes(buckets, loops, most, panel) {
   const height = lanesHeight(loops.length, most);
   return {
     height,
-    yaxis: laneAxis(loops.map((loop) => run.loops[loop]), height, "loop"),
+    yaxis: laneAxis(
+      loops.map((loop) => run.loops[loop]),
+      height,
+      "loop",
+    ),
     shapes: laneGaps(loops.length),
     tip: (bucket, across) => loopTip(buckets, laneAt(loops, across), bucket),
     ...panel,
@@ -50,7 +56,9 @@ function eventPanel(buckets) {
   };
   return {
     title: "Events",
-    keys: used.map(({ label, glyph, colour }) => glyphKey(label, glyph, colour)),
+    keys: used.length
+      ? used.map(({ label, glyph, colour }) => glyphKey(label, glyph, colour))
+      : ["none"],
     height: 11 * used.length + 4,
     traces,
     yaxis: axis("", { range: [used.length - 0.4, -0.6], visible: false }),
@@ -70,9 +78,11 @@ function costPanels(buckets, loops) {
     return [loopLanes(buckets, loops, 384, { title: "Realized cost", keys, traces })];
   }
   const lines = run.costLines;
-  const keys = lines.toReversed().map(({ label, colour, width, dash }) =>
-    lineKey(label, colour || run.loops[loops[0]].colour, dash, Math.ceil(width)),
-  );
+  const keys = lines
+    .toReversed()
+    .map(({ label, colour, width, dash }) =>
+      lineKey(label, colour || run.loops[loops[0]].colour, dash, Math.ceil(width)),
+    );
   const noted = run.events.filter(([, , note]) => note).map(([time]) => time);
   return loops.map((loop, place) => {
     const series = lines.map((line) => valuesOf(buckets, loop, line.column));
@@ -104,14 +114,17 @@ function ratePanel(buckets, loops) {
     });
   }
   const drawn = (series, line) =>
-    loops.map((loop, k) => steps(buckets.edges, series[k], { color: run.loops[loop].colour, ...line }));
+    loops.map((loop, k) =>
+      steps(buckets.edges, series[k], { color: run.loops[loop].colour, ...line }),
+    );
   return {
-    title: "CNER",
+    title: "Command rate (CNER)",
     keys: [...loopKeys(loops), lineKey("needed for stability", look.muted, "dashed")],
     height: 140,
     traces: [...drawn(got, {}), ...drawn(needed, { dash: DASHES.dashed })],
     yaxis: linearAxis("bits per cycle", highest([...got, ...needed]) || 1),
-    tip: (bucket) => loops.map((k) => `${run.loops[k].name}: ${rateOf(buckets.worst.get(k)[bucket])}`),
+    tip: (bucket) =>
+      loops.map((k) => `${run.loops[k].name}: ${rateOf(buckets.worst.get(k)[bucket])}`),
   };
 }
 
@@ -129,7 +142,9 @@ function pairingPanel(buckets, loops) {
   const codes = used.map((sensor) =>
     sequence(buckets.count, (i) => {
       const place = paired.findIndex((row) => row[i] === sensor);
-      return place >= 0 || liveAt(run.sensors[sensor].name, buckets.edges[i]) ? place : loops.length;
+      return place >= 0 || liveAt(run.sensors[sensor].name, buckets.edges[i])
+        ? place
+        : loops.length;
     }),
   );
   const height = Math.max(12 * used.length, 22);
@@ -138,7 +153,11 @@ function pairingPanel(buckets, loops) {
     keys: [...loopKeys(loops), patchKey("sensor lost or yet to come", look.grid)],
     height,
     traces: [lanes(buckets, codes, [...loops.map((loop) => run.loops[loop].colour), look.grid])],
-    yaxis: laneAxis(used.map((sensor) => run.sensors[sensor]), height, "sensor"),
+    yaxis: laneAxis(
+      used.map((sensor) => run.sensors[sensor]),
+      height,
+      "sensor",
+    ),
     shapes: laneGaps(used.length),
     tip: (bucket, across) => {
       const place = laneAt(codes, across)[bucket];
@@ -154,7 +173,13 @@ function bottleneckPanel(buckets, loops) {
   return loopLanes(buckets, loops, 128, {
     title: "Bottleneck",
     keys: look.limits.map(([label, colour]) => patchKey(label, colour)),
-    traces: [lanes(buckets, codes, look.limits.map(([, colour]) => colour))],
+    traces: [
+      lanes(
+        buckets,
+        codes,
+        look.limits.map(([, colour]) => colour),
+      ),
+    ],
   });
 }
 
@@ -203,7 +228,9 @@ function signalPanel(buckets, signal, rollbacks) {
     traces: [steps(signal.edges.subarray(first), values, { color: look.ink, width: 1 })],
     yaxis: signal.log ? logAxis(signal.unit, [values]) : linearAxis(signal.unit, top),
     shapes: rules(rollbacks, look.rollback),
-    tip: (i) => [`${signal.title}: ${number(signal.values[latest(signal.edges, buckets.edges[i])])}`],
+    tip: (i) => [
+      `${signal.title}: ${number(signal.values[latest(signal.edges, buckets.edges[i])])}`,
+    ],
   };
 }
 
@@ -213,7 +240,10 @@ function allPanels(buckets) {
   if (!loops.length) return [eventPanel(buckets)];
   return [
     eventPanel(buckets),
-    ...timed([...costPanels(buckets, loops), ...run.traces.map((s) => signalPanel(buckets, s, []))]),
+    ...timed([
+      ...costPanels(buckets, loops),
+      ...run.traces.map((s) => signalPanel(buckets, s, [])),
+    ]),
     ...timed([ratePanel, pairingPanel, bottleneckPanel].map((panel) => panel(buckets, loops))),
     ...timed(run.budgets.map((budget) => sharePanel(buckets, loops, budget))),
     ...timed(run.signals.map((signal) => signalPanel(buckets, signal, run.rollbacks))),

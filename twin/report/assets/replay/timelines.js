@@ -56,7 +56,7 @@ function layoutOf(panel, width) {
     height: panel.height + margin.t + margin.b,
     margin,
     xaxis,
-    yaxis: panel.yaxis,
+    yaxis: { ...panel.yaxis, ticklabeloverflow: "allow" },
     shapes: panel.shapes ?? [],
     font: FONT,
     showlegend: false,
