@@ -196,6 +196,9 @@ def _against_bound(findings: Findings) -> str:
             f"{text} It can be less, since the bound is a long-run mean: it soars when a rate dips "
             "close to what stability needs, and such dips ended before the cost caught up."
         )
+    kicks = findings.breakdown.totals.get("disturbance", 0.0)
+    if 0 < summary["realized_cost"] - summary["bound_cost"] < 2 * kicks:
+        return f"{text} Most of the excess is recovery from kicks."
     if reachable > _LOOSE:
         return f"{text} The bound is loose here: the best coder needs {number(reachable, 3)} times."
     if value < 1 or (high is not None and 2 * value - high < 1):

@@ -18,19 +18,27 @@ from twin.report.wording import instant
 
 _FRAMES, _FRAME_MS, _LAST_FRAME_MS = 120, 150, 2000
 _SIZE_IN = (7.2, 7.0)
-_STRIP_COLUMNS = 280
+_STRIP_COLUMNS, _COLOURS = 280, 256
 _NOTE_FRAMES = 16
 
 
 def write_animation(findings: Findings, path: Path) -> None:
     with drawing():
         frames = list(_frames(findings))
-    # One palette for all frames, so that no colour flickers.
-    samples = np.vstack([np.asarray(frame) for frame in frames[:: len(frames) // 6]])
-    palette = Image.fromarray(samples).quantize(method=Image.Quantize.FASTOCTREE)
-    first, *rest = (frame.quantize(palette=palette, dither=Image.Dither.NONE) for frame in frames)
+    first, *rest = _with_one_palette(frames)
     durations_ms = [_FRAME_MS] * len(rest) + [_LAST_FRAME_MS]
     first.save(path, "GIF", save_all=True, append_images=rest, duration=durations_ms, loop=0)
+
+
+def _with_one_palette(frames: list[Image.Image]) -> list[Image.Image]:
+    """The commonest colours are kept exactly, so that none flickers and pale fills survive."""
+    samples = np.vstack([np.asarray(frame) for frame in frames[:: len(frames) // 6]])
+    counted = Image.fromarray(samples).getcolors(samples.size) or []
+    common = [colour for _, colour in sorted(counted, reverse=True)[: _COLOURS // 2]]
+    spread = Image.fromarray(samples).quantize(_COLOURS // 2, Image.Quantize.MAXCOVERAGE)
+    palette = Image.new("P", (1, 1))
+    palette.putpalette([*np.ravel(common).tolist(), *(spread.getpalette() or [])])
+    return [frame.quantize(palette=palette, dither=Image.Dither.NONE) for frame in frames]
 
 
 def _frames(findings: Findings) -> Iterator[Image.Image]:

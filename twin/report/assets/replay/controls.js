@@ -135,9 +135,10 @@ function followAddress() {
 function start() {
   const suits = SPEEDS.find((speed) => speed * REPLAY_S >= run.end - run.start) ?? SPEEDS.at(-1);
   byId("speed").append(...SPEEDS.map((s) => new Option(`${s}×`, s, false, s === suits)));
-  watch(["time", "zoom"], drawClock);
   watch(["time", "zoom"], drawCursor);
   watch(["time", "zoom", "loops"], drawMap);
+  // After the map, whose height settles that of the list of events.
+  watch(["time", "zoom"], drawClock);
   watch(["zoom", "loops"], drawTimelines);
   watch(["loops"], drawChoice);
 
