@@ -37,7 +37,7 @@ def _with_one_palette(frames: list[Image.Image]) -> list[Image.Image]:
     common = [colour for _, colour in sorted(counted, reverse=True)[: _COLOURS // 2]]
     spread = Image.fromarray(samples).quantize(_COLOURS // 2, Image.Quantize.MAXCOVERAGE)
     palette = Image.new("P", (1, 1))
-    palette.putpalette([*np.ravel(common).tolist(), *(spread.getpalette() or [])])
+    palette.putpalette([*np.array(common).ravel().tolist(), *(spread.getpalette() or [])])
     return [frame.quantize(palette=palette, dither=Image.Dither.NONE) for frame in frames]
 
 
