@@ -45,11 +45,11 @@ actuators:
 
 hazards:
   - id: flood water
-    circle: {center: [1000, 1900], radius: 100 m, growth: 1.5 m/s}
+    circle: {center: [1250, 1950], radius: 100 m, growth: 0.7 m/s}
     destroys: true
 
 events:
-  - every: 150 s
+  - every: 4.5 min
     drop_sensor:
       id: launched
       position: [800, 1400]
