@@ -17,7 +17,7 @@ STILL = {"channel.fading": "none", "orchestrator.policy": "exhaustive", "duratio
 
 def _cycle_us(link: LinkSettings, result: twin.Result) -> float:
     """The mean over the run's loops of the time for a cycle at their rates."""
-    scenario, times = result.scenario, []
+    scenario, times = twin.load("paper"), []
     rates = result.loops.groupby("actuator")["cner_bits"].first()
     for actuator in scenario.actuators:
         plant = actuator.plant.build(CYCLE_S, scenario.seed, actuator.id)

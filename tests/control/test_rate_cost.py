@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy.optimize import brentq
 
-from tests.control.builders import TANAKA, THREE_MODES, paper, plant, random_plant
+from tests.control.builders import TANAKA, THREE_MODES, paper, plant, random_plant, steady
 from twin.control.rate_cost import design_at
 
 # Bits a cycle: the least cost by Tanaka's SDP, and the bound of Fang et al., arXiv:2603.23217.
@@ -139,3 +139,13 @@ def test_the_curve_does_not_depend_on_the_units_of_the_states():
     inverse = np.linalg.inv(T)
     rescaled = plant(A=T @ A @ inverse, B=T @ B, W=T @ W @ T, Q=inverse @ inverse)
     assert rescaled.achievable_cost(3.27191) == pytest.approx(40, rel=1e-4)
+
+
+def test_one_noise_driving_many_unstable_modes():
+    rng = np.random.default_rng(3)
+    A, push = np.triu(rng.integers(-2, 3, (4, 4))), rng.normal(size=(4, 1))
+    degenerate = plant(A=A, B=rng.normal(size=(4, 4)), W=push @ push.T)
+    assert not any("extrapolation" in sentence for sentence in degenerate.warnings())
+    bits = degenerate.stabilising_bits + 0.5
+    realized = steady(degenerate, bits, 40_000).realized_cost
+    assert realized == pytest.approx(degenerate.achievable_cost(bits), rel=0.03)

@@ -24,6 +24,8 @@ _NOISE_RIDGE = 1e-9
 # A curve needs a positive scale even where the bound ignores the rate.
 _NEGLIGIBLE = 1e-15
 _LOOSE_RATIO = 1.1
+_SHORT_TABLE_BITS = 0.02
+_SHORT_TABLE_EXCESS = 50
 _LARGEST = 1e100
 
 
@@ -129,6 +131,13 @@ class MatrixPlant(Plant):
             found.append(
                 f"The paper's bound is finite at rates that cannot hold this plant, which needs "
                 f"more than {self.stabilising_bits:.4g} bits a cycle."
+            )
+        table = self.table()
+        is_short = table.bits[0] > self.stabilising_bits + _SHORT_TABLE_BITS * self.states
+        if is_short and table.excess[0] < _SHORT_TABLE_EXCESS * self.floor_cost:
+            found.append(
+                f"This plant's exact curve could be solved only down to {table.bits[0]:.3g} bits a "
+                "cycle; below that, achievable_cost is an extrapolation."
             )
         return found
 

@@ -18,6 +18,8 @@ from twin.arrays import Floats
 
 _TOLERANCE = 1e-9
 _COARSE_TOLERANCE = 1e-5
+_DEGENERATE_CHANGE = 0.03
+_DEGENERATE_TOLERANCE = 3e-4
 _MAX_ROUNDS = 16
 _FIRST_STEPS = 5
 _NEWTON_WORTH = 60
@@ -65,6 +67,7 @@ def design_at(problem: Problem, price: float, near: Design | None = None) -> Des
     tolerance = _TOLERANCE if is_small else _COARSE_TOLERANCE
     last_change, steps = math.inf, _FIRST_STEPS
     for _ in range(_MAX_ROUNDS):
+        before = design
         # Plain steps are sure, but a slow plant needs thousands; Newton's need a good start.
         for _ in range(steps):
             point = _image(design)
@@ -79,8 +82,21 @@ def design_at(problem: Problem, price: float, near: Design | None = None) -> Des
         # On a badly scaled plant, rounding halts progress short of the tolerance.
         if change <= tolerance or last_change / 2 <= change < _COARSE_TOLERANCE:
             return replace(design, converged=True)
+        if (
+            steps > _NEWTON_WORTH
+            and change < _DEGENERATE_CHANGE
+            and _agree(problem, before, design)
+        ):
+            return replace(design, converged=True)
         last_change, steps = change, math.ceil(steps * 1.4)
     return design
+
+
+def _agree(problem: Problem, old: Design, new: Design) -> bool:
+    """With singular noise, Σ and N may creep for ever in directions that affect neither figure."""
+    margins = (design.bits - problem.stabilising_bits for design in (old, new))
+    is_same_rate = math.isclose(*margins, rel_tol=_DEGENERATE_TOLERANCE)
+    return is_same_rate and math.isclose(old.excess, new.excess, rel_tol=_DEGENERATE_TOLERANCE)
 
 
 def _image(design: Design) -> Floats:
