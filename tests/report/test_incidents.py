@@ -40,6 +40,13 @@ def test_a_spike_is_measured_against_the_loops_usual_cost():
     assert (spike.peak_over_usual, spike.extra_cost) == pytest.approx((10, 18 / 20))
 
 
+def test_a_cost_that_hovers_at_the_threshold_is_one_spike():
+    rows = steady(40)
+    rows[10:16] = [stretch(t, t + 1, realized_cost=6.1 if t % 2 else 5.9) for t in range(10, 16)]
+    (spike,) = incidents(records_of(rows))
+    assert (spike.start_s, spike.length_s) == (10, 6)
+
+
 def test_the_ordinary_scatter_of_a_small_plant_is_no_spike():
     costs = np.random.default_rng(2).exponential(2, 300)
     assert (costs > 3 * np.median(costs)).sum() > 20
@@ -112,3 +119,15 @@ def test_an_unfinished_run_and_its_warnings_are_announced():
     unfinished, warning = cautions(Findings(records))
     assert "stopped at 3 s" in unfinished
     assert warning == "The bound is loose."
+
+
+def test_a_loop_that_returns_is_named_for_the_squeeze_on_another():
+    heavy = actuator("b", 3000, plant={"states": 4, "entropy": 17})
+    run = play(
+        hub={"cpu": 5e7, "bandwidth": 1e6},
+        sensors=[sensor("s"), sensor("t", 3000)],
+        actuators=[actuator("a"), heavy],
+        events=[{"at": 0, "fail": "t"}, {"at": 7, "restore": "t"}],
+    )
+    (spike,) = (each for each in incidents(run) if each.loop == "a")
+    assert (spike.start_s, spike.trigger) == (7, "b is served through t")

@@ -77,9 +77,13 @@ def find_incidents(rows: Stretches, triggers: Triggers, epoch_s: float) -> list[
         weighty = rows.length_s[span] @ (level[span] - 1) >= epoch_s
         return bool(rows["incident"][span].any() or (weighty and not after_outage))
 
-    high = rows.served & ((level > np.maximum(SPIKE_LEVEL, scatter)) | rows["incident"])
+    threshold = np.maximum(SPIKE_LEVEL, scatter)
+    high = rows.served & ((level > threshold) | rows["incident"])
+    # A spike takes in its shoulders, so that a cost which hovers at the threshold is one spike.
+    raised = high | (rows.served & (level > threshold * RECOVERED_LEVEL / SPIKE_LEVEL))
+    spikes = (span for span in runs_of(raised, rows.follows) if high[span].any())
     found = [incident(OUTAGE, span) for span in runs_of(~rows.served, rows.follows)]
-    found += [incident(SPIKE, span) for span in runs_of(high, rows.follows) if stands_out(span)]
+    found += [incident(SPIKE, span) for span in spikes if stands_out(span)]
     return sorted(found, key=lambda each: each.start_s)
 
 

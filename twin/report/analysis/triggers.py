@@ -35,7 +35,9 @@ class Triggers:
             return self._opening(row)
         if own := self._mishap(row):
             return own
-        others = [event for event in self._coinciding(row) if self._is(event, "loss", _HARMFUL)]
+        # A loop that is served again squeezes the others. Beside an outage it is only the winner.
+        harmful = (*_HARMFUL, "served") if rows.served[row] else _HARMFUL
+        others = [event for event in self._coinciding(row) if self._is(event, "loss", harmful)]
         if elsewhere := self._first_kind(others) or self._sensor_taken(row):
             return elsewhere
         cut, falling = self._cut_budget(row)
