@@ -10,7 +10,7 @@ command line starts quickly.
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from twin.errors import InputError, TwinError
+from twin.errors import InputError, InputWarning, TwinError
 from twin.version import __version__
 
 if TYPE_CHECKING:
@@ -38,6 +38,7 @@ _HOMES = {
 
 __all__ = [
     "InputError",
+    "InputWarning",
     "Result",
     "Scenario",
     "StudyResult",

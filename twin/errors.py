@@ -7,3 +7,7 @@ class TwinError(Exception):
 
 class InputError(TwinError, ValueError):
     """The user's input is at fault; the message gives file, place, cause and fix. Exit code 2."""
+
+
+class InputWarning(UserWarning):
+    """The input was read, but on an assumption that its author should confirm."""

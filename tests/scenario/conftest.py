@@ -2,7 +2,7 @@ import warnings
 
 import pytest
 
-from twin.scenario.problems import InputWarning
+from twin.errors import InputWarning
 
 
 @pytest.fixture(autouse=True)

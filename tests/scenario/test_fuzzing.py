@@ -12,11 +12,10 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from tests.scenario.builders import ORIGIN, mission, write
-from twin.errors import InputError
+from twin.errors import InputError, InputWarning
 from twin.scenario import library
 from twin.scenario.dump import to_yaml
 from twin.scenario.loader import load
-from twin.scenario.problems import InputWarning
 
 FUZZ = settings(
     max_examples=int(os.environ.get("TWIN_FUZZ_EXAMPLES", 40)),

@@ -12,11 +12,11 @@ from tests.scenario.builders import (
     refusal,
     write,
 )
+from twin.errors import InputWarning
 from twin.scenario import library
 from twin.scenario.dump import to_dict, to_yaml
 from twin.scenario.loader import load, load_stored
 from twin.scenario.overrides import parse_assignments
-from twin.scenario.problems import InputWarning
 from twin.scenario.schema.nodes import Sensor
 
 ODD = """\

@@ -11,8 +11,8 @@ from tests.scenario.builders import (
     refusal,
     with_table,
 )
+from twin.errors import InputWarning
 from twin.scenario.loader import load
-from twin.scenario.problems import InputWarning
 
 CLEAN = "id,x,y,range\nPumpe Süd,1500.5,-20,800\n007,3,4,NA\nno,5,6,1200\n"
 EXPECTED = [("Pumpe Süd", (1500.5, -20), 800), ("007", (3, 4), 1000), ("no", (5, 6), 1200)]

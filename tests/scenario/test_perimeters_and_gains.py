@@ -11,8 +11,8 @@ from tests.scenario.builders import (
     refusal,
     write,
 )
+from twin.errors import InputWarning
 from twin.scenario.loader import load
-from twin.scenario.problems import InputWarning
 
 CELL_M2 = METRES_PER_MILLIDEGREE_EAST * METRES_PER_MILLIDEGREE_NORTH
 

@@ -12,9 +12,9 @@ from tests.scenario.builders import (
     with_track,
     write,
 )
+from twin.errors import InputWarning
 from twin.scenario.dump import to_dict, to_yaml
 from twin.scenario.loader import load
-from twin.scenario.problems import InputWarning
 
 EXPECTED = ((0, 0, 0), (30, 100, 0), (150, 100, 500))
 NORTHWARD = [(0, 0, 0), (30, 0, METRES_PER_MILLIDEGREE_NORTH)]

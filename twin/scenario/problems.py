@@ -9,7 +9,7 @@ from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
-from twin.errors import InputError
+from twin.errors import InputError, InputWarning
 
 NOTHING = object()
 """Stands for a value that is not to be shown."""
@@ -18,10 +18,6 @@ _MOST_PROBLEMS = 20
 _LONGEST_SHOWN = 80
 _MOST_COMPARED = 6000
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
-
-
-class InputWarning(UserWarning):
-    """The input was read, but on an assumption that its author should confirm."""
 
 
 class Place(NamedTuple):

@@ -11,9 +11,9 @@ from dataclasses import dataclass
 from itertools import product
 
 from twin import limits
-from twin.errors import InputError
+from twin.errors import InputError, InputWarning
 from twin.scenario.loader import load
-from twin.scenario.problems import InputWarning, shown
+from twin.scenario.problems import shown
 from twin.scenario.schema.scenario import Scenario
 from twin.scenario.sources import Source
 from twin.studies.job import Recipe, recipe_of
