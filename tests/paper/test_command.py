@@ -22,6 +22,7 @@ FIGURES = [
     "rates",
     "control-aware",
     "limits",
+    "faster-cpu",
 ]
 
 

@@ -15,7 +15,7 @@ INF = math.inf
 
 def test_a_scheme_that_loses_the_hard_draws_is_not_better_for_it():
     contrast = Contrast.of(np.array([2.0, 2.0, INF, INF]), np.array([1.0, 2.0, 50.0, INF]))
-    assert contrast == Contrast(excess=pytest.approx(1 / 3), worse=2, better=0)
+    assert contrast == Contrast(excess=pytest.approx(1 / 3), typical=0.5, worse=2, better=0)
     assert contrast.is_worse(0.3)
     assert not contrast.is_worse(0.4)
 

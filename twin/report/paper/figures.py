@@ -8,7 +8,13 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
-from matplotlib.ticker import LogLocator, NullFormatter, PercentFormatter, StrMethodFormatter
+from matplotlib.ticker import (
+    LogLocator,
+    MaxNLocator,
+    NullFormatter,
+    PercentFormatter,
+    StrMethodFormatter,
+)
 
 from twin.report.canvas import SMALL_PT, add_legend, new_figure, style_axes
 from twin.report.style import FAINT, INK, MUTED, colour
@@ -19,6 +25,7 @@ from twin.studies.paper.setup import SIDE_M
 Line = Mapping[str, Any]
 
 _COST, _BANDWIDTH = "LQR cost, summed over the loops", "Bandwidth (MHz)"
+_LEGEND_COLUMNS = 5
 
 
 def tightness(table: pd.DataFrame) -> Figure:
@@ -51,12 +58,15 @@ def topology(table: pd.DataFrame) -> Figure:
         (table[table["kind"] == "hub"], "Hub", "*", INK, 150),
     ):
         axes.scatter(nodes["x_m"], nodes["y_m"], size, shade, marker=marker, label=label, zorder=3)
-    for nodes, trait, rise in ((sensors, "cycles_per_bit", -13), (actuators, "entropy_bits", 7)):
+    for nodes, trait, offset_pt in (
+        (sensors, "cycles_per_bit", (0, -13)),
+        (actuators, "entropy_bits", (-24, -3)),
+    ):
         for node in nodes.to_dict("records"):
             axes.annotate(
                 f"{node['id']} ({node[trait]:g})",
                 (node["x_m"], node["y_m"]),
-                (0, rise),
+                offset_pt,
                 textcoords="offset points",
                 ha="center",
                 fontsize=SMALL_PT,
@@ -99,9 +109,12 @@ def sweep(title: str, lines: Sequence[tuple[pd.DataFrame, Line]]) -> Figure:
         median.plot(mhz, rows["median_cost"].replace(np.inf, np.nan), **look)
         served.plot(mhz, rows["served_draws"] / rows["draws"], **look)
     _log_costs(mean)
+    served.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
     served.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
-    served.set_ylim(min(served.get_ylim()[0], 0.8), 1.02)
-    add_legend(figure, loc="outside lower center", ncols=6, handlelength=3)
+    lowest = min(served.get_ylim()[0], 0.8)
+    served.set_ylim(lowest, 1 + 0.05 * (1 - lowest))
+    columns = len(lines) if len(lines) <= _LEGEND_COLUMNS else 2
+    add_legend(figure, loc="outside lower center", ncols=columns, handlelength=3)
     return figure
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from twin.studies.paper.claims import CONVERGED, MARKED, NEAR, Claim, signed
 from twin.studies.paper.run import Results
-from twin.studies.paper.schemes import LOAC, LOAC_WIDE, OPTIMUM, SCHEMES
+from twin.studies.paper.schemes import FASTER_CPU_GHZ, LOAC, LOAC_WIDE, OPTIMUM, SCHEMES
 from twin.studies.paper.setup import QUICK
 from twin.studies.paper.statistics import Contrast, costs
 
@@ -36,6 +36,8 @@ def page(results: Results, claims: list[Claim]) -> str:
         marked=MARKED,
         converged=CONVERGED,
         setup=setup,
+        faster_ghz=FASTER_CPU_GHZ,
+        faster_table=_faster_cpu(results),
         low=low,
         high=high,
         points=len(setup.bandwidths_mhz),
@@ -69,11 +71,24 @@ def _schemes(results: Results) -> str:
         served = np.isfinite(cost)
         if scheme == OPTIMUM and served.any():
             return f"cost {cost[served].mean():.2f} ({served.sum()})"
-        return f"{signed(Contrast.of(cost, best).excess)} ({served.sum()})"
+        contrast = Contrast.of(cost, best)
+        return f"{signed(contrast.excess)} / {signed(contrast.typical)} ({served.sum()})"
 
     names = (OPTIMUM, LOAC, LOAC_WIDE, *SCHEMES[1:])
     rows = ((f"`{name}`", *(cell(name, mhz) for mhz in judged)) for name in names)
     return _table(("Scheme", *(f"{mhz:g} MHz" for mhz in judged)), rows)
+
+
+def _faster_cpu(results: Results) -> str:
+    judged = results.setup.actors_mhz
+
+    def cell(scheme: str, mhz: float) -> str:
+        cost = costs(results.faster_cpu, scheme=scheme, bandwidth_mhz=mhz)
+        return f"{cost[np.isfinite(cost)].mean():.2f} ({np.isfinite(cost).sum()})"
+
+    names = results.faster_cpu["scheme"].unique()
+    rows = ((f"`{name}`", *(cell(name, mhz) for mhz in judged)) for name in names)
+    return _table(("Mean cost (draws served)", *(f"{mhz:g} MHz" for mhz in judged)), rows)
 
 
 def _layouts(results: Results) -> str:
@@ -85,7 +100,7 @@ def _layouts(results: Results) -> str:
         )
         served = np.isfinite(cost)
         excess = cost[served] / best[served] - 1
-        median = signed(float(np.median(excess))) if served.any() else "none"
+        median = signed(Contrast.of(cost, best).typical)
         return str(served.sum()), str((excess <= NEAR).sum()), median
 
     columns = ("served", "near the optimum", "median excess")

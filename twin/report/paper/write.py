@@ -16,6 +16,7 @@ from twin.studies.paper.claims import Claim
 from twin.studies.paper.run import Results
 from twin.studies.paper.schemes import (
     AWARE_SCHEMES,
+    FASTER_CPU_GHZ,
     LOAC,
     LOAC_WIDE,
     OPTIMUM,
@@ -32,6 +33,8 @@ _COMPARISONS = {
 }
 _DASHES = ("-", "--")
 _DECIMALS = 5
+# Markers shrink from one line to the next, so that lines that coincide can all be seen.
+_MARKER_SIZES = (6, 8, 5.5, 3)
 
 
 def write_paper(results: Results, claims: list[Claim], folder: Path) -> Path:
@@ -43,6 +46,7 @@ def write_paper(results: Results, claims: list[Claim], folder: Path) -> Path:
         "training": (results.training, figures.training(results.training[printed])),
         **{name: _comparison(results, *entry) for name, entry in _COMPARISONS.items()},
         "limits": _limits(results.limits),
+        "faster-cpu": _faster_cpu(results.faster_cpu),
     }
     for name, (_, figure) in shown.items():
         for kind in ("png", "pdf"):
@@ -77,22 +81,36 @@ def _comparison(
         LOAC: f"LOAC, I = {learning.min_candidates}",
         LOAC_WIDE: f"LOAC, I = {learning.candidates}",
     }
-    # Markers shrink from one line to the next, so that lines that coincide can all be seen.
-    looks: dict[str, dict[str, object]]
-    looks = {OPTIMUM: {"color": INK, "linestyle": "--", "zorder": 5, "linewidth": 1.0}} | {
-        name: {"color": colour(index), "marker": MARKERS[index], "markersize": size}
-        for index, (name, size) in enumerate(zip((LOAC, *rivals), (5, 7, 5.5, 3), strict=False))
-    }
+    looks = _looks((LOAC, *rivals))
     if results.setup.actors_mhz != results.setup.bandwidths_mhz:
         # A line across the bandwidths without an actor would show costs that nobody measured.
         for name, size in zip(labels, (9, 6), strict=True):
             if name in looks:
                 looks[name] |= {"linestyle": "none", "markersize": size, "zorder": 4}
-    table = curves(results.draws[results.draws["scheme"].isin(list(looks))], ["scheme"])
-    lines = [
-        (table[table["scheme"] == name], look | {"label": labels.get(name, name)})
-        for name, look in looks.items()
-    ]
+    for name in labels.keys() & looks.keys():
+        looks[name]["label"] = labels[name]
+    return _by_scheme(results.draws, title, looks)
+
+
+def _faster_cpu(draws: pd.DataFrame) -> tuple[pd.DataFrame, Figure]:
+    title = f"The rate objectives with a {FASTER_CPU_GHZ:g} GHz CPU (not the paper's setting)"
+    return _by_scheme(draws, title, _looks(("comm-first", *RATE_SCHEMES)))
+
+
+def _looks(names: tuple[str, ...]) -> dict[str, dict[str, object]]:
+    looks: dict[str, dict[str, object]] = {
+        OPTIMUM: {"color": INK, "linestyle": "--", "zorder": 5, "linewidth": 1.0}
+    }
+    for index, (name, size) in enumerate(zip(names, _MARKER_SIZES, strict=False)):
+        looks[name] = {"color": colour(index), "marker": MARKERS[index], "markersize": size}
+    return looks
+
+
+def _by_scheme(
+    draws: pd.DataFrame, title: str, looks: dict[str, dict[str, object]]
+) -> tuple[pd.DataFrame, Figure]:
+    table = curves(draws[draws["scheme"].isin(list(looks))], ["scheme"])
+    lines = [(table[table["scheme"] == name], {"label": name} | looks[name]) for name in looks]
     return table, figures.sweep(title, lines)
 
 
@@ -104,5 +122,7 @@ def _limits(draws: pd.DataFrame) -> tuple[pd.DataFrame, Figure]:
             sensing = "unlimited sensing" if math.isinf(bits) else f"{bits:,.0f} bits a cycle"
             look = {"color": colour(j), "marker": MARKERS[i], "linestyle": _DASHES[i]}
             rows = table[(table["cpu_ghz"] == cpu_ghz) & (table["sensing_bits"] == bits)]
-            lines.append((rows, look | {"label": f"{cpu_ghz:g} GHz, {sensing}", "markersize": 4}))
+            lines.append(
+                (rows, look | {"label": f"{cpu_ghz:g} GHz, {sensing}", "markersize": 7 - 2 * j})
+            )
     return table, figures.sweep("The optimum under limits on the CPU and the sensing rate", lines)

@@ -19,6 +19,7 @@ _SETTLING_EPOCHS = 100
 _CLAIMED_EPOCHS = 1500
 _TIGHTNESS_BITS = (1.5, 2.0, 3.0, 4.0, 6.0)
 _SATURATED_MHZ = 1.0
+_ALIKE = 1e-4
 
 
 @dataclass(frozen=True)
@@ -50,7 +51,10 @@ def judge(results: Results) -> list[Claim]:
 
 
 def signed(part: float) -> str:
-    return "no shared draw" if np.isnan(part) else f"{part:+.1%}".replace("-", "−")
+    if np.isnan(part):
+        return "no shared draw"
+    text = f"{part:+,.0%}" if abs(part) >= 1 else f"{part:+.1%}"
+    return "0%" if text[1:] == "0.0%" else text.replace("-", "−")
 
 
 def _listed(contrasts: Iterable[Contrast]) -> str:
@@ -85,9 +89,12 @@ class _Sweep:
         return self.at(scheme, OPTIMUM, mhz).excess <= NEAR and self.lost(scheme, mhz) <= NEAR
 
     def gap(self, scheme: str, bandwidths_mhz: Sequence[float]) -> str:
-        excess = _listed(self.at(scheme, OPTIMUM, mhz) for mhz in bandwidths_mhz)
+        contrasts = [self.at(scheme, OPTIMUM, mhz) for mhz in bandwidths_mhz]
+        typical = ", ".join(signed(contrast.typical) for contrast in contrasts)
         lost = ", ".join(f"{self.lost(scheme, mhz):.0%}" for mhz in bandwidths_mhz)
-        return f"{excess} over the optimum; loses {lost} of the draws"
+        return (
+            f"{_listed(contrasts)} over the optimum (median {typical}); loses {lost} of the draws"
+        )
 
     def beaten(self, figure: str, statement: str, rivals: Sequence[str], by: float) -> Claim:
         contrasts = {rival: self.against(rival, LOAC) for rival in rivals}
@@ -120,7 +127,7 @@ def _convergence(results: Results) -> Claim:
         last = level.iloc[-1]
         settled = table["epoch"][level <= first - CONVERGED * (first - last)].min()
         checks.append(bool(last < first and settled <= _CLAIMED_EPOCHS))
-        findings.append(f"at {mhz:g} MHz from {first:.2f} to {last:.2f}, by epoch {settled:,.0f}")
+        findings.append(f"by epoch {settled:,.0f} at {mhz:g} MHz ({first:.2f} to {last:.2f})")
     return Claim(
         "training",
         f"The loss converges within {_CLAIMED_EPOCHS:,} epochs, with little or ample bandwidth.",
@@ -166,7 +173,8 @@ def _pairing(sweep: _Sweep) -> list[Claim]:
             "pairing",
             "As bandwidth grows, the lead passes from comm-first to compute-first.",
             [narrow.is_worse(), sweep.at("comm-first", "compute-first", high).is_worse()],
-            f"compute-first over comm-first: {signed(narrow.excess)} at {low:g} MHz, "
+            f"compute-first over comm-first: {signed(narrow.excess)} at {low:g} MHz "
+            f"(median {signed(narrow.typical)}), "
             f"{signed(wide.excess)} at {high:g} MHz",
         ),
         Claim(
@@ -186,6 +194,8 @@ def _rates(sweep: _Sweep) -> list[Claim]:
         sweep.costs(name, sweep.high) for name in ("max-min-margin", "comm-first", OPTIMUM)
     )
     served = np.isfinite(margin)
+    by_scheme = np.array([sweep.costs(name, sweep.high)[served] for name in RATE_SCHEMES])
+    alike = np.isclose(by_scheme, margin[served], rtol=_ALIKE).all(axis=0).mean()
     from_pairing = (repaired[served] - best[served]).sum() / (margin[served] - best[served]).sum()
     return [
         sweep.beaten(
@@ -208,7 +218,9 @@ def _rates(sweep: _Sweep) -> list[Claim]:
             "rates",
             "max-min-margin is markedly better than the other two.",
             [contrast.is_worse(MARKED) for row in others.values() for contrast in row],
-            "Over it: " + "; ".join(f"{name} {_listed(row)}" for name, row in others.items()),
+            "Over it: "
+            + "; ".join(f"{name} {_listed(row)}" for name, row in others.items())
+            + f". At {sweep.high:g} MHz all three cost the same in {alike:.0%} of the draws served",
         ),
         Claim(
             "rates",
@@ -253,6 +265,6 @@ def _limits(results: Results) -> list[Claim]:
             f"At {slow:g} GHz the cost saturates beyond about {_SATURATED_MHZ:g} MHz.",
             [after.excess >= -NEAR],
             f"{signed(before.excess)} from {low:g} to {_SATURATED_MHZ:g} MHz, then "
-            f"{signed(after.excess)} to {high:g} MHz",
+            f"{signed(after.excess)} to {high:g} MHz (median {signed(after.typical)})",
         ),
     ]

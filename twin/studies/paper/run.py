@@ -30,6 +30,7 @@ class Results:
     draws: pd.DataFrame
     limits: pd.DataFrame
     layouts: pd.DataFrame
+    faster_cpu: pd.DataFrame
 
 
 def claim_folder(folder: Path, quick: bool, overwrite: bool) -> None:
@@ -69,6 +70,7 @@ def reproduce(setup: Setup, folder: Path, progress: Progress) -> Results:
         draws=pd.concat(draws, ignore_index=True),
         limits=parts.sweep("limits", "Limiting CPU and sensing", schemes.limits, swept),
         layouts=parts.sweep("layouts", "Other layouts", schemes.other_layouts, setup.ends_mhz),
+        faster_cpu=parts.sweep("faster-cpu", "A faster CPU", schemes.faster_cpu, swept),
     )
 
 

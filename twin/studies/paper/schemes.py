@@ -24,6 +24,8 @@ RATE_SCHEMES = ("max-sum-rate", "max-min-rate", "max-min-margin")
 AWARE_SCHEMES = ("qos", "cca-da")
 SCHEMES = (OPTIMUM, "sca", *PAIRING_SCHEMES, *RATE_SCHEMES, *AWARE_SCHEMES)
 
+FASTER_CPU_GHZ = 2.0
+
 # Table I's range for a sensor's CPU cycles a bit.
 _CYCLES_PER_BIT = (50, 500)
 
@@ -64,16 +66,25 @@ def limits(setup: Setup, bandwidth_mhz: float) -> pd.DataFrame:
     snapshots = [setup.snapshot(draw, bandwidth_mhz) for draw in range(setup.draws)]
     parts = []
     for cpu_ghz, sensing_bits in product(setup.cpus_ghz, setup.sensing_bits):
-        limited = [
-            replace(
-                snapshot,
-                budgets=replace(snapshot.budgets, cpu_hz=cpu_ghz * 1e9),
-                sensing_bits=np.full(len(snapshot.sensor_ids), sensing_bits),
-            )
-            for snapshot in snapshots
-        ]
+        limited = [_limited(snapshot, cpu_ghz, sensing_bits) for snapshot in snapshots]
         parts.append(_rows([OPTIMUM], limited).assign(cpu_ghz=cpu_ghz, sensing_bits=sensing_bits))
     return pd.concat(parts).assign(bandwidth_mhz=bandwidth_mhz)
+
+
+def faster_cpu(setup: Setup, bandwidth_mhz: float) -> pd.DataFrame:
+    """The rate schemes on a hub that leaves them more than their margins to share out."""
+    drawn = (setup.snapshot(draw, bandwidth_mhz) for draw in range(setup.draws))
+    snapshots = [_limited(snapshot, FASTER_CPU_GHZ, math.inf) for snapshot in drawn]
+    names = (OPTIMUM, "comm-first", *RATE_SCHEMES)
+    return _rows(names, snapshots).assign(bandwidth_mhz=bandwidth_mhz)
+
+
+def _limited(snapshot: Snapshot, cpu_ghz: float, sensing_bits: float) -> Snapshot:
+    return replace(
+        snapshot,
+        budgets=replace(snapshot.budgets, cpu_hz=cpu_ghz * 1e9),
+        sensing_bits=np.full(len(snapshot.sensor_ids), sensing_bits),
+    )
 
 
 def other_layouts(setup: Setup, bandwidth_mhz: float) -> pd.DataFrame:

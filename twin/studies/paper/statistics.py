@@ -28,6 +28,8 @@ class Contrast:
 
     excess: float
     """The part by which its mean is higher, over the draws that both serve; NaN without any."""
+    typical: float
+    """The median, over those draws, of the part by which its cost is higher."""
     worse: int
     """The draws in which it costs more, or fails where the other does not."""
     better: int
@@ -35,10 +37,14 @@ class Contrast:
     @staticmethod
     def of(cost: Floats, reference: Floats) -> "Contrast":
         both = np.isfinite(cost) & np.isfinite(reference)
-        excess = float(cost[both].mean() / reference[both].mean() - 1) if both.any() else math.nan
+        excess = typical = math.nan
+        if both.any():
+            excess = float(cost[both].mean() / reference[both].mean() - 1)
+            typical = float(np.median(cost[both] / reference[both]) - 1)
         differs = ~np.isclose(cost, reference, rtol=1e-6, atol=0)
         return Contrast(
             excess,
+            typical,
             int((differs & (cost > reference)).sum()),
             int((differs & (cost < reference)).sum()),
         )
