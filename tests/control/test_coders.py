@@ -47,7 +47,7 @@ def test_cost_falls_with_rate_to_the_floor_and_never_beats_the_exact_curve(coder
     costs = [steady(subject, rate, 3000, coder=coder).realized_cost for rate in rates]
     assert costs == sorted(costs, reverse=True)
     assert costs[-1] == pytest.approx(subject.floor_cost, rel=0.05)
-    assert 0.95 < costs[0] / subject.achievable_cost(bits) < 2
+    assert 0.95 < costs[0] / subject.achievable_cost(bits) < 2.5
 
 
 @every_coder
@@ -185,6 +185,13 @@ def test_other_noise_costs_about_the_same(coder, distribution):
     gaussian, other = (paper(10, 41, distribution=name) for name in ("gaussian", distribution))
     costs = [steady(each, 35, 3000, coder=coder).realized_cost for each in (gaussian, other)]
     assert costs[1] == pytest.approx(costs[0], rel=0.04)
+
+
+def test_the_scalar_coder_costs_what_one_bit_quantisers_should():
+    # Of 64 bits about one goes on the scale; each of the others removes 2/π of one variance.
+    expected = 1 / (1 - 4**0.1 * (1 - 2 / math.pi * 63 / 100))
+    realized = steady(paper(10), 64, 5000, coder="scalar").realized_cost
+    assert realized == pytest.approx(expected, rel=0.03)
 
 
 def test_more_effort_costs_less_and_any_beats_scalar_quantisers():

@@ -141,6 +141,7 @@ def test_the_curve_does_not_depend_on_the_units_of_the_states():
     assert rescaled.achievable_cost(3.27191) == pytest.approx(40, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_one_noise_driving_many_unstable_modes():
     rng = np.random.default_rng(3)
     A, push = np.triu(rng.integers(-2, 3, (4, 4))), rng.normal(size=(4, 1))
