@@ -102,3 +102,10 @@ def test_the_state_carries_over_when_a_loop_changes_sensor():
     swapped, kept = (play(sensors=same, actuators=slow, events=e) for e in (swap, swap[:1]))
     assert set(swapped.loops.sensor) == {"s", "t"}
     assert list(swapped.loops.realized_cost) == pytest.approx(list(kept.loops.realized_cost))
+
+
+def test_a_loop_that_no_rate_could_keep_under_its_safety_limit_is_warned_of():
+    # The cost doubles in each cycle of delay: 2^(d + 1) − 1 times the floor, against 1,000.
+    assert twin.check(mission(link={"delay": 8})).warnings == []
+    (warning,) = twin.check(mission(link={"delay": 9})).warnings
+    assert warning.startswith("a: Even with unlimited bits")

@@ -5,10 +5,9 @@ from dataclasses import asdict, dataclass
 
 from twin.arrays import State
 from twin.control.loop import Loop, Stretch
-from twin.control.plant import SAFETY_FACTOR
 from twin.control.settings import LinkSettings
 from twin.engine.share import AWAITING_PLAN, Share
-from twin.engine.snapshots import curve_of, plant_of
+from twin.engine.snapshots import curve_of, plant_of, safety_limit_of
 from twin.engine.world import Happening, World
 from twin.records.recorder import Row
 from twin.records.tables import SERVED, STOPPED
@@ -54,7 +53,7 @@ class LoopRunner:
         self._objective = self._world.orchestrator.objective
         self.plant = plant_of(self._world.scenario, spec)
         self.curve = curve_of(self._world, spec)
-        self._limit = spec.safety_limit or SAFETY_FACTOR * self.plant.floor_cost
+        self._limit = safety_limit_of(spec, self.plant)
         self._restart_cycles = self._clock.cycle_at(spec.restart_delay)
 
     def follow(self, spec: Actuator) -> None:

@@ -6,7 +6,7 @@ import numpy as np
 
 from twin.control.cost_curve import CostCurve
 from twin.control.planning import planning_curve
-from twin.control.plant import Plant
+from twin.control.plant import SAFETY_FACTOR, Plant
 from twin.engine.channel import Air
 from twin.engine.coverage import Coverage
 from twin.engine.world import World, positions_at
@@ -19,6 +19,11 @@ from twin.scenario.schema.scenario import Scenario
 def plant_of(scenario: Scenario, actuator: Actuator) -> Plant:
     """An actuator's plant, at the scenario's cycle time."""
     return actuator.plant.build(scenario.cycle.length_s, scenario.seed, actuator.id)
+
+
+def safety_limit_of(actuator: Actuator, plant: Plant) -> float:
+    """The cost in one cycle past which the actuator's loop is stopped."""
+    return actuator.safety_limit or SAFETY_FACTOR * plant.floor_cost
 
 
 def curve_of(world: World, actuator: Actuator) -> CostCurve:

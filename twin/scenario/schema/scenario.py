@@ -90,4 +90,4 @@ class Scenario(Section):
     hazards: tuple[Hazard, ...] = ()
     """Fire, smoke, rubble, interference."""
     events: tuple[Event, ...] = ()
-    """The script. Events that fall in one cycle happen in the order of the file."""
+    """The script. Events at the same time happen in the order of the file."""
