@@ -67,6 +67,12 @@ def test_pairing_cancels_what_two_variants_share():
     assert max(interval.high - interval.low for interval in intervals) < 0.5
 
 
+def test_rounding_is_not_a_difference():
+    baseline = np.array([61.0, 62.0, 63.0])
+    assert difference_interval(baseline * (1 - 1e-13), baseline) == (0, 0, 0)
+    assert difference_interval(baseline * (1 - 1e-6), baseline).high < 0
+
+
 def test_the_chances_of_an_outage_follow_the_scenario():
     def draws(changes, warmup_s=0.0):
         return draws_in(twin.load(one_loop(duration=18), changes), warmup_s)

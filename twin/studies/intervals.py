@@ -9,6 +9,9 @@ from scipy.special import betaincinv, ndtri, stdtrit
 
 CONFIDENCE = 0.95
 
+# Two routes to one plan differ by rounding, which can lean one way and so pass for an effect.
+_ROUNDING = 1e-9
+
 
 class Interval(NamedTuple):
     """NaN stands for what cannot be said: the ends for a single run, all three if a run failed."""
@@ -65,6 +68,7 @@ def difference_interval(
 ) -> Interval:
     """Of the differences seed by seed. Give ``draws`` for availabilities, as above."""
     differences = np.asarray(values, dtype=float) - np.asarray(baseline, dtype=float)
+    differences[np.isclose(values, baseline, rtol=_ROUNDING, atol=0)] = 0.0
     mean, low, high = plain = mean_interval(differences)
     if math.isnan(low):
         return plain
