@@ -157,6 +157,7 @@ def _scale(axes: Axes, name: str, table: pd.DataFrame, panel: _Panel) -> None:
         logarithmic(axes, name)
     elif "baseline" in table and (linear := _linear_part(panel.scale * table[panel.figure])):
         getattr(axes, f"set_{name}scale")("symlog", linthresh=linear)
+        axes.autoscale(axis=name)  # type: ignore[arg-type]
         getattr(axes, f"{name}axis").set_major_formatter(_PLAIN)
     else:
         getattr(axes, f"{name}axis").set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
