@@ -8,7 +8,7 @@ import twin
 from benchmarks.commands import run_command
 from benchmarks.results import Row, table
 
-SCALING_RUNS, SHORT_RUNS, SETTLED_AFTER = 80, 1000, 100
+SCALING_RUNS, SHORT_RUNS, SETTLED_AFTER = 300, 1000, 100
 POLICY = {"orchestrator.policy": "optimal"}
 
 
@@ -22,10 +22,12 @@ def _command_s(workers: int, runs: int) -> float:
 
 def scaling() -> Row:
     _command_s(1, 1)  # compiles the kernels if they are not cached yet
+    single_s = _command_s(1, 1)
     one_s, two_s = _command_s(1, SCALING_RUNS), _command_s(2, SCALING_RUNS)
     return Row(
         f"`twin compare`, {SCALING_RUNS} runs: two workers against one",
-        f"{one_s / two_s:.2f} times ({one_s:.1f} s and {two_s:.1f} s)",
+        f"{one_s / two_s:.2f} times ({one_s:.1f} s and {two_s:.1f} s; "
+        f"a study of one run takes {single_s:.1f} s)",
         "at least 1.7 times",
         one_s / two_s >= 1.7,
     )

@@ -89,7 +89,7 @@ def columns(intervals: Mapping[str, Interval]) -> dict[str, float]:
 def described(outcomes: Sequence[Outcome], draws: float) -> dict[str, Any]:
     """Means with their intervals, and the worst that any run met; none of these if one failed."""
     failed = sum(bool(outcome.error) for outcome in outcomes)
-    least_available = values_of(outcomes, "worst_availability")
+    least_available = np.array(values_of(outcomes, "worst_availability"))
     worst = np.lexsort((np.negative(values_of(outcomes, "worst_loop_cost")), least_available))[0]
     return {
         "runs": len(outcomes),

@@ -166,10 +166,10 @@ def _scale(axes: Axes, name: str, table: pd.DataFrame, panel: _Panel) -> None:
 
 def _linear_part(changes: "pd.Series[float]") -> float | None:
     """Where a few changes dwarf the rest, the power of ten beyond which to use logarithms."""
-    sizes = changes.abs()[changes.abs() > 0]
-    if len(sizes) < 3 or sizes.max() < _LOGARITHMIC_SPAN * sizes.median():
+    sizes = changes.abs()[changes.abs() > 0].to_numpy(dtype=float)
+    if len(sizes) < 3 or sizes.max() < _LOGARITHMIC_SPAN * np.median(sizes):
         return None
-    return float(10 ** np.ceil(np.log10(max(sizes.quantile(0.25), sizes.max() / 1e4))))
+    return float(10 ** np.ceil(np.log10(max(np.quantile(sizes, 0.25), sizes.max() / 1e4))))
 
 
 def logarithmic(axes: Axes, name: str) -> None:
