@@ -49,7 +49,7 @@ class Controls:
     checkpoint_every_s: float = 10.0
     """Real time between checkpoints, in a run that has a folder."""
     threads: int | None = None
-    """Threads that step the loops; by default one for each core."""
+    """Threads that step the loops; by default one for each core. Torch has its own setting."""
 
 
 def simulate(
@@ -87,14 +87,14 @@ class Playing:
         self._scenario, self._recorder, self._controls = scenario, recorder, controls
         self._trace = sorted(trace)
         # More BLAS threads would change the rounding, and they only slow matrices this small.
-        with threadpool_limits(1):
+        with threadpool_limits(1, "blas"):
             self._warnings = scenario_warnings(scenario)
             self._mission = Mission(scenario, recorder, self._trace, controls.threads or cores())
 
     def restore(self, checkpoint: State) -> None:
         """Goes on from a checkpoint instead of the start."""
         self._started_s -= checkpoint["wall_s"]
-        with threadpool_limits(1):
+        with threadpool_limits(1, "blas"):
             self._mission.restore(checkpoint["mission"])
 
     def finish_in(
@@ -112,7 +112,7 @@ class Playing:
     def finish(self) -> Records:
         """Plays to the end, or until told to stop, and publishes the records."""
         mission, recorder = self._mission, self._recorder
-        with threadpool_limits(1):
+        with threadpool_limits(1, "blas"):
             mission.play(self._pause)
             if not (complete := mission.cycle == mission.world.clock.end):
                 self._checkpoint()

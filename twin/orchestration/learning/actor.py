@@ -3,9 +3,11 @@
 import math
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
 
 import numpy as np
 import torch
+from torch import Tensor
 
 from twin.arrays import Floats, State
 from twin.orchestration.learning import network
@@ -41,11 +43,11 @@ class Actor:
             self._gradient, self._mean, self._square = (
                 torch.zeros_like(self._flat) for _ in range(3)
             )
-            self._weights = {}
+            self._weights, self._gradients = {}, []
             views = zip(shapes, self._flat.split(sizes), self._gradient.split(sizes), strict=True)
             for name, weight, gradient in views:
                 self._weights[name] = weight.view(shapes[name]).detach().requires_grad_()
-                self._weights[name].grad = gradient.view(shapes[name])
+                self._gradients.append(gradient.view(shapes[name]))
 
     def log_probabilities(self, pairs: Pairs) -> Floats:
         """The paper's Y, as logarithms, for each of ``pairs``."""
@@ -66,16 +68,24 @@ class Actor:
         """One step of Adam on the cross-entropy, averaged over the batch's served loops."""
         loops = max(1, sum(entry.loops for entry in batch))
         loss = 0.0
-        with network.repeatable():
+        with network.side_by_side() as each:
             self._gradient.zero_()
-            for part in _parts(batch):
-                scores = network.scores(self._layers, self._weights, part.pairs)
-                log_probabilities = part.pairs.log_softmax(scores.detach().numpy())
-                loss -= log_probabilities[part.chosen].sum() / loops
-                slopes = (np.exp(log_probabilities) - part.chosen) / loops
-                (scores * torch.from_numpy(slopes).float()).sum().backward()
+            # Summed in the order of the parts, whichever thread took each.
+            for part_loss, gradients in each(partial(self._backward, loops), _parts(batch)):
+                loss += part_loss
+                for total, gradient in zip(self._gradients, gradients, strict=True):
+                    total.add_(gradient)
             self._adam(learning_rate)
-        return float(loss)
+        return loss
+
+    def _backward(self, loops: int, entries: list[Experience]) -> tuple[float, Sequence[Tensor]]:
+        """What some experiences add to the loss and to each weight's gradient."""
+        part = joined(entries)
+        scores = network.scores(self._layers, self._weights, part.pairs)
+        log_probabilities = part.pairs.log_softmax(scores.detach().numpy())
+        slopes = torch.from_numpy((np.exp(log_probabilities) - part.chosen) / loops).float()
+        gradients = torch.autograd.grad((scores * slopes).sum(), list(self._weights.values()))
+        return -float(log_probabilities[part.chosen].sum() / loops), gradients
 
     def _adam(self, learning_rate: float) -> None:
         # Written out because torch.optim imports torch's compiler, which takes seconds.
@@ -111,14 +121,14 @@ class Actor:
         self.replay.extend(unpacked(state["replay"]))
 
 
-def _parts(batch: Iterable[Experience]) -> Iterator[Experience]:
+def _parts(batch: Iterable[Experience]) -> Iterator[list[Experience]]:
     waiting: list[Experience] = []
     pairs = 0
     for entry in batch:
         if pairs and pairs + len(entry.pairs) > _PAIRS_AT_ONCE:
-            yield joined(waiting)
+            yield waiting
             waiting, pairs = [], 0
         waiting.append(entry)
         pairs += len(entry.pairs)
     if pairs:
-        yield joined(waiting)
+        yield waiting

@@ -1,8 +1,11 @@
 """The actor's forward pass, on permitted pairs alone."""
 
+import os
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -16,6 +19,8 @@ from twin.orchestration.learning.pairs import Pairs
 
 # oneDNN compiles and keeps a kernel for every shape it meets, so row counts are rounded up.
 _ROW_STEP, _STEPS_A_DOUBLING = 32, 8
+# A batch at four loops has about this many parts.
+_MOST_THREADS = 4
 _HAS_ONEDNN = torch.backends.mkldnn.is_available() and hasattr(
     torch.ops.mkldnn, "_linear_pointwise"
 )
@@ -40,6 +45,28 @@ def repeatable() -> Iterator[None]:
         torch.set_flush_denormal(was_flushing)
         if threads != 1:
             torch.set_num_threads(threads)
+
+
+@contextmanager
+def side_by_side() -> Iterator[Callable[..., Iterator[Any]]]:
+    """As ``repeatable``, yielding a ``map`` that uses as many threads as torch was allowed.
+
+    Each call runs whole on one thread, so the results are those of the plain ``map``.
+    """
+    threads = min(torch.get_num_threads(), _MOST_THREADS)
+    with repeatable():
+        yield map if threads == 1 else _pool(os.getpid(), threads).map
+
+
+@cache
+def _pool(process: int, threads: int) -> ThreadPoolExecutor:
+    """By process, since a fork does not inherit threads."""
+
+    def prepare() -> None:
+        torch.set_num_threads(1)
+        torch.set_flush_denormal(True)
+
+    return ThreadPoolExecutor(threads, initializer=prepare)
 
 
 def scores(layers: Layers, weights: Mapping[str, Tensor], pairs: Pairs) -> Tensor:
