@@ -131,3 +131,8 @@ def test_a_loop_that_returns_is_named_for_the_squeeze_on_another():
     )
     (spike,) = (each for each in incidents(run) if each.loop == "a")
     assert (spike.start_s, spike.trigger) == (7, "b is served through t")
+
+
+def test_a_real_coders_excess_is_not_put_down_to_chance():
+    run = play(duration=3, hub={"bandwidth": 6e3}, link={"coder": "scalar"})
+    assert "Real bits cost more" in verdict(Findings(run))[2].text
