@@ -1,8 +1,6 @@
 """The `twin` command. Its subcommands import their work only when they run."""
 
-import atexit
 import errno
-import gc
 import os
 import sys
 import warnings
@@ -12,6 +10,7 @@ import typer
 
 from twin.cli import check, compare, library, paper, place, report, run, size, train
 from twin.errors import InputError, TwinError
+from twin.garbage import collect_rarely
 from twin.version import __version__
 
 EXIT_FAILED, EXIT_BAD_INPUT = 1, 2
@@ -65,9 +64,7 @@ def main() -> None:
     """Exits 0 when done, 2 for bad input and 1 otherwise."""
     # Before NumPy loads: its idle threads would spin on the cores that step the loops.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # Collecting while the libraries load, and again at exit, took a third of `twin check`.
-    gc.set_threshold(100_000)
-    atexit.register(gc.freeze)
+    collect_rarely()
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")

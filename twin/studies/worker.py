@@ -16,6 +16,7 @@ from dataclasses import dataclass
 from typing import Any, BinaryIO
 
 from twin.errors import TwinError
+from twin.garbage import collect_rarely
 from twin.version import __version__
 
 ATTEMPTS = 3
@@ -126,6 +127,7 @@ def relay(version: str, request: bytes) -> bytes:
 def serve() -> None:
     """The worker process's main loop."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    collect_rarely()
     # The pipes move aside, so that whatever a policy prints or reads cannot disturb them.
     questions, answers = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
