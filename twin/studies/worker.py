@@ -3,6 +3,7 @@
 Unlike `multiprocessing`, it never imports the user's main script, and it opens no socket.
 """
 
+import gc
 import os
 import pickle
 import queue
@@ -140,6 +141,8 @@ def serve() -> None:
             sys.stdout.flush()
             pickle.dump(pickle.dumps(answer), answers)
             answers.flush()
+            # A finished run's cycles hold large arrays. Only the young generations need looking at.
+            gc.collect(1)
     os._exit(0)
 
 
