@@ -11,6 +11,7 @@ import math
 import statistics
 from collections import defaultdict
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 from pyscipopt import Expr, Model, exp, log, quicksum
@@ -34,6 +35,7 @@ SETTINGS = {
     "separating/maxroundsroot": 20,
     "propagating/probing/maxprerounds": 0,
     "presolving/maxrestarts": 0,
+    "nlpi/ipopt/optfile": str(Path(__file__).with_name("ipopt.opt")),
 }
 # Where the uplink's tangents touch, in multiples of the least bandwidth that gives stability.
 TANGENTS = (1, 3, 8)
