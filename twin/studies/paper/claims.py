@@ -1,6 +1,7 @@
 """Each claim of the paper as a set of checks. The verdict follows from how many of them pass."""
 
-from collections.abc import Iterable, Sequence
+import math
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,6 +18,7 @@ NEAR, MARKED, CONVERGED = 0.02, 0.05, 0.9
 SMOOTHING_EPOCHS = 10
 _SETTLING_EPOCHS = 100
 _CLAIMED_EPOCHS = 1500
+_MOST_LISTED = 3
 _TIGHTNESS_BITS = (1.5, 2.0, 3.0, 4.0, 6.0)
 _SATURATED_MHZ = 1.0
 _ALIKE = 1e-4
@@ -57,8 +59,14 @@ def signed(part: float) -> str:
     return "0%" if text[1:] == "0.0%" else text.replace("-", "−")
 
 
+def _each_or_range(shares: list[float], shown: Callable[[float], str] = signed) -> str:
+    if len(shares) <= _MOST_LISTED or not all(map(math.isfinite, shares)):
+        return ", ".join(map(shown, shares))
+    return " to ".join(dict.fromkeys((shown(min(shares)), shown(max(shares)))))
+
+
 def _listed(contrasts: Iterable[Contrast]) -> str:
-    return ", ".join(signed(contrast.excess) for contrast in contrasts)
+    return _each_or_range([contrast.excess for contrast in contrasts])
 
 
 class _Sweep:
@@ -90,8 +98,8 @@ class _Sweep:
 
     def gap(self, scheme: str, bandwidths_mhz: Sequence[float]) -> str:
         contrasts = [self.at(scheme, OPTIMUM, mhz) for mhz in bandwidths_mhz]
-        typical = ", ".join(signed(contrast.typical) for contrast in contrasts)
-        lost = ", ".join(f"{self.lost(scheme, mhz):.0%}" for mhz in bandwidths_mhz)
+        typical = _each_or_range([contrast.typical for contrast in contrasts])
+        lost = _each_or_range([self.lost(scheme, mhz) for mhz in bandwidths_mhz], "{:.0%}".format)
         return (
             f"{_listed(contrasts)} over the optimum (median {typical}); loses {lost} of the draws"
         )
