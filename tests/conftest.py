@@ -13,3 +13,8 @@ def _private_cache(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("TWIN_CACHE_DIR", str(tmp_path_factory.mktemp("cache")))
         yield
+
+
+def pytest_make_parametrize_id(val, argname):
+    """Packed files hold the time at which they were made, and workers must agree on test names."""
+    return argname if isinstance(val, bytes) else None
