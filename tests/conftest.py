@@ -1,10 +1,40 @@
 import os
+import runpy
+from pathlib import Path
 
 import pytest
 
 # Test workers already fill the cores.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("OMP_NUM_THREADS", "1")
+
+SHIFT = "TWIN_TEST_SEED_SHIFT"
+
+
+def pytest_addoption(parser):
+    parser.addoption(
+        "--seed-shift",
+        type=int,
+        default=0,
+        help="draw other random numbers in every test, to find those that pass by luck",
+    )
+
+
+def pytest_configure(config):
+    if shift := config.getoption("--seed-shift"):
+        folder = Path(__file__).parent / "seed_shift"
+        os.environ[SHIFT] = str(shift)
+        os.environ["PYTHONPATH"] = os.pathsep.join(
+            filter(None, [str(folder), os.environ.get("PYTHONPATH")])
+        )
+        runpy.run_path(str(folder / "sitecustomize.py"))
+        config.option.hypothesis_seed = str(shift)
+
+
+@pytest.fixture(autouse=True)
+def _stored_seeds(request, monkeypatch):
+    if request.node.get_closest_marker("stored_seeds"):
+        monkeypatch.delenv(SHIFT, raising=False)
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -19,7 +19,7 @@ from twin.scenario.loader import load
 
 FUZZ = settings(
     max_examples=int(os.environ.get("TWIN_FUZZ_EXAMPLES", 40)),
-    derandomize=True,
+    derandomize="TWIN_TEST_SEED_SHIFT" not in os.environ,
     database=None,
     deadline=None,
     suppress_health_check=list(HealthCheck),
