@@ -77,6 +77,35 @@ def test_no_loop_is_shed_that_some_pairing_would_serve(learner):
 
 
 @both
+def test_a_decision_is_rescued_if_and_only_if_the_search_changed_it(learner):
+    keys = frozen("cold", candidates=1)
+    helped, alone = learner(keys, 0), learner(keys.model_copy(update={"rescue": False}), 0)
+    rescues = 0
+    for seed in range(120):
+        snapshot = random_snapshot(seed, 10, plenty=0.7, fades_db=30)
+        decision, own = helped.decide(snapshot), checked(alone.decide(snapshot), snapshot, "alone")
+        assert not own.rescued
+        if (decision.pairing >= 0).sum() > (own.pairing >= 0).sum():
+            assert decision.rescued
+        if not decision.rescued:
+            assert decision.planned_cost == pytest.approx(own.planned_cost)
+        elif learner is Loac:
+            assert decision.pairing.tolist() != own.pairing.tolist()
+        rescues += decision.rescued
+    assert 0 < rescues < 120
+
+
+def test_without_rescue_loac_uses_only_pairs_that_its_actor_drew(monkeypatch):
+    policy = Loac(frozen("cold", candidates=1).model_copy(update={"rescue": False}), 0)
+    drawn, draw = [], policy._draw
+    monkeypatch.setattr(policy, "_draw", lambda *given: drawn.append(draw(*given)) or drawn[-1])
+    for seed in range(60):
+        pairing = policy.decide(random_snapshot(seed, 10, plenty=0.7, fades_db=30)).pairing
+        served = pairing >= 0
+        assert not served.any() or (pairing == drawn[-1][0])[served].all()
+
+
+@both
 def test_only_a_topology_change_rolls_back(learner):
     snapshots = mission(epochs=4)
     policy = learner(settings("warm", rollback={"depth": 1, "recovery": 2}), 0)

@@ -33,6 +33,8 @@ class Decision:
     candidates: int | None = None
     learning_rate: float = math.nan
     loss: float = math.nan
+    rescued: bool = False
+    """A search gave some loop a sensor that the learning policy had not chosen for it."""
 
 
 class Policy(Protocol):

@@ -11,6 +11,7 @@ from twin.errors import TwinError
 from twin.orchestration.critic import Critic, cheapest_pairing
 from twin.orchestration.decision import Decision, Policy, Resumable
 from twin.orchestration.decisions import decide, with_bound
+from twin.orchestration.learning.settings import LEARNERS
 from twin.orchestration.legality import checked
 from twin.orchestration.registry import build_policy, is_user_policy
 from twin.orchestration.search import lower_bound
@@ -27,6 +28,7 @@ class Orchestrator:
         self.policy: Policy = build_policy(settings, seed)
         # The sensor of each actuator in the policy's last plan, by id; None until there is one.
         self._held: dict[str, str] | None = None
+        self._held_is_rescued = False
 
     def decide(self, snapshot: Snapshot) -> Decision:
         """A legal decision, or a TwinError that says how the policy's was not."""
@@ -35,10 +37,11 @@ class Orchestrator:
             self._held = None
             decision = decide(Critic(snapshot), np.full(len(snapshot.actuator_ids), UNPAIRED))
         elif settings.replan == "topology" and (held := self._held_pairing(snapshot)) is not None:
-            decision = self._hold(snapshot, held)
+            decision = replace(self._hold(snapshot, held), rescued=self._held_is_rescued)
         else:
             decision = self._ask(snapshot, self.policy.decide, snapshot)
             self._remember(snapshot, decision.pairing)
+            self._held_is_rescued = decision.rescued
         if not settings.lower_bound:
             return replace(decision, lower_bound=math.nan)
         # The records call the bound proven, so that of a user's policy is not taken on trust.
@@ -50,13 +53,19 @@ class Orchestrator:
         """What a checkpoint needs for later decisions to come out the same."""
         held = None if self._held is None else [list(pair) for pair in self._held.items()]
         policy = self.policy.state() if isinstance(self.policy, Resumable) else None
-        return {"name": self._settings.policy, "held": held, "policy": policy}
+        return {
+            "name": self._settings.policy,
+            "held": held,
+            "held_is_rescued": self._held_is_rescued,
+            "policy": policy,
+        }
 
     def restore(self, state: State) -> None:
         """Go on from a checkpoint. One made under another policy leaves this one fresh."""
         if state["name"] != self._settings.policy:
             return
         self._held = None if state["held"] is None else dict(state["held"])
+        self._held_is_rescued = state.get("held_is_rescued", False)
         if state["policy"] is not None and isinstance(self.policy, Resumable):
             self.policy.restore(state["policy"])
 
@@ -115,11 +124,12 @@ class Orchestrator:
         """Share the budgets anew. A loop shed in a fade keeps its sensor, and so comes back.
 
         A loop that the plan itself shed has none: it is offered an idle one, and keeps the first
-        with which it is served.
+        with which it is served. For a learning policy that is a rescue.
         """
         critic = Critic(snapshot, self._settings)
         waiting = held == UNPAIRED
-        if not waiting.any():
+        learns = self._settings.policy in LEARNERS
+        if not waiting.any() or (learns and not self._settings.rescue):
             return self._share(critic, held)
         costs = critic.priced_costs(decide(critic, held).prices)
         costs[held[~waiting]] = np.inf
@@ -127,6 +137,7 @@ class Orchestrator:
         offered = cheapest_pairing(costs, critic.priority)
         decision = self._share(critic, np.where(waiting, offered, held))
         self._remember(snapshot, np.where(waiting, decision.pairing, held))
+        self._held_is_rescued |= learns and bool((decision.pairing[waiting] != UNPAIRED).any())
         return decision
 
     def _share(self, critic: Critic, pairing: Ints) -> Decision:

@@ -16,7 +16,8 @@ from twin.orchestration.learning.pairs import Pairs, experience
 from twin.orchestration.learning.sampling import draw_pairings
 from twin.orchestration.learning.schedule import Pace, pace
 from twin.orchestration.settings import OrchestratorSettings
-from twin.orchestration.snapshot import Snapshot
+from twin.orchestration.shedding import rescue, shed_within
+from twin.orchestration.snapshot import UNPAIRED, Snapshot
 from twin.randomness import stream
 
 
@@ -27,6 +28,7 @@ class Choice:
     pairing: Ints
     pairs: Pairs
     update: bool = True
+    rescued: bool = False
 
 
 class Learner(ABC):
@@ -66,7 +68,18 @@ class Learner(ABC):
             candidates=now.candidates,
             learning_rate=now.learning_rate,
             loss=loss,
+            rescued=choice.rescued,
         )
+
+    def _feasible(self, critic: Critic, own: Ints) -> tuple[Ints, bool]:
+        """A feasible pairing in place of the policy's own, and whether the search overruled it.
+
+        Shedding a loop overrules nothing: any policy's pairing is cut down to what fits.
+        """
+        if not self._settings.rescue:
+            return shed_within(critic, own), False
+        found = rescue(critic, own)
+        return found, bool(((found != UNPAIRED) & (found != own)).any())
 
     def _draw(self, pairs: Pairs, log_probabilities: Floats, count: int) -> Ints:
         rng = stream(self._seed, "candidates", self._decisions)

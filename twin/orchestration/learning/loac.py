@@ -1,4 +1,4 @@
-"""LOAC as printed in Fang et al., arXiv:2603.23217: the best of I pairings drawn by the actor."""
+"""LOAC of Fang et al., arXiv:2603.23217: the best of I pairings drawn by the actor."""
 
 import numpy as np
 
@@ -7,7 +7,6 @@ from twin.orchestration.critic import Critic
 from twin.orchestration.learning.learner import Choice, Learner
 from twin.orchestration.learning.pairs import Pairs
 from twin.orchestration.learning.schedule import Pace
-from twin.orchestration.shedding import rescue
 from twin.orchestration.snapshot import UNPAIRED, Snapshot
 
 # A gain of zero has no logarithm; nothing counts as smaller than this part of the largest value.
@@ -15,7 +14,11 @@ _SMALLEST_RATIO = 1e-12
 
 
 class Loac(Learner):
-    """The paper's policy. Before it sheds a loop, a search checks that no pairing serves it."""
+    """The paper's policy. It is as printed with ``actor: cold`` and ``rescue: false``.
+
+    By default it starts from an actor that learnt from the exact search, and that search replaces
+    its pairing where it would shed a loop.
+    """
 
     name = "loac"
 
@@ -26,7 +29,8 @@ class Loac(Learner):
             best = drawn[critic.evaluate(drawn).best()]
         else:
             best = np.full(len(snapshot.actuator_ids), UNPAIRED)
-        return Choice(rescue(critic, best), pairs)
+        pairing, rescued = self._feasible(critic, best)
+        return Choice(pairing, pairs, rescued=rescued)
 
 
 def printed_pairs(snapshot: Snapshot) -> Pairs:

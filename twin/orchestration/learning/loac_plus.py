@@ -9,8 +9,7 @@ from twin.orchestration.learning.market import Market, market
 from twin.orchestration.learning.pairs import Pairs
 from twin.orchestration.learning.schedule import Pace
 from twin.orchestration.learning.swaps import polished
-from twin.orchestration.shedding import rescue
-from twin.orchestration.snapshot import UNPAIRED, Snapshot
+from twin.orchestration.snapshot import Snapshot
 
 _POLISHED_CANDIDATES = 3
 _SETTLED_UPDATE_EVERY = 8
@@ -28,9 +27,10 @@ class LoacPlus(Learner):
         seen = market(critic)
         candidates = [*self._anchors(snapshot, seen), *self._proposals(critic, seen.pairs, now)]
         leaders = _leaders(critic, candidates)
-        starts = _leaders(critic, [rescue(critic, leaders[0]), *leaders])[:_POLISHED_CANDIDATES]
+        first, rescued = self._feasible(critic, leaders[0])
+        starts = _leaders(critic, [first, *leaders])[:_POLISHED_CANDIDATES]
         pairing = _leaders(critic, [self._polished(critic, seen.pairs, s) for s in starts])[0]
-        return Choice(pairing, seen.pairs, self._is_update_due(now))
+        return Choice(pairing, seen.pairs, self._is_update_due(now), rescued)
 
     def _anchors(self, snapshot: Snapshot, seen: Market) -> list[Ints]:
         return (
@@ -58,10 +58,13 @@ class LoacPlus(Learner):
 
 
 def _leaders(critic: Critic, candidates: list[Ints]) -> list[Ints]:
-    """The distinct feasible ones that serve the most priority, cheapest first with switch costs."""
+    """The distinct feasible ones that serve the most priority, cheapest first with switch costs.
+
+    If none is feasible, the one that is nearest to it.
+    """
     judged = critic.evaluate(list({row.tobytes(): row for row in candidates}.values()))
     if not judged.feasible.any():
-        return [np.full(critic.actuators, UNPAIRED)]
+        return [judged.pairings[judged.best()]]
     most = judged.priority[judged.feasible].max() - critic.priority_tolerance
     order = np.argsort(judged.cost + critic.switch_costs(judged.pairings), kind="stable")
     return list(judged.pairings[order[(judged.feasible & (judged.priority >= most))[order]]])

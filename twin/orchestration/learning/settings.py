@@ -9,6 +9,7 @@ from twin.section import Section
 
 WARM = "warm"
 COLD = "cold"
+LEARNERS = ("loac", "loac-plus")
 
 
 class Rollback(Section):
@@ -65,6 +66,9 @@ class LearningSettings(Section):
     """What a topology change does to the candidate count and the learning rate, or `off`."""
     learning: Hyperparameters = Hyperparameters()
     """The paper's hyperparameters."""
+    rescue: bool = True
+    """Where the policy's own pairing would shed a loop, the search of `optimal` may replace it,
+    which is recorded as `rescued`. The paper has no such step: `false` leaves it out."""
 
     @field_validator("rollback", mode="before")
     @classmethod

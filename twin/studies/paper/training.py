@@ -16,7 +16,7 @@ def train(
     setup: Setup, bandwidth_mhz: float, actor_path: Path, show: Callable[[float], None]
 ) -> pd.DataFrame:
     """Save the trained actor and return a row for each epoch."""
-    settings = OrchestratorSettings(actor=COLD, learning=setup.learning)
+    settings = OrchestratorSettings(actor=COLD, rescue=False, learning=setup.learning)
     policy = Loac(settings, setup.scenario.seed)
     rows = []
     for epoch in range(setup.epochs):
