@@ -1,4 +1,6 @@
 import math
+import shutil
+from pathlib import Path
 
 import pytest
 
@@ -6,6 +8,7 @@ import twin
 from tests.engine.builders import PLANT, actuator, mission, play, row_at, sensor, times
 
 PAIR = [sensor("s", 0, 100), sensor("spare", 0, 900)]
+STORED = Path(__file__).parents[1] / "fixtures" / "format1" / "stopped-run"
 
 
 def test_an_unserved_plant_runs_open_loop_until_it_is_stopped_then_restarts_from_rest():
@@ -34,6 +37,38 @@ def test_a_restart_waits_out_its_delay():
     stop_s, restart_s = times(result, "safety_stop", "restart")
     assert restart_s - stop_s == pytest.approx(2.5)
     assert row_at(result, "a", 3.5).cause == "restart_delay"
+
+
+def kicked(name, at):
+    """Far past the safety limit, so the loop is stopped in that very cycle."""
+    return {"at": at, "disturb": {"id": name, "size": 1e3}}
+
+
+def test_by_default_each_safety_stop_costs_a_second_of_availability():
+    events = [{"at": 1, "add_actuator": actuator("b")}, kicked("a", 2), kicked("a", 5)]
+    loops = play(sensors=PAIR, events=[*events, kicked("b", 7)]).summary["loops"]
+    assert (loops["a"]["incidents"], loops["a"]["availability"]) == (2, pytest.approx(8 / 10))
+    assert (loops["b"]["incidents"], loops["b"]["availability"]) == (1, pytest.approx(8 / 9))
+
+
+def test_a_stored_run_keeps_its_own_delay_also_for_loops_that_events_add(tmp_path):
+    added = [{"at": at, "add_actuator": actuator(f"b{at}", restart_delay=0)} for at in (1, 5)]
+    sensors = [*PAIR, sensor("third", 100, 0)]
+    events = [*added, kicked("b1", 7), kicked("b5", 7)]
+    twin.run(mission(sensors=sensors, events=events), tmp_path)
+    summary = twin.branch(tmp_path, 3).summary
+    assert (summary["incidents"], summary["availability"]) == (2, 1)
+
+
+def test_a_run_stored_when_the_default_was_no_delay_goes_on_without_one(tmp_path):
+    folder = shutil.copytree(STORED, tmp_path / "run")
+    twin.resume(folder)
+    # No cycle can cost as little as this, so the loop is stopped whenever it is served.
+    loops = twin.branch(folder, 6, {"actuators.a.safety_limit": 1e-9}).loops.query(
+        "actuator == 'a'"
+    )
+    assert loops.incident.sum() > 10
+    assert "restart_delay" not in set(loops.cause)
 
 
 @pytest.mark.parametrize(

@@ -76,7 +76,8 @@ class Actuator(Movable):
     """When not every loop fits, the hub serves the set with the greatest total priority."""
     safety_limit: Annotated[Number, Field(gt=0)] | None = None
     """The cost in one cycle past which the loop is stopped. By default, 1,000 times tr(WS)."""
-    restart_delay: Span = 0.0
-    """The least time between a safety stop and the restart."""
+    restart_delay: Span = 1.0
+    """The least time between a safety stop and the restart. With 0, a loop that keeps being
+    stopped loses no time and counts as available."""
     tags: tuple[Name, ...] = ()
     """Groups that events can address."""
