@@ -1,6 +1,6 @@
 """The version of the software and of what it stores."""
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 # Of run folders, checkpoints, studies and actors. Raise it only together with a migration.
-FORMAT = 1
+FORMAT = 2

@@ -4,6 +4,7 @@ import shutil
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import twin
@@ -41,7 +42,27 @@ def test_a_stopped_run_resumes_from_its_checkpoint_with_its_own_actor(tmp_path):
 
 def test_a_newer_checkpoint_is_refused(tmp_path):
     folder = copy_of("stopped-run", tmp_path)
-    newer = np.frombuffer(b'{"format": 2, "state": {}}', np.uint8)
+    newer = np.frombuffer(b'{"format": 99, "state": {}}', np.uint8)
     np.savez(list(checkpoints(folder).values())[-1], json=newer)
-    with pytest.raises(twin.InputError, match=r"format 2 is newer.*upgrade"):
+    with pytest.raises(twin.InputError, match=r"format 99 is newer.*upgrade"):
         twin.resume(folder)
+
+
+def test_what_was_not_recorded_reads_as_unknown(tmp_path):
+    result = twin.read(copy_of("run", tmp_path))
+    assert result.decisions.rescued.isna().all()
+    assert result.summary["rescued_decisions"] is None
+    assert result.summary_after(3)["rescued_decisions"] is None
+    exported = pd.read_csv(result.report(format="csv") / "decisions.csv")
+    assert exported.rescued.isna().all()
+
+
+@pytest.mark.parametrize("go_on", [twin.resume, lambda old: twin.branch(old, 7, {}, old / "new")])
+def test_old_decisions_stay_unknown_beside_new_ones(tmp_path, go_on):
+    old = twin.read(copy_of("stopped-run", tmp_path))
+    recorded = len(old.decisions)
+    result = twin.read(go_on(old.folder).folder)
+    unknown = result.decisions.rescued.isna()
+    assert unknown[:recorded].all() and not unknown[recorded:].any() and not unknown.all()
+    assert (result.summary["format"], result.summary["rescued_decisions"]) == (2, None)
+    assert result.summary_after(6)["rescued_decisions"] is not None

@@ -12,7 +12,7 @@ CONTRACT = {
     "loops": "start_s end_s cycles actuator sensor state cause bottleneck bandwidth_hz "
     "downlink_power_w cpu_hz cner_bits bound_cost expected_cost realized_cost achievable_cost",
     "decisions": "time_s trigger rollback candidates learning_rate loss planned_cost lower_bound "
-    "wall_s",
+    "wall_s rescued",
     "nodes": "time_s id kind x_m y_m gain",
     "events": "time_s kind id detail",
 }
@@ -28,7 +28,7 @@ def test_the_folder_holds_the_same_records_as_memory(tmp_path):
     assert_same_records(stored, twin.run(mission(), trace="a"))
     for table, columns in CONTRACT.items():
         assert set(columns.split()) <= set(getattr(stored, table))
-    assert stored.summary["format"] == 1
+    assert stored.summary["format"] == 2
 
 
 def test_a_run_is_replaced_only_when_asked_and_other_files_stay(tmp_path):
@@ -101,8 +101,8 @@ def test_a_newer_or_damaged_run_is_refused_clearly(tmp_path):
     (tmp_path / "loops.parquet").write_bytes(b"PAR1")
     with pytest.raises(twin.InputError, match=r"loops\.parquet: cannot be read"):
         twin.read(tmp_path).table("loops")
-    (tmp_path / "summary.json").write_text(json.dumps(summary | {"format": 2}))
-    with pytest.raises(twin.InputError, match=r"format 2 is newer.*upgrade"):
+    (tmp_path / "summary.json").write_text(json.dumps(summary | {"format": 99}))
+    with pytest.raises(twin.InputError, match=r"format 99 is newer.*upgrade"):
         twin.read(tmp_path)
 
 

@@ -111,6 +111,7 @@ class Planner:
             *(decision.learning_rate, decision.loss, decision.planned_cost, decision.lower_bound),
             *(wall_s, served, len(decision.pairing) - served),
             *(hub.bandwidth_hz, hub.downlink_power_w, hub.cpu_hz, *decision.prices),
+            bool(decision.rescued),
         )
         self._recorder.add("decisions", [row])
 

@@ -18,6 +18,7 @@ from twin.engine.review import scenario_warnings
 from twin.errors import InputError
 from twin.orchestration.learning.settings import COLD, WARM
 from twin.records.checkpoint import save_checkpoint
+from twin.records.counts import count_decisions
 from twin.records.files import json_text
 from twin.records.folder import (
     ACTOR_FILE,
@@ -170,6 +171,7 @@ class Playing:
             "simulated_s": mission.world.clock.time_s(mission.cycle),
             "wall_s": time.perf_counter() - self._started_s,
             "warnings": self._warnings,
+            **count_decisions(self._recorder.batches("decisions")),
             **figures,
         }
 

@@ -8,7 +8,7 @@ import pyarrow.parquet as pq
 
 from twin.errors import InputError
 from twin.records.folder import delete, write_into
-from twin.records.tables import TABLES, arrow_schema
+from twin.records.tables import TABLES, arrow_schema, with_added_columns
 
 Row = tuple[object, ...]
 
@@ -16,11 +16,12 @@ _PARTS = "parts"
 _BUFFER_ROWS = 8192
 
 
-def read_batches(path: Path) -> Iterator[pa.RecordBatch]:
+def read_batches(path: Path, table: str) -> Iterator[pa.RecordBatch]:
     """A stored table, a little at a time."""
     try:
         with pq.ParquetFile(path) as stored:
-            yield from stored.iter_batches(_BUFFER_ROWS, use_threads=False)
+            for batch in stored.iter_batches(_BUFFER_ROWS, use_threads=False):
+                yield with_added_columns(table, batch)
     except (OSError, pa.ArrowException) as error:
         raise InputError(f"{path}: cannot be read ({error}); restore it or run again") from error
 
@@ -61,7 +62,7 @@ class Recorder:
             wanted = rows.get(table, 0)
             parts = _parts(self.folder, table)
             kept = [part for part in parts if _first_row(part) < wanted]
-            found = sum(batch.num_rows for part in kept for batch in read_batches(part))
+            found = sum(batch.num_rows for part in kept for batch in read_batches(part, table))
             _require_rows(self.folder / _PARTS, table, found, wanted)
             delete(parts[len(kept) :], self.folder)
             self._stored_rows[table] = wanted
@@ -70,7 +71,7 @@ class Recorder:
         """Starts with the rows that another run had at one of its checkpoints."""
         for table, wanted in rows.items():
             paths = [source / f"{table}.parquet"] if complete else _parts(source, table)
-            batches = (batch for path in paths for batch in read_batches(path))
+            batches = (batch for path in paths for batch in read_batches(path, table))
             while (missing := wanted - self._stored_rows[table]) and (batch := next(batches, None)):
                 self._store(table, batch.slice(0, missing))
             _require_rows(source, table, self._stored_rows[table], wanted)
@@ -80,7 +81,7 @@ class Recorder:
         self._flush(table)
         yield from self._kept[table]
         for part in _parts(self.folder, table) if self.folder else ():
-            yield from read_batches(part)
+            yield from read_batches(part, table)
 
     def publish(self) -> dict[str, pa.Table]:
         """Writes each table's file; without a folder, returns the tables instead."""

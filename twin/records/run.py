@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import pyarrow as pa
 
 from twin.errors import InputError
+from twin.records.counts import UNKNOWN_COUNTS, count_decisions
 from twin.records.files import read_json
 from twin.records.folder import SCENARIO_FILE, SUMMARY_FILE
 from twin.records.recorder import read_batches
@@ -36,7 +37,7 @@ class Records:
         if self.folder is None:
             return self.tables[name]
         path, schema = self.folder / f"{name}.parquet", arrow_schema(name)
-        batches = [] if name == "trace" and not path.exists() else list(read_batches(path))
+        batches = [] if name == "trace" and not path.exists() else list(read_batches(path, name))
         table = pa.Table.from_batches(batches) if batches else schema.empty_table()
         if missing := [column for column in schema.names if column not in table.column_names]:
             raise InputError(f"{path}: lacks {', '.join(missing)}; restore it or run again")
@@ -44,11 +45,19 @@ class Records:
 
     def summary_after(self, warmup_s: float) -> dict[str, Any]:
         """The summary with its figures recomputed for the time after a warm-up."""
-        return self.summary | summarise(self.table("loops").to_batches(), warmup_s)
+        figures = summarise(self.table("loops").to_batches(), warmup_s)
+        if self.folder is not None or "decisions" in self.tables:
+            figures |= count_decisions(self.table("decisions").to_batches(), warmup_s)
+        elif warmup_s:
+            figures |= UNKNOWN_COUNTS
+        return self.summary | figures
 
     def _frame(self, name: str) -> "pd.DataFrame":
-        frame: pd.DataFrame = self.table(name).to_pandas()
-        return frame
+        table = self.table(name)
+        frame: pd.DataFrame = table.to_pandas()
+        # As plain objects, unknown flags would pass for False.
+        flags = (field.name for field in table.schema if field.type == pa.bool_())
+        return frame.astype({flag: "boolean" for flag in flags if table[flag].null_count})
 
     @cached_property
     def loops(self) -> "pd.DataFrame":
@@ -91,4 +100,4 @@ def read_run(folder: str | os.PathLike[str]) -> Records:
     summary = read_json(path / SUMMARY_FILE)
     if missing := [key for key in ("seed", "simulated_s", *summarise([])) if key not in summary]:
         raise InputError(f"{path / SUMMARY_FILE}: lacks {', '.join(missing)}; it is not a run's")
-    return Records(summary, path)
+    return Records(UNKNOWN_COUNTS | summary, path)

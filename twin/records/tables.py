@@ -77,6 +77,7 @@ TABLES = {
         ("bandwidth_price", "double", "Planned cost saved by one more hertz of bandwidth."),
         ("power_price", "double", "Planned cost saved by one more watt."),
         ("cpu_price", "double", "Planned cost saved by one more hertz of CPU."),
+        ("rescued", "bool", "Whether the exact search replaced the policy's own pairing."),
     ),
     "nodes": _columns(
         ("time_s", "double", "A decision's time."),
@@ -118,6 +119,9 @@ TABLES = {
     ),
 }
 
+# Columns that earlier versions did not record. Where a file lacks one, it reads as unknown.
+ADDED_COLUMNS = {"decisions": ("rescued",)}
+
 
 def arrow_schema(table: str) -> pa.Schema:
     """The types with which a table is stored."""
@@ -125,3 +129,14 @@ def arrow_schema(table: str) -> pa.Schema:
         (name, pa.list_(pa.float64()) if kind == "list" else pa.type_for_alias(kind))
         for name, kind, _ in TABLES[table]
     )
+
+
+def with_added_columns(table: str, batch: pa.RecordBatch) -> pa.RecordBatch:
+    """The batch with nulls for each column that was added to the table since it was stored."""
+    for name in ADDED_COLUMNS.get(table, ()):
+        if name not in batch.schema.names:
+            schema = arrow_schema(table)
+            field = schema.field(name)
+            position = min(schema.get_field_index(name), batch.num_columns)
+            batch = batch.add_column(position, field, pa.nulls(batch.num_rows, field.type))
+    return batch
