@@ -7,6 +7,10 @@ import numpy as np
 from twin.orchestration.critic import attainable_bits
 from twin.orchestration.decision import Decision
 from twin.orchestration.snapshot import UNPAIRED, Snapshot
+from twin.orchestration.solver.pairs import LIMITS
+
+# Stages whose limits differ by less than this part are equally tight.
+_TIE = 1e-6
 
 
 class Share(NamedTuple):
@@ -45,8 +49,9 @@ def pairing_of(plan: Plan, snapshot: Snapshot) -> list[int]:
 def delivered(plan: Plan, snapshot: Snapshot) -> Plan:
     """What an older plan still gives: its own shares, over the channel as it is now.
 
-    A loop whose sensor is gone or out of range gets nothing. Where a budget has been cut, the
-    shares of it shrink in proportion.
+    The CNER is the least of the four limits, so it may be above the plan's as well as below. A
+    loop whose sensor is gone or out of range gets nothing. Where a budget has been cut, the shares
+    of it shrink in proportion, which uses up every loop's margin before any loop loses a bit.
     """
     shares = [plan.get(actuator, AWAITING_PLAN) for actuator in snapshot.actuator_ids]
     pairing = np.array(
@@ -56,7 +61,7 @@ def delivered(plan: Plan, snapshot: Snapshot) -> Plan:
         ],
         dtype=np.int64,
     )
-    cner_bits = np.zeros(len(shares))
+    limits = np.zeros((len(LIMITS), len(shares)))
     resources = np.array([share[3:6] for share in shares]).reshape(-1, 3).T * (pairing != UNPAIRED)
     if (pairing != UNPAIRED).any():
         hub = snapshot.budgets
@@ -64,13 +69,23 @@ def delivered(plan: Plan, snapshot: Snapshot) -> Plan:
         for used, budget in zip(resources, budgets, strict=True):
             if used.sum() > budget:
                 used *= budget / used.sum()
-        cner_bits = attainable_bits(snapshot, pairing, *resources).min(axis=0)
+        limits = attainable_bits(snapshot, pairing, *resources)
+    cner_bits = limits.min(axis=0)
     now = {}
     for k, (actuator, share) in enumerate(zip(snapshot.actuator_ids, shares, strict=True)):
         if cner_bits[k] > 0 or (pairing[k] != UNPAIRED and share.cner_bits == 0):
+            bottleneck = _bottleneck(share.bottleneck, limits[:, k].tolist())
             now[actuator] = Share._make(
-                [*share[:3], *resources[:, k].tolist(), float(cner_bits[k])]
+                [*share[:2], bottleneck, *resources[:, k].tolist(), float(cner_bits[k])]
             )
         else:
             now[actuator] = AWAITING_PLAN if share.sensor else share
     return now
+
+
+def _bottleneck(planned: str, limits: list[float]) -> str:
+    """The stage that limits a loop now. Among equally tight ones, the plan's prices decide."""
+    least = min(limits)
+    if limits[LIMITS.index(planned)] <= least * (1 + _TIE):
+        return planned
+    return LIMITS[limits.index(least)]

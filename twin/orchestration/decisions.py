@@ -12,6 +12,7 @@ from twin.orchestration.critic import Critic, Evaluation, attainable_bits
 from twin.orchestration.decision import Decision
 from twin.orchestration.shedding import causes, shed_within
 from twin.orchestration.snapshot import UNPAIRED
+from twin.orchestration.solver.margin import shares_with_margin
 from twin.orchestration.solver.pairs import LIMITS
 
 
@@ -19,12 +20,13 @@ def decide(critic: Critic, pairing: ArrayLike) -> Decision:
     """Give a pairing its best resources, shedding loops from it if they do not all fit."""
     kept = shed_within(critic, critic.checked(pairing)[0])
     solved = _solve(critic, kept)
+    bandwidth_hz, downlink_power_w, cpu_hz = _with_margin(critic, solved)
     bandwidth, power, cpu = solved.prices[0].tolist()
     return Decision(
         pairing=kept,
-        bandwidth_hz=solved.bandwidth_hz[0],
-        downlink_power_w=solved.downlink_power_w[0],
-        cpu_hz=solved.cpu_hz[0],
+        bandwidth_hz=bandwidth_hz,
+        downlink_power_w=downlink_power_w,
+        cpu_hz=cpu_hz,
         cner_bits=solved.cner_bits[0],
         cause=causes(critic, kept),
         bottleneck=_names(solved.bottleneck[0], kept),
@@ -76,6 +78,18 @@ def _names(limits: Ints, pairing: Ints) -> tuple[str, ...]:
         "" if sensor == UNPAIRED else LIMITS[limit]
         for limit, sensor in zip(limits.tolist(), pairing.tolist(), strict=True)
     )
+
+
+def _with_margin(critic: Critic, solved: Evaluation) -> Floats:
+    """3 by K: resources for the solved CNERs, whatever the solver did with the spare ones."""
+    places = critic.places(solved.pairings[0])
+    served = places >= 0
+    bandwidth = solved.bandwidth_hz[0, served] / (critic.budgets[0] or 1.0)
+    shares = np.zeros((3, critic.actuators))
+    shares[:, served] = shares_with_margin(
+        critic.pairs[places[served]], solved.cner_bits[0, served], bandwidth
+    )
+    return shares * critic.budgets[:, None]
 
 
 def _solve(critic: Critic, pairing: Ints) -> Evaluation:

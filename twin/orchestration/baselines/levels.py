@@ -1,46 +1,24 @@
-"""How high the CNERs of a fixed pairing can go, and the resources that carry them.
+"""How high the CNERs of a fixed pairing can go.
 
 ``loops`` holds one of the critic's pair records for each loop.
 """
-
-import math
 
 import numpy as np
 
 from twin.arrays import Floats
 from twin.jit import kernel
-from twin.orchestration.solver.demand import bare_demand
 from twin.orchestration.solver.feasibility import load
-from twin.orchestration.solver.pairs import (
-    CPU,
-    DOWNLINK,
-    UPLINK,
-    Pairs,
-    downlink_power,
-    uplink_bandwidth,
-)
+from twin.orchestration.solver.margin import asking
+from twin.orchestration.solver.pairs import Pairs
 
 _BISECTIONS = 60
-_LOG_PRICE_RATIO_SPAN = 128.0
 # A loop that cannot rise by this part of what it could carry alone has stopped.
 _LEAST_RISE = 1e-6
 
 
 @kernel
-def _asking(loops: Pairs, bits: Floats) -> Pairs:
-    """The loops, as if they needed these CNERs to be stable."""
-    asked = np.empty(len(loops), loops.dtype)
-    for k in range(len(loops)):
-        asked[k] = loops[k]
-        loop = asked[k]
-        loop.need_bits, loop.need_relief = bits[k], math.inf
-        loop.need_bandwidth = uplink_bandwidth(loop, bits[k])
-    return asked
-
-
-@kernel
 def fits(loops: Pairs, bits: Floats) -> bool:
-    return load(_asking(loops, bits), np.arange(len(loops)))[0] <= 1
+    return load(asking(loops, bits), np.arange(len(loops)))[0] <= 1
 
 
 @kernel
@@ -84,40 +62,3 @@ def levelled(loops: Pairs, least: Floats, most: Floats, datum: Floats) -> Floats
             break
         rising = np.isin(np.arange(len(loops)), free)
     return bits
-
-
-@kernel
-def supply(loops: Pairs, bits: Floats) -> Floats:
-    """3 by K: fractions of the budgets that carry CNERs that fit, with any spare given pro rata."""
-    asked, shares = _asking(loops, bits), np.zeros((3, len(loops)))
-    for k in range(len(loops)):
-        shares[UPLINK, k] = asked[k].need_bandwidth
-        shares[CPU, k] = bits[k] * asked[k].cpu_per_bit if bits[k] > 0 else 0.0
-    _fill(shares[UPLINK])
-    for k in range(len(loops)):
-        shares[DOWNLINK, k] = downlink_power(asked[k], bits[k], shares[UPLINK, k])
-    if shares[DOWNLINK].sum() > 1:
-        _spare_power(asked, shares)
-    for resource in range(3):
-        _fill(shares[resource])
-    return shares
-
-
-@kernel
-def _spare_power(asked: Pairs, shares: Floats) -> None:
-    """Divide the band so that the downlinks take the least power."""
-    low, high = -_LOG_PRICE_RATIO_SPAN, _LOG_PRICE_RATIO_SPAN
-    for step in range(_BISECTIONS + 1):
-        log_ratio = high if step == _BISECTIONS else (low + high) / 2
-        for k in range(len(asked)):
-            bought = bare_demand(asked[k], (math.exp(log_ratio), 1.0, 0.0))
-            shares[UPLINK, k], shares[DOWNLINK, k] = bought[UPLINK], bought[DOWNLINK]
-        low, high = (log_ratio, high) if shares[UPLINK].sum() > 1 else (low, log_ratio)
-
-
-@kernel
-def _fill(shares: Floats) -> None:
-    total = shares.sum()
-    if total > 0:
-        for k in range(len(shares)):
-            shares[k] /= total

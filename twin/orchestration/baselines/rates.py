@@ -7,12 +7,13 @@ import numpy as np
 from twin.arrays import Floats, Ints
 from twin.orchestration.baselines.conic import Program
 from twin.orchestration.baselines.hub_model import Hub, link_nats
-from twin.orchestration.baselines.levels import ceilings, highest, levelled, supply
+from twin.orchestration.baselines.levels import ceilings, highest, levelled
 from twin.orchestration.baselines.utility import CommFirst
 from twin.orchestration.critic import Critic
 from twin.orchestration.decision import Decision
 from twin.orchestration.decisions import from_allocation
 from twin.orchestration.shedding import shed_within
+from twin.orchestration.solver.margin import shares_with_margin
 from twin.orchestration.solver.pairs import Pairs
 
 # Even under a margin of zero, a loop gets this part more than its need, so rounding cannot shed it.
@@ -31,7 +32,8 @@ class _RateScheme(CommFirst):
         wanted = np.maximum(entropy + self._settings.margin, need * (1 + _CLEARANCE))
         owed = levelled(loops, need, np.minimum(wanted, most), entropy)
         shares = np.zeros((3, critic.actuators))
-        shares[:, places >= 0] = supply(loops, self._rates(loops, owed, most))
+        bits = self._rates(loops, owed, most)
+        shares[:, places >= 0] = shares_with_margin(loops, bits, np.ones(len(loops)))
         return from_allocation(critic, kept, *(shares * critic.budgets[:, None]))
 
     @abstractmethod

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from twin.arrays import Floats, Ints, State
+from twin.arrays import Ints, State
 from twin.orchestration.critic import Critic
 from twin.orchestration.decision import Decision
 from twin.orchestration.decisions import from_allocation
@@ -35,7 +35,7 @@ class Static:
     def _follow(self, critic: Critic) -> Decision:
         snapshot = critic.snapshot
         # A plan that serves nobody is no plan: the hub may be dark when the mission opens.
-        self._plan = self._plan or self._first_plan(snapshot)
+        self._plan = self._plan or self._first_plan(critic)
         index = {sensor: s for s, sensor in enumerate(snapshot.sensor_ids)}
         pairing, fractions = np.full(critic.actuators, UNPAIRED), np.zeros((3, critic.actuators))
         for k, actuator in enumerate(snapshot.actuator_ids):
@@ -44,26 +44,13 @@ class Static:
                 pairing[k] = index.get(sensor, UNPAIRED)
         return from_allocation(critic, pairing, *(fractions * critic.budgets[:, None]))
 
-    def _first_plan(self, snapshot: Snapshot) -> dict[str, tuple[str, list[float]]]:
+    def _first_plan(self, critic: Critic) -> dict[str, tuple[str, list[float]]]:
+        snapshot = critic.snapshot
         best = best_decision(snapshot, self._settings)
         served = np.flatnonzero(best.pairing != UNPAIRED)
-        if len(served) == 0:
-            return {}
-        budgets = snapshot.budgets
-        fractions = np.column_stack(
-            [
-                _with_spare(best.bandwidth_hz[served], budgets.bandwidth_hz),
-                _with_spare(best.downlink_power_w[served], budgets.downlink_power_w),
-                _with_spare(best.cpu_hz[served], budgets.cpu_hz),
-            ]
-        )
+        shares = np.column_stack([best.bandwidth_hz, best.downlink_power_w, best.cpu_hz])
+        fractions = shares[served] / np.where(critic.budgets > 0, critic.budgets, 1.0)
         return {
             snapshot.actuator_ids[k]: (snapshot.sensor_ids[best.pairing[k]], part)
             for k, part in zip(served.tolist(), fractions.tolist(), strict=True)
         }
-
-
-def _with_spare(used: Floats, budget: float) -> Floats:
-    """Fractions of a budget. What the plan leaves over is split evenly, against fades."""
-    fractions = used / (budget or 1.0)
-    return np.asarray(fractions + max(0.0, 1 - fractions.sum()) / len(used))
