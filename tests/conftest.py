@@ -4,9 +4,13 @@ from pathlib import Path
 
 import pytest
 
+from twin.cache_folder import cache_folder
+
 # Test workers already fill the cores.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("OMP_NUM_THREADS", "1")
+# Machine code is slow to make, so unlike the calibrations it is kept from one session to the next.
+os.environ.setdefault("NUMBA_CACHE_DIR", str(cache_folder()))
 
 SHIFT = "TWIN_TEST_SEED_SHIFT"
 

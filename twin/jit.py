@@ -5,16 +5,17 @@ from typing import Any, TypeVar, cast
 
 from numba import njit
 
+from twin.machine_code import keep_on_disk
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
-def kernel(function: Function) -> Function:
-    """Compile on first use, with NumPy's rules for overflow and division by zero.
+def kernel(function: Function, **options: Any) -> Function:
+    """Compiles on first use, with NumPy's rules for overflow and division by zero.
 
-    The machine code is cached beside the source or else in the user's cache folder. Where neither
-    can be written, it is compiled afresh in each process.
+    The machine code is kept in the user's cache folder. Where that cannot be written, it is
+    compiled afresh in each process.
     """
-    try:
-        return cast(Function, njit(cache=True, error_model="numpy", nogil=True)(function))
-    except RuntimeError:
-        return cast(Function, njit(error_model="numpy", nogil=True)(function))
+    dispatcher = njit(error_model="numpy", nogil=True, **options)(function)
+    keep_on_disk(dispatcher)
+    return cast(Function, dispatcher)

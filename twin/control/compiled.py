@@ -8,7 +8,7 @@ No fast-math is allowed, so a result does not depend on how a call was inlined o
 import functools
 import inspect
 from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from typing import Any, TypeVar
 
 import numba
 import numpy as np
@@ -16,24 +16,21 @@ from numba.core import types
 from numba.extending import overload_method
 
 from twin.arrays import Floats
+from twin.jit import kernel
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Part = TypeVar("Part", bound=type)
 
 # Without Numba's runtime there is no reference counting, which would outweigh a cycle's own work.
 # Compiled code can then create no arrays, only views.
-_OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy"}
 # A call that is not inlined copies every field of its part.
-_METHOD_OPTIONS = _OPTIONS | {"forceinline": True}
+_METHOD_OPTIONS = {"_nrt": False, "error_model": "numpy", "forceinline": True}
 _registered: set[str] = set()
 
 
 def compiled(function: Function) -> Function:
     """Compile a function on first use and keep it on disk, if there is somewhere to write."""
-    try:
-        return cast(Function, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
-    except RuntimeError:
-        return cast(Function, numba.njit(nogil=True, **_OPTIONS)(function))
+    return kernel(function, _nrt=False)
 
 
 @numba.njit(_nrt=True)  # type: ignore[call-overload, untyped-decorator]
