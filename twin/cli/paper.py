@@ -23,10 +23,12 @@ def paper(
 ) -> None:
     """Redraw the figures of Fang et al., arXiv:2603.23217, and test its claims.
 
-    A full run trains three actors and takes minutes. Finished parts are kept in DIR/parts, so the
-    same command goes on where it stopped.
+    They are judged on our layout and on one fitted to the paper's results. A full run trains three
+    actors on each, which takes up to an hour on one core. Finished parts are kept in DIR/parts, so
+    the same command goes on where it stopped.
     """
     from twin.cli.terminal import progress_bar, say, show_table
+    from twin.report.paper.page import verdicts
     from twin.report.paper.write import write_paper
     from twin.studies.paper.claims import judge
     from twin.studies.paper.run import claim_folder, reproduce
@@ -39,7 +41,8 @@ def paper(
     results = reproduce(setup, out, progress_bar)
     claims = judge(results)
     page = write_paper(results, claims, out)
-    show_table(("claim", "verdict"), ((claim.statement, claim.verdict) for claim in claims), 2)
+    header, *rows = verdicts(claims, judge(results.on_fitted))
+    show_table(header, rows, len(header))
     if quick:
         say("\nThis was a smoke run: its verdicts do not count.", "yellow")
     say(f"\nFigures, tables and method: {page}")

@@ -43,9 +43,9 @@ def tightness(table: pd.DataFrame) -> Figure:
     return figure
 
 
-def topology(table: pd.DataFrame) -> Figure:
+def topology(table: pd.DataFrame, title: str = "Layout") -> Figure:
     figure = new_figure(6.4, 7.0)
-    axes = style_axes(figure.subplots(), "East (m)", "North (m)", "Layout")
+    axes = style_axes(figure.subplots(), "East (m)", "North (m)", title)
     sensors, actuators = table[table["kind"] == "sensor"], table[table["kind"] == "actuator"]
     effective = sensors["covers"] != ""
     for actuator in actuators.to_dict("records"):
@@ -77,10 +77,10 @@ def topology(table: pd.DataFrame) -> Figure:
     return figure
 
 
-def training(table: pd.DataFrame) -> Figure:
+def training(table: pd.DataFrame, title: str = "Training loss") -> Figure:
     figure = new_figure(6.4, 3.8)
     y_label = f"Cross-entropy a loop, mean of {SMOOTHING_EPOCHS} epochs"
-    axes = style_axes(figure.subplots(), "Epoch", y_label, "Training loss")
+    axes = style_axes(figure.subplots(), "Epoch", y_label, title)
     for index, (mhz, run) in enumerate(table.groupby("bandwidth_mhz")):
         smoothed = run["loss"].rolling(SMOOTHING_EPOCHS).mean()
         axes.plot(run["epoch"], smoothed, color=colour(index), linewidth=1, label=f"{mhz:g} MHz")
@@ -94,21 +94,32 @@ def training(table: pd.DataFrame) -> Figure:
 
 
 def sweep(title: str, lines: Sequence[tuple[pd.DataFrame, Line]]) -> Figure:
-    """Cost against bandwidth, by mean and by median, beside the part of the draws served."""
+    """Cost against bandwidth, by median and by mean, beside the part of the draws served."""
     figure = new_figure(11, 4.1)
     figure.suptitle(title, x=0.005, ha="left", weight="bold", color=INK)
-    mean, median, served = figure.subplots(1, 3, sharex=True)
+    median, mean, served = figure.subplots(1, 3, sharex=True)
     median.sharey(mean)
     style_axes(mean, _BANDWIDTH, _COST, "Mean over the draws that all serve")
-    style_axes(median, _BANDWIDTH, _COST, "Median over all draws")
-    style_axes(served, _BANDWIDTH, "Part of the draws", "Every loop stable")
+    style_axes(median, _BANDWIDTH, _COST, "Median over all draws, with 95% interval")
+    style_axes(served, _BANDWIDTH, "Part of the draws", "Draws served")
     for rows, line in lines:
         mhz, look = rows["bandwidth_mhz"], {"markersize": 5, "linewidth": 1.3} | dict(line)
+        if not np.isfinite(rows["median_cost"]).any():
+            look["label"] += " (not testable here)"
         mean.plot(mhz, rows["mean_cost"], **look)
         look.pop("label")
         median.plot(mhz, rows["median_cost"].replace(np.inf, np.nan), **look)
         served.plot(mhz, rows["served_draws"] / rows["draws"], **look)
+    # The lines set the scale: an interval may have no upper end.
     _log_costs(mean)
+    median.set_ylim(median.get_ylim())
+    for rows, line in lines:
+        shown = np.isfinite(rows["median_cost"])
+        ends = rows["median_low"].where(shown), rows["median_high"].clip(upper=median.get_ylim()[1])
+        if line.get("linestyle") == "none":
+            median.vlines(rows["bandwidth_mhz"], *ends, color=line["color"], linewidth=1)
+        else:
+            median.fill_between(rows["bandwidth_mhz"], *ends, color=line["color"], alpha=0.12, lw=0)
     served.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
     served.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
     lowest = min(served.get_ylim()[0], 0.8)

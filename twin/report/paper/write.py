@@ -10,9 +10,9 @@ from twin.records.files import atomic
 from twin.records.spreadsheet import write_csv
 from twin.report.canvas import save_figure
 from twin.report.paper import figures
-from twin.report.paper.page import page
+from twin.report.paper.page import FITTED_FOLDER, page
 from twin.report.style import INK, MARKERS, colour
-from twin.studies.paper.claims import Claim
+from twin.studies.paper.claims import judge
 from twin.studies.paper.run import Results
 from twin.studies.paper.schemes import (
     AWARE_SCHEMES,
@@ -24,6 +24,7 @@ from twin.studies.paper.schemes import (
     RATE_SCHEMES,
 )
 from twin.studies.paper.statistics import curves
+from twin.studies.paper.verdicts import Claim
 
 _COMPARISONS = {
     "solvers": ("LOAC against exhaustive search and SCA", ("sca", LOAC_WIDE)),
@@ -38,34 +39,44 @@ _MARKER_SIZES = (6, 8, 5.5, 3)
 
 
 def write_paper(results: Results, claims: list[Claim], folder: Path) -> Path:
-    """Returns the path of the page."""
-    printed = results.training["bandwidth_mhz"].isin(results.setup.ends_mhz)
-    shown = {
-        "tightness": (results.tightness, figures.tightness(results.tightness)),
-        "topology": (results.topology, figures.topology(results.topology)),
-        "training": (results.training, figures.training(results.training[printed])),
-        **{name: _comparison(results, *entry) for name, entry in _COMPARISONS.items()},
-        "limits": _limits(results.limits),
-        "faster-cpu": _faster_cpu(results.faster_cpu),
-    }
-    for name, (_, figure) in shown.items():
-        for kind in ("png", "pdf"):
-            with atomic(folder / f"{name}.{kind}") as scratch:
-                save_figure(figure, scratch, dpi=120)
-    tables = {name: table for name, (table, _) in shown.items()} | {
-        "draws": _side_by_side(results.draws),
-        "layouts": _side_by_side(results.layouts),
-        "claims": pd.DataFrame(
-            [(claim.figure, claim.statement, claim.verdict, claim.finding) for claim in claims],
-            columns=["figure", "claim", "verdict", "finding"],
-        ),
-    }
-    for name, table in tables.items():
-        with atomic(folder / f"{name}.csv") as scratch:
-            write_csv(table.round(_DECIMALS), scratch)
+    """``claims`` are those judged on our layout. Returns the path of the page."""
+    _write_figure(folder, "tightness", results.tightness, figures.tightness(results.tightness))
+    _write_layout(results, claims, folder, "our layout")
+    _write_figure(folder, "faster-cpu", *_faster_cpu(results.faster_cpu))
+    _write_table(folder, "layouts", _side_by_side(results.layouts))
+    fitted = results.on_fitted
+    _write_layout(fitted, judge(fitted), folder / FITTED_FOLDER, "fitted layout")
     with atomic(folder / "README.md") as scratch:
         scratch.write_text(page(results, claims), encoding="utf-8")
     return folder / "README.md"
+
+
+def _write_layout(results: Results, claims: list[Claim], folder: Path, layout: str) -> None:
+    """Every title names the layout, since a figure may be shown without the page."""
+    printed = results.training[results.training["bandwidth_mhz"].isin(results.setup.ends_mhz)]
+    topology = figures.topology(results.topology, layout.capitalize())
+    _write_figure(folder, "topology", results.topology, topology)
+    training = figures.training(printed, f"Training loss, {layout}")
+    _write_figure(folder, "training", results.training, training)
+    for name, (title, rivals) in _COMPARISONS.items():
+        _write_figure(folder, name, *_comparison(results, f"{title}, {layout}", rivals))
+    _write_figure(folder, "limits", *_limits(results.limits, layout))
+    _write_table(folder, "draws", _side_by_side(results.draws))
+    rows = [(claim.figure, claim.statement, claim.verdict, claim.finding) for claim in claims]
+    columns = ["figure", "claim", "verdict", "finding"]
+    _write_table(folder, "claims", pd.DataFrame(rows, columns=columns))
+
+
+def _write_figure(folder: Path, name: str, table: pd.DataFrame, figure: Figure) -> None:
+    for kind in ("png", "pdf"):
+        with atomic(folder / f"{name}.{kind}") as scratch:
+            save_figure(figure, scratch, dpi=120)
+    _write_table(folder, name, table)
+
+
+def _write_table(folder: Path, name: str, table: pd.DataFrame) -> None:
+    with atomic(folder / f"{name}.csv") as scratch:
+        write_csv(table.round(_DECIMALS), scratch)
 
 
 def _side_by_side(table: pd.DataFrame) -> pd.DataFrame:
@@ -93,7 +104,7 @@ def _comparison(
 
 
 def _faster_cpu(draws: pd.DataFrame) -> tuple[pd.DataFrame, Figure]:
-    title = f"The rate objectives with a {FASTER_CPU_GHZ:g} GHz CPU (not the paper's setting)"
+    title = f"The rate objectives with a {FASTER_CPU_GHZ:g} GHz CPU (not the paper's), our layout"
     return _by_scheme(draws, title, _looks(("comm-first", *RATE_SCHEMES)))
 
 
@@ -114,7 +125,7 @@ def _by_scheme(
     return table, figures.sweep(title, lines)
 
 
-def _limits(draws: pd.DataFrame) -> tuple[pd.DataFrame, Figure]:
+def _limits(draws: pd.DataFrame, layout: str) -> tuple[pd.DataFrame, Figure]:
     table = curves(draws, ["cpu_ghz", "sensing_bits"])
     lines = []
     for i, cpu_ghz in enumerate(draws["cpu_ghz"].unique()):
@@ -125,4 +136,4 @@ def _limits(draws: pd.DataFrame) -> tuple[pd.DataFrame, Figure]:
             lines.append(
                 (rows, look | {"label": f"{cpu_ghz:g} GHz, {sensing}", "markersize": 7 - 2 * j})
             )
-    return table, figures.sweep("The optimum under limits on the CPU and the sensing rate", lines)
+    return table, figures.sweep(f"The optimum under CPU and sensing limits, {layout}", lines)

@@ -1,8 +1,4 @@
-"""Each claim of the paper as a set of checks. The verdict follows from how many of them pass."""
-
-import math
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+"""Each claim of the paper as a set of checks, the same on every layout."""
 
 import numpy as np
 
@@ -10,7 +6,10 @@ from twin.arrays import Floats
 from twin.studies.paper.fixed import tightness_plant
 from twin.studies.paper.run import Results
 from twin.studies.paper.schemes import LOAC, OPTIMUM, PAIRING_SCHEMES, RATE_SCHEMES
-from twin.studies.paper.statistics import Contrast, costs
+from twin.studies.paper.statistics import ALIKE, FEW, Contrast, Median, costs, share_exceeds
+from twin.studies.paper.sweep import Sweep
+from twin.studies.paper.verdicts import Check, Claim, both, either, negated
+from twin.studies.paper.wording import at_ends, counted, signed, with_interval
 
 # The paper's words as numbers: "near" or "saturates" is within the first, "markedly" is beyond the
 # second, and a loss has converged once it has made the third part of its whole fall.
@@ -18,97 +17,61 @@ NEAR, MARKED, CONVERGED = 0.02, 0.05, 0.9
 SMOOTHING_EPOCHS = 10
 _SETTLING_EPOCHS = 100
 _CLAIMED_EPOCHS = 1500
-_MOST_LISTED = 3
 _TIGHTNESS_BITS = (1.5, 2.0, 3.0, 4.0, 6.0)
 _SATURATED_MHZ = 1.0
-_ALIKE = 1e-4
-
-
-@dataclass(frozen=True)
-class Claim:
-    figure: str
-    statement: str
-    checks: Sequence[bool]
-    finding: str
-
-    @property
-    def verdict(self) -> str:
-        if all(self.checks):
-            return "holds"
-        return "holds in part" if any(self.checks) else "does not hold"
 
 
 def judge(results: Results) -> list[Claim]:
-    sweep = _Sweep(results)
+    """The paper's claims on the layout of ``results``, in the paper's order."""
+    sweep = Sweep(results.draws)
     return [
         _tightness(results),
         _convergence(results),
         *_solvers(sweep),
-        *_pairing(sweep),
-        *_rates(sweep),
-        sweep.beaten("control-aware", "LOAC is markedly better than QoS.", ["qos"], MARKED),
-        sweep.beaten("control-aware", "LOAC is better than CCA-DA.", ["cca-da"], 0.0),
+        _beaten(sweep, "pairing", "LOAC always beats the pairing heuristics.", PAIRING_SCHEMES),
+        _comm_first(sweep),
+        _change_of_lead(sweep),
+        _cca_between(sweep),
+        _beaten(
+            sweep, "rates", "LOAC is markedly better than each rate scheme.", RATE_SCHEMES, True
+        ),
+        *_rates_with_bandwidth(sweep),
+        _beaten(
+            sweep,
+            "rates",
+            "max-min-margin is markedly better than the other two.",
+            RATE_SCHEMES[:2],
+            True,
+            "max-min-margin",
+        ),
+        _gap_from_pairing(sweep),
+        _beaten(sweep, "control-aware", "LOAC is markedly better than QoS.", ("qos",), True),
+        _beaten(sweep, "control-aware", "LOAC is better than CCA-DA.", ("cca-da",)),
         *_limits(results),
     ]
 
 
-def signed(part: float) -> str:
-    if np.isnan(part):
-        return "no shared draw"
-    text = f"{part:+,.0%}" if abs(part) >= 1 else f"{part:+.1%}"
-    return "0%" if text[1:] == "0.0%" else text.replace("-", "−")
+def _is_near(contrast: Contrast) -> Check:
+    loses_many = share_exceeds(contrast.lost, contrast.draws, FEW)
+    return negated(either((contrast.median.exceeds(NEAR), loses_many)))
 
 
-def _each_or_range(shares: list[float], shown: Callable[[float], str] = signed) -> str:
-    if len(shares) <= _MOST_LISTED or not all(map(math.isfinite, shares)):
-        return ", ".join(map(shown, shares))
-    return " to ".join(dict.fromkeys((shown(min(shares)), shown(max(shares)))))
-
-
-def _listed(contrasts: Iterable[Contrast]) -> str:
-    return _each_or_range([contrast.excess for contrast in contrasts])
-
-
-class _Sweep:
-    """The schemes' costs at the bandwidths that have an actor of their own."""
-
-    def __init__(self, results: Results) -> None:
-        self.draws, self.judged_mhz = results.draws, results.setup.actors_mhz
-        self.low, self.high = results.setup.ends_mhz
-
-    def costs(self, scheme: str, mhz: float) -> Floats:
-        return costs(self.draws, scheme=scheme, bandwidth_mhz=mhz)
-
-    def at(self, scheme: str, reference: str, mhz: float) -> Contrast:
-        return Contrast.of(self.costs(scheme, mhz), self.costs(reference, mhz))
-
-    def against(self, scheme: str, reference: str) -> list[Contrast]:
-        return [self.at(scheme, reference, mhz) for mhz in self.judged_mhz]
-
-    def widening(self, scheme: str) -> Contrast:
-        return Contrast.of(self.costs(scheme, self.high), self.costs(scheme, self.low))
-
-    def lost(self, scheme: str, mhz: float) -> float:
-        """The part of the draws that the scheme fails although some pairing is feasible."""
-        feasible = np.isfinite(self.costs(OPTIMUM, mhz))
-        return float((np.isinf(self.costs(scheme, mhz)) & feasible).mean())
-
-    def is_near_optimum(self, scheme: str, mhz: float) -> bool:
-        return self.at(scheme, OPTIMUM, mhz).excess <= NEAR and self.lost(scheme, mhz) <= NEAR
-
-    def gap(self, scheme: str, bandwidths_mhz: Sequence[float]) -> str:
-        contrasts = [self.at(scheme, OPTIMUM, mhz) for mhz in bandwidths_mhz]
-        typical = _each_or_range([contrast.typical for contrast in contrasts])
-        lost = _each_or_range([self.lost(scheme, mhz) for mhz in bandwidths_mhz], "{:.0%}".format)
-        return (
-            f"{_listed(contrasts)} over the optimum (median {typical}); loses {lost} of the draws"
-        )
-
-    def beaten(self, figure: str, statement: str, rivals: Sequence[str], by: float) -> Claim:
-        contrasts = {rival: self.against(rival, LOAC) for rival in rivals}
-        checks = [contrast.is_worse(by) for row in contrasts.values() for contrast in row]
-        finding = "; ".join(f"{rival} {_listed(row)}" for rival, row in contrasts.items())
-        return Claim(figure, statement, checks, f"Over LOAC: {finding}")
+def _beaten(
+    sweep: Sweep,
+    figure: str,
+    statement: str,
+    rivals: tuple[str, ...],
+    markedly: bool = False,
+    winner: str = LOAC,
+) -> Claim:
+    rows = {rival: sweep.against(rival, winner) for rival in rivals}
+    checks = [
+        contrast.median.exceeds(MARKED) if markedly else contrast.is_worse()
+        for row in rows.values()
+        for contrast in row.values()
+    ]
+    each = "; ".join(f"{rival} {at_ends(row, not markedly)}" for rival, row in rows.items() if row)
+    return Claim(figure, statement, checks, sweep.noted(f"Over {winner}: {each}", checks, *rivals))
 
 
 def _tightness(results: Results) -> Claim:
@@ -127,7 +90,8 @@ def _tightness(results: Results) -> Claim:
 
 
 def _convergence(results: Results) -> Claim:
-    checks, findings = [], []
+    checks: list[Check] = []
+    findings = []
     for mhz in results.setup.ends_mhz:
         table = results.training[results.training["bandwidth_mhz"] == mhz].dropna()
         first = table["loss"].iloc[:SMOOTHING_EPOCHS].mean()
@@ -135,7 +99,8 @@ def _convergence(results: Results) -> Claim:
         last = level.iloc[-1]
         settled = table["epoch"][level <= first - CONVERGED * (first - last)].min()
         checks.append(bool(last < first and settled <= _CLAIMED_EPOCHS))
-        findings.append(f"by epoch {settled:,.0f} at {mhz:g} MHz ({first:.2f} to {last:.2f})")
+        when = f"by epoch {settled:,.0f}" if last < first else "never"
+        findings.append(f"{when} at {mhz:g} MHz ({first:.2f} to {last:.2f})")
     return Claim(
         "training",
         f"The loss converges within {_CLAIMED_EPOCHS:,} epochs, with little or ample bandwidth.",
@@ -144,99 +109,107 @@ def _convergence(results: Results) -> Claim:
     )
 
 
-def _solvers(sweep: _Sweep) -> list[Claim]:
+def _solvers(sweep: Sweep) -> list[Claim]:
+    loac, sca = sweep.against(LOAC, OPTIMUM), sweep.against("sca", OPTIMUM)
+    most_lost = max((contrast.lost for contrast in loac.values()), default=0)
+    near = [_is_near(contrast) for contrast in loac.values()]
+    short = [contrast.median.exceeds(MARKED) for contrast in sca.values()]
+    gap = f"Over the optimum: {at_ends(loac, True)}. Draws lost: at most {most_lost}"
     return [
-        Claim(
-            "solvers",
-            "LOAC comes near exhaustive search.",
-            [sweep.is_near_optimum(LOAC, mhz) for mhz in sweep.judged_mhz],
-            sweep.gap(LOAC, sweep.judged_mhz),
-        ),
+        Claim("solvers", "LOAC comes near exhaustive search.", near, sweep.noted(gap, near, LOAC)),
         Claim(
             "solvers",
             "SCA with rounding falls markedly short of it.",
-            [contrast.is_worse(MARKED) for contrast in sweep.against("sca", OPTIMUM)],
-            sweep.gap("sca", sweep.judged_mhz),
+            short,
+            sweep.noted(f"Over the optimum: {at_ends(sca, True)}", short, "sca"),
         ),
     ]
 
 
-def _pairing(sweep: _Sweep) -> list[Claim]:
-    low, high = sweep.low, sweep.high
-    narrow = sweep.at("compute-first", "comm-first", low)
-    wide = sweep.at("compute-first", "comm-first", high)
-    rows = sweep.draws.query("scheme == 'comm-first' and bandwidth_mhz == @low")
-    cpu_bound = rows["cpu_bound"][np.isfinite(rows["cost"])].astype(float).mean()
-    rivals = [sweep.against("cca", rival) for rival in ("comm-first", "compute-first")]
-    return [
-        sweep.beaten("pairing", "LOAC always beats the pairing heuristics.", PAIRING_SCHEMES, 0.0),
-        Claim(
-            "pairing",
-            "With little bandwidth, comm-first is near the optimum.",
-            [sweep.is_near_optimum("comm-first", low)],
-            f"At {low:g} MHz: {sweep.gap('comm-first', [low])}. In {cpu_bound:.0%} of those "
-            "that it serves, the CPU already limits every loop",
-        ),
-        Claim(
-            "pairing",
-            "As bandwidth grows, the lead passes from comm-first to compute-first.",
-            [narrow.is_worse(), sweep.at("comm-first", "compute-first", high).is_worse()],
-            f"compute-first over comm-first: {signed(narrow.excess)} at {low:g} MHz "
-            f"(median {signed(narrow.typical)}), "
-            f"{signed(wide.excess)} at {high:g} MHz",
-        ),
-        Claim(
-            "pairing",
-            "CCA with ω = 0.3 lies between the two.",
-            [one.excess * other.excess <= 0 for one, other in zip(*rivals, strict=True)],
-            f"cca over comm-first {_listed(rivals[0])}; over compute-first {_listed(rivals[1])}",
-        ),
-    ]
+def _comm_first(sweep: Sweep) -> Claim:
+    row = sweep.against("comm-first", OPTIMUM, [sweep.low])
+    checks, finding = [_is_near(contrast) for contrast in row.values()], ""
+    if row:
+        finding = (
+            f"Over the optimum: {at_ends(row)}. Draws lost: {row[sweep.low].lost}. The CPU already "
+            f"limits every loop in {sweep.cpu_bound('comm-first', sweep.low):.0%} of the others"
+        )
+    statement = "With little bandwidth, comm-first is near the optimum."
+    return Claim("pairing", statement, checks, sweep.noted(finding, checks, "comm-first"))
 
 
-def _rates(sweep: _Sweep) -> list[Claim]:
-    span = f"from {sweep.low:g} to {sweep.high:g} MHz"
-    total, fair = sweep.widening("max-sum-rate"), sweep.widening("max-min-rate")
-    others = {name: sweep.against(name, "max-min-margin") for name in RATE_SCHEMES[:2]}
-    margin, repaired, best = (
-        sweep.costs(name, sweep.high) for name in ("max-min-margin", "comm-first", OPTIMUM)
+def _change_of_lead(sweep: Sweep) -> Claim:
+    pair = ("compute-first", "comm-first")
+    row = sweep.against(*pair)
+    checks = []
+    if len(row) > 1:
+        checks = [row[min(row)].is_worse(), sweep.at(pair[1], pair[0], max(row)).is_worse()]
+    return Claim(
+        "pairing",
+        "As bandwidth grows, the lead passes from comm-first to compute-first.",
+        checks,
+        sweep.noted(f"compute-first over comm-first: {at_ends(row, True)}", checks, *pair),
     )
-    served = np.isfinite(margin)
-    by_scheme = np.array([sweep.costs(name, sweep.high)[served] for name in RATE_SCHEMES])
-    alike = np.isclose(by_scheme, margin[served], rtol=_ALIKE).all(axis=0).mean()
-    from_pairing = (repaired[served] - best[served]).sum() / (margin[served] - best[served]).sum()
-    return [
-        sweep.beaten(
-            "rates", "LOAC is markedly better than each rate scheme.", RATE_SCHEMES, MARKED
-        ),
-        Claim(
-            "rates",
-            "The cost of max-sum-rate rises with bandwidth.",
-            [total.is_worse()],
-            f"{signed(total.excess)} {span}: up in {total.worse} draws, down in {total.better}",
-        ),
-        Claim(
-            "rates",
-            "The cost of max-min-rate stays high and hardly falls with bandwidth.",
-            [sweep.at("max-min-rate", OPTIMUM, sweep.high).is_worse(MARKED), fair.excess > -MARKED],
-            f"{signed(fair.excess)} {span}, where the optimum moves by "
-            f"{signed(sweep.widening(OPTIMUM).excess)}",
-        ),
-        Claim(
-            "rates",
-            "max-min-margin is markedly better than the other two.",
-            [contrast.is_worse(MARKED) for row in others.values() for contrast in row],
-            "Over it: "
-            + "; ".join(f"{name} {_listed(row)}" for name, row in others.items())
-            + f". At {sweep.high:g} MHz all three cost the same in {alike:.0%} of the draws served",
-        ),
-        Claim(
-            "rates",
-            "With ample bandwidth, its gap comes mainly from its pairing.",
-            [bool(from_pairing > 0.5)],
-            f"At {sweep.high:g} MHz, {from_pairing:.1%} of the gap remains under (P3)",
-        ),
+
+
+def _cca_between(sweep: Sweep) -> Claim:
+    pure = ("comm-first", "compute-first")
+    where = sweep.testable("cca", *pure)
+    checks = [
+        either(
+            both(sweep.at("cca", lower, mhz).is_worse(), sweep.at(upper, "cca", mhz).is_worse())
+            for lower, upper in (pure, pure[::-1])
+        )
+        for mhz in where
     ]
+    each = "; ".join(f"over {name}: {at_ends(sweep.against('cca', name, where))}" for name in pure)
+    finding = sweep.noted(f"cca {each}", checks, "cca", *pure)
+    return Claim("pairing", "CCA with ω = 0.3 lies between the two.", checks, finding)
+
+
+def _rates_with_bandwidth(sweep: Sweep) -> list[Claim]:
+    """From the least to the greatest bandwidth at which the rate problem can be tested."""
+    rises: list[Check] = []
+    stays: list[Check] = []
+    rise = stay = ""
+    if len(where := sweep.testable(*RATE_SCHEMES)) > 1:
+        low, high = min(where), max(where)
+        span = f"from {low:g} to {high:g} MHz"
+        total, fair, best = (
+            sweep.widening(name, low, high) for name in ("max-sum-rate", "max-min-rate", OPTIMUM)
+        )
+        gap = sweep.at("max-min-rate", OPTIMUM, high).median
+        rises, stays = [total.is_worse()], [gap.exceeds(MARKED), fair.median.exceeds(-MARKED)]
+        rise = f"{with_interval(total.median)} {span}, {counted(total)}"
+        stay = (
+            f"{with_interval(fair.median)} {span}, where the optimum moves by "
+            f"{signed(best.median.value)}. It ends {with_interval(gap)} over the optimum"
+        )
+    return [
+        Claim("rates", statement, checks, sweep.noted(finding, checks, *RATE_SCHEMES))
+        for statement, checks, finding in (
+            ("The cost of max-sum-rate rises with bandwidth.", rises, rise),
+            ("The cost of max-min-rate stays high and hardly falls with bandwidth.", stays, stay),
+        )
+    ]
+
+
+def _gap_from_pairing(sweep: Sweep) -> Claim:
+    """comm-first has the same pairing and the best allocation, so its gap is the pairing's."""
+    checks, finding = [], ""
+    if sweep.high in sweep.testable("max-min-margin"):
+        margin, repaired, best = (
+            sweep.costs(name, sweep.high) for name in ("max-min-margin", "comm-first", OPTIMUM)
+        )
+        gap = np.isfinite(margin) & (margin > best * (1 + ALIKE))
+        part = Median.of((repaired[gap] - best[gap]) / (margin[gap] - best[gap]))
+        checks = [both(share_exceeds(int(gap.sum()), len(gap), FEW), part.exceeds(0.5))]
+        finding = (
+            f"At {sweep.high:g} MHz, {with_interval(part).replace('+', '')} of the gap remains "
+            f"under (P3), in the {gap.sum()} draws that have one"
+        )
+    statement = "With ample bandwidth, its gap comes mainly from its pairing."
+    return Claim("rates", statement, checks, sweep.noted(finding, checks, "max-min-margin"))
 
 
 def _limits(results: Results) -> list[Claim]:
@@ -246,33 +219,35 @@ def _limits(results: Results) -> list[Claim]:
     def series(mhz: float, cpu_ghz: float = fast, sensing_bits: float = unlimited) -> Floats:
         return costs(results.limits, bandwidth_mhz=mhz, cpu_ghz=cpu_ghz, sensing_bits=sensing_bits)
 
+    def limited(cpu_ghz: float, sensing_bits: float) -> dict[float, Contrast]:
+        return {
+            mhz: Contrast.of(series(mhz, cpu_ghz, sensing_bits), series(mhz))
+            for mhz in setup.bandwidths_mhz
+        }
+
     low, high = setup.ends_mhz
-    sensing = {
-        bits: [Contrast.of(series(mhz, fast, bits), series(mhz)) for mhz in setup.actors_mhz]
-        for bits in setup.sensing_bits
-        if bits < unlimited
-    }
-    cpu = [Contrast.of(series(mhz, slow), series(mhz)) for mhz in setup.actors_mhz]
-    before = Contrast.of(series(_SATURATED_MHZ, slow), series(low, slow))
-    after = Contrast.of(series(high, slow), series(_SATURATED_MHZ, slow))
+    sensing = {bits: limited(fast, bits) for bits in setup.sensing_bits if bits < unlimited}
+    cpu = limited(slow, unlimited)
+    before = Contrast.of(series(_SATURATED_MHZ, slow), series(low, slow)).median
+    after = Contrast.of(series(high, slow), series(_SATURATED_MHZ, slow)).median
     return [
         Claim(
             "limits",
             "A finite sensing rate raises the cost.",
-            [any(contrast.is_worse() for contrast in row) for row in sensing.values()],
-            "; ".join(f"{bits:,.0f} bits a cycle: {_listed(row)}" for bits, row in sensing.items()),
+            [either(contrast.is_worse() for contrast in row.values()) for row in sensing.values()],
+            "; ".join(f"{bits:,.0f} bits a cycle: {at_ends(row)}" for bits, row in sensing.items()),
         ),
         Claim(
             "limits",
             "A slower CPU raises the cost.",
-            [contrast.is_worse() for contrast in cpu],
-            f"{slow:g} GHz over {fast:g} GHz: {_listed(cpu)}",
+            [contrast.is_worse() for contrast in cpu.values()],
+            f"{slow:g} GHz over {fast:g} GHz: {at_ends(cpu)}",
         ),
         Claim(
             "limits",
             f"At {slow:g} GHz the cost saturates beyond about {_SATURATED_MHZ:g} MHz.",
-            [after.excess >= -NEAR],
-            f"{signed(before.excess)} from {low:g} to {_SATURATED_MHZ:g} MHz, then "
-            f"{signed(after.excess)} to {high:g} MHz (median {signed(after.typical)})",
+            [after.exceeds(-NEAR)],
+            f"{with_interval(before)} from {low:g} to {_SATURATED_MHZ:g} MHz, then "
+            f"{with_interval(after)} to {high:g} MHz",
         ),
     ]

@@ -2,16 +2,16 @@
 
 from collections.abc import Callable
 from contextlib import AbstractContextManager
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import pandas as pd
 import pyarrow as pa
 
-from twin.errors import InputError
+from twin.errors import InputError, TwinError
 from twin.records.files import atomic, json_text, read_json
 from twin.studies.paper import fixed, schemes
-from twin.studies.paper.setup import Setup
+from twin.studies.paper.setup import FITTED, Setup
 from twin.version import FORMAT, __version__
 
 MARKER, PARTS = "paper.json", "parts"
@@ -21,7 +21,7 @@ Progress = Callable[[str, float], AbstractContextManager[Callable[[float], None]
 
 @dataclass(frozen=True, eq=False)
 class Results:
-    """``cost`` is infinite in a draw in which the scheme did not keep every loop stable."""
+    """One layout's tables. ``cost`` is infinite in a draw that the scheme lost."""
 
     setup: Setup
     tightness: pd.DataFrame
@@ -29,8 +29,16 @@ class Results:
     training: pd.DataFrame
     draws: pd.DataFrame
     limits: pd.DataFrame
-    layouts: pd.DataFrame
-    faster_cpu: pd.DataFrame
+    layouts: pd.DataFrame = field(default_factory=pd.DataFrame)
+    faster_cpu: pd.DataFrame = field(default_factory=pd.DataFrame)
+    fitted: "Results | None" = None
+    """The same on the fitted layout, without the two tables above."""
+
+    @property
+    def on_fitted(self) -> "Results":
+        if self.fitted is None:
+            raise TwinError("These results are of one layout; reproduce() gives both.")
+        return self.fitted
 
 
 def claim_folder(folder: Path, quick: bool, overwrite: bool) -> None:
@@ -55,7 +63,20 @@ def claim_folder(folder: Path, quick: bool, overwrite: bool) -> None:
 
 
 def reproduce(setup: Setup, folder: Path, progress: Progress) -> Results:
+    """Every experiment on the layout of ``setup``, and the paper's own on the fitted one too."""
     parts = _Parts(setup, folder / PARTS, progress)
+    fitted = replace(setup, layout=FITTED)
+    return replace(
+        _on_one_layout(setup, parts),
+        layouts=parts.sweep("layouts", "Other layouts", schemes.other_layouts, setup.ends_mhz),
+        faster_cpu=parts.sweep(
+            "faster-cpu", "A faster CPU", schemes.faster_cpu, setup.bandwidths_mhz
+        ),
+        fitted=_on_one_layout(fitted, _Parts(fitted, folder / PARTS, progress)),
+    )
+
+
+def _on_one_layout(setup: Setup, parts: "_Parts") -> Results:
     training = pd.concat([parts.training(mhz) for mhz in setup.actors_mhz], ignore_index=True)
     swept = setup.bandwidths_mhz
     draws = [
@@ -69,8 +90,6 @@ def reproduce(setup: Setup, folder: Path, progress: Progress) -> Results:
         training=training,
         draws=pd.concat(draws, ignore_index=True),
         limits=parts.sweep("limits", "Limiting CPU and sensing", schemes.limits, swept),
-        layouts=parts.sweep("layouts", "Other layouts", schemes.other_layouts, setup.ends_mhz),
-        faster_cpu=parts.sweep("faster-cpu", "A faster CPU", schemes.faster_cpu, swept),
     )
 
 
@@ -78,10 +97,11 @@ class _Parts:
     """Tables stored under a key made from all that they depend on."""
 
     def __init__(self, setup: Setup, folder: Path, progress: Progress) -> None:
-        self._setup, self._folder, self._progress = setup, folder, progress
+        self._setup, self._folder = setup, folder
+        self._progress: Progress = lambda title, total: progress(f"{setup.layout}: {title}", total)
 
     def actor_path(self, bandwidth_mhz: float) -> Path:
-        key = self._setup.key(self._setup.epochs, self._setup.learning)
+        key = self._setup.key(self._setup.epochs, self._setup.as_printed)
         return self._folder / f"actor-{bandwidth_mhz:g}MHz-{key}.safetensors"
 
     def training(self, bandwidth_mhz: float) -> pd.DataFrame:

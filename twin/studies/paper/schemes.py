@@ -28,6 +28,7 @@ FASTER_CPU_GHZ = 2.0
 
 # Table I's range for a sensor's CPU cycles a bit.
 _CYCLES_PER_BIT = (50, 500)
+_MARGIN_TOLERANCE_BITS = 1e-4
 
 
 def compare(setup: Setup, bandwidth_mhz: float) -> pd.DataFrame:
@@ -39,8 +40,7 @@ def compare(setup: Setup, bandwidth_mhz: float) -> pd.DataFrame:
 def judge_actor(setup: Setup, bandwidth_mhz: float, actor_path: Path) -> pd.DataFrame:
     """LOAC with a frozen actor, at the last and at the first I of its schedule.
 
-    The ``loac`` policy searches on when none of its candidates is feasible. That is not in the
-    paper, so here such a draw is lost, as it is for any other scheme.
+    A draw in which no candidate is feasible is lost, as under ``rescue: false``.
     """
     from twin.orchestration.learning import actor_file
     from twin.orchestration.learning.actor import Actor
@@ -100,17 +100,22 @@ def _scattered(setup: Setup, bandwidth_mhz: float) -> Iterator[Snapshot]:
         for sensor in setup.scenario.sensors:
             changes[f"sensors.{sensor.id}.position"] = rng.uniform(0, SIDE_M, 2).tolist()
             changes[f"sensors.{sensor.id}.cycles_per_bit"] = rng.uniform(*_CYCLES_PER_BIT)
-        yield snapshot_at_start(load("paper", changes), epoch=draw)
+        yield snapshot_at_start(load(setup.layout, changes), epoch=draw)
 
 
 def _rows(schemes: Sequence[str], snapshots: Sequence[Snapshot]) -> pd.DataFrame:
     rows = []
     for name in schemes:
-        policy = build_policy(OrchestratorSettings(policy=name), 0)
+        settings = OrchestratorSettings(policy=name)
+        policy = build_policy(settings, 0)
         for draw, snapshot in enumerate(snapshots):
             decision = policy.decide(snapshot)
             # (P1) asks for every loop. The cost of those that a policy saves would flatter it.
             whole = (decision.pairing != UNPAIRED).all()
+            if name in RATE_SCHEMES:
+                # Where Δ is out of reach the policy settles for less; the paper's problem cannot.
+                margins = decision.cner_bits - [curve.min_bits for curve in snapshot.curves]
+                whole &= margins.min() >= settings.margin - _MARGIN_TOLERANCE_BITS
             cost = decision.planned_cost if whole else math.inf
             rows.append((name, draw, cost, set(decision.bottleneck) == {"cpu"}))
     return pd.DataFrame(rows, columns=["scheme", "draw", "cost", "cpu_bound"])

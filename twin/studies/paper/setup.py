@@ -6,7 +6,8 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from twin.engine.snapshots import snapshot_at_start
-from twin.orchestration.learning.settings import Hyperparameters
+from twin.orchestration.learning.settings import COLD, Hyperparameters
+from twin.orchestration.settings import OrchestratorSettings
 from twin.orchestration.snapshot import Snapshot
 from twin.scenario.dump import to_yaml
 from twin.scenario.loader import load
@@ -16,6 +17,7 @@ from twin.version import __version__
 # Training starts at this channel draw, so that no actor is judged on a draw that it has seen.
 FIRST_TRAINING_DRAW = 1000
 SIDE_M = 4000.0
+OURS, FITTED = "paper", "paper-fitted"
 
 
 @dataclass(frozen=True)
@@ -34,17 +36,24 @@ class Setup:
     """Raw bits a cycle. The most unstable plant needs more than 10,000."""
     layouts: int = 300
     """Of the check on other layouts, at the least and the greatest bandwidth."""
+    layout: str = OURS
+    """The bundled scenario that places the sensors."""
 
     @property
     def ends_mhz(self) -> tuple[float, float]:
         return min(self.bandwidths_mhz), max(self.bandwidths_mhz)
 
+    @property
+    def as_printed(self) -> OrchestratorSettings:
+        """LOAC with nothing from the exact search: neither a warm actor nor a rescue."""
+        return OrchestratorSettings(actor=COLD, rescue=False, learning=self.learning)
+
     @cached_property
     def scenario(self) -> Scenario:
-        return load("paper")
+        return load(self.layout)
 
     def snapshot(self, draw: int, bandwidth_mhz: float) -> Snapshot:
-        """The paper's layout under one draw of the fading, which is the same at any bandwidth."""
+        """The layout under one draw of the fading, which is the same at any bandwidth."""
         drawn = snapshot_at_start(self.scenario, epoch=draw)
         return replace(drawn, budgets=replace(drawn.budgets, bandwidth_hz=bandwidth_mhz * 1e6))
 

@@ -1,18 +1,26 @@
-"""Averages that an infeasible draw cannot distort.
+"""Figures that neither a lost draw nor a barely stable one can distort.
 
-A scheme that fails its hardest draws looks good if they are just left out, and has no mean if they
-are left in. So means are taken over draws that all the schemes compared have served, and always
-stand beside the count of draws served.
+Cost has a pole at the limit of stability, so a few draws can make most of a mean, and a lost draw
+leaves none. Verdicts therefore rest on medians and counts of draws, each with an exact 95% interval
+that assumes no distribution. Means are shown beside them, over draws that all the schemes serve.
 """
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.stats import binom, binomtest
 
 from twin.arrays import Floats
-from twin.studies.intervals import mean_interval
+from twin.studies.intervals import CONFIDENCE, mean_interval
+from twin.studies.paper.verdicts import Check, above, both
+
+# What happens in no more than this part of the draws decides nothing.
+FEW = 0.1
+# Costs that differ by less than this part are equal.
+ALIKE = 1e-3
 
 
 def costs(table: pd.DataFrame, **where: object) -> Floats:
@@ -22,36 +30,67 @@ def costs(table: pd.DataFrame, **where: object) -> Floats:
     return table.sort_values("draw")["cost"].to_numpy(float)
 
 
+class Median(NamedTuple):
+    value: float
+    low: float
+    high: float
+
+    @staticmethod
+    def of(sample: Floats) -> "Median":
+        """With the interval between two order statistics: of 100 values, the 40th and the 61st.
+
+        Under six values there is no such interval, and its ends are infinite.
+        """
+        if len(sample) == 0:
+            return Median(math.nan, -math.inf, math.inf)
+        rank = int(binom.ppf((1 - CONFIDENCE) / 2, len(sample), 0.5))
+        ordered = [-math.inf, *np.sort(sample).tolist(), math.inf]
+        return Median(float(np.median(sample)), ordered[rank], ordered[-1 - rank])
+
+    def exceeds(self, level: float) -> Check:
+        return above(self.low, self.high, level)
+
+
+def share_exceeds(count: int, draws: int, level: float) -> Check:
+    """Whether what happened in ``count`` draws has a chance above ``level`` (Clopper, Pearson)."""
+    if draws == 0:
+        return None
+    low, high = binomtest(count, draws).proportion_ci(CONFIDENCE)
+    return above(low, high, level)
+
+
 @dataclass(frozen=True)
 class Contrast:
-    """One series of costs against another on the same draws."""
+    """One series of costs against another on the same draws. Those that both lose say nothing."""
 
     excess: float
     """The part by which its mean is higher, over the draws that both serve; NaN without any."""
-    typical: float
-    """The median, over those draws, of the part by which its cost is higher."""
+    median: Median
+    """Of the part by which its cost is higher: infinite where it alone loses, −1 where the other
+    does."""
     worse: int
     """The draws in which it costs more, or fails where the other does not."""
     better: int
+    lost: int
+    """The draws that it alone loses."""
+    draws: int
 
     @staticmethod
     def of(cost: Floats, reference: Floats) -> "Contrast":
-        both = np.isfinite(cost) & np.isfinite(reference)
-        excess = typical = math.nan
-        if both.any():
-            excess = float(cost[both].mean() / reference[both].mean() - 1)
-            typical = float(np.median(cost[both] / reference[both]) - 1)
-        differs = ~np.isclose(cost, reference, rtol=1e-6, atol=0)
-        return Contrast(
-            excess,
-            typical,
-            int((differs & (cost > reference)).sum()),
-            int((differs & (cost < reference)).sum()),
-        )
+        telling = np.isfinite(cost) | np.isfinite(reference)
+        shared = np.isfinite(cost) & np.isfinite(reference)
+        mean = cost[shared].mean() / reference[shared].mean() - 1 if shared.any() else math.nan
+        each = cost[telling] / reference[telling] - 1
+        each[np.abs(each) < ALIKE] = 0.0
+        worse, better, lost = (int(draws.sum()) for draws in (each > 0, each < 0, np.isinf(each)))
+        return Contrast(float(mean), Median.of(each), worse, better, lost, len(each))
 
-    def is_worse(self, by: float = 0.0) -> bool:
-        """In most draws that differ, and in the mean by more than this part if there is a mean."""
-        return self.worse > self.better and not self.excess <= by
+    def is_worse(self) -> Check:
+        """In most of the draws that differ (the sign test), and in more than a few of all."""
+        return both(
+            share_exceeds(self.worse, self.worse + self.better, 0.5),
+            share_exceeds(self.worse, self.draws, FEW),
+        )
 
 
 def curves(table: pd.DataFrame, series: list[str]) -> pd.DataFrame:
@@ -68,17 +107,20 @@ def curves(table: pd.DataFrame, series: list[str]) -> pd.DataFrame:
         shared = served[:, counted].all(axis=1)
         for column, (name, cost) in enumerate(by_draw.items()):
             mean = mean_interval(cost[shared] if counted[column] else [])
+            median = Median.of(cost.to_numpy(float))
             rows.append(
                 dict(zip(series, name if isinstance(name, tuple) else (name,), strict=True))
                 | {
                     "bandwidth_mhz": mhz,
                     "draws": len(cost),
                     "served_draws": int(served[:, column].sum()),
-                    "median_cost": float(np.median(cost)),
+                    "median_cost": median.value,
                     "shared_draws": int(shared.sum()) if counted[column] else 0,
                     "mean_cost": mean.mean,
                     "mean_low": mean.low,
                     "mean_high": mean.high,
+                    "median_low": median.low,
+                    "median_high": median.high,
                 }
             )
     return pd.DataFrame(rows)
