@@ -61,6 +61,24 @@ def test_a_loop_shed_by_the_plan_itself_returns_and_is_then_held():
     assert [held.decide(one_loop(gains)).pairing[0] for gains in fades] == [UNPAIRED, 1, 1]
 
 
+def learner(**settings):
+    """One that sees no fade coming: it draws a single pairing from an untrained actor."""
+    learning = {"candidates": 1, "learning_rate": 0}
+    return orchestrator("loac", actor="cold", learning=learning, replan="topology", **settings)
+
+
+@pytest.mark.parametrize("rescue", [True, False])
+def test_a_sensor_offered_to_a_learners_shed_loop_is_a_rescue(rescue):
+    held = learner(rescue=rescue)
+    made = [held.decide(one_loop(gains)) for gains in ([1e-20, 1e-20], [1e-11, 1e-9])]
+    resumed = learner(rescue=rescue)
+    resumed.restore(held.state())
+    made.append(resumed.decide(one_loop([1e-11, 1e-9])))
+    assert [d.pairing[0] for d in made] == [UNPAIRED, *[1 if rescue else UNPAIRED] * 2]
+    assert [d.rescued for d in made] == [False, rescue, rescue]
+    assert not resumed.decide(one_loop([1e-9, 1e-9], topology_changed=True)).rescued
+
+
 class Halves:
     """Uses half of each budget."""
 

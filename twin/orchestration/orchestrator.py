@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 
 import numpy as np
@@ -17,6 +18,7 @@ from twin.orchestration.registry import build_policy, is_user_policy
 from twin.orchestration.search import lower_bound
 from twin.orchestration.settings import OrchestratorSettings
 from twin.orchestration.snapshot import UNPAIRED, Snapshot
+from twin.orchestration.user_policy import check_state, guarded
 
 
 class Orchestrator:
@@ -52,7 +54,10 @@ class Orchestrator:
     def state(self) -> State:
         """What a checkpoint needs for later decisions to come out the same."""
         held = None if self._held is None else [list(pair) for pair in self._held.items()]
-        policy = self.policy.state() if isinstance(self.policy, Resumable) else None
+        with self._calling("In state()"):
+            policy = self.policy.state() if isinstance(self.policy, Resumable) else None
+        if is_user_policy(self._settings.policy):
+            check_state(policy, self._settings.policy)
         return {
             "name": self._settings.policy,
             "held": held,
@@ -67,7 +72,8 @@ class Orchestrator:
         self._held = None if state["held"] is None else dict(state["held"])
         self._held_is_rescued = state.get("held_is_rescued", False)
         if state["policy"] is not None and isinstance(self.policy, Resumable):
-            self.policy.restore(state["policy"])
+            with self._calling("In restore()"):
+                self.policy.restore(state["policy"])
 
     def reconfigure(self, settings: OrchestratorSettings) -> None:
         """Change settings in mid-mission. A policy that stays keeps what it has learned."""
@@ -77,27 +83,29 @@ class Orchestrator:
         if settings.policy != self._settings.policy:
             self.policy, self._held = build_policy(settings, self._seed), None
         elif hasattr(old, "reconfigure"):
-            old.reconfigure(settings)
+            with self._calling("In reconfigure()"):
+                old.reconfigure(settings)
         else:
             new = build_policy(settings, self._seed)
             if isinstance(old, Resumable) and isinstance(new, Resumable):
-                new.restore(old.state())
+                with self._calling("In state() or restore()"):
+                    new.restore(old.state())
             self.policy = new
         self._settings = settings
 
     def _ask(
         self, snapshot: Snapshot, method: Callable[..., object], *arguments: object
     ) -> Decision:
-        try:
+        with self._calling(f"At {snapshot.time_s:g} s"):
             decision = method(*arguments)
-        except Exception as error:
-            if not is_user_policy(self._settings.policy):
-                raise
-            raise TwinError(
-                f"At {snapshot.time_s:g} s the policy {self._settings.policy} raised "
-                f"{type(error).__name__}{_where(error)}: {error}"
-            ) from error
         return checked(decision, snapshot, self._settings.policy)
+
+    def _calling(self, when: str) -> AbstractContextManager[None]:
+        """A fault in a user's policy is theirs to mend; one in ours keeps its traceback."""
+        name = self._settings.policy
+        if not is_user_policy(name):
+            return nullcontext()
+        return guarded(lambda fault: TwinError(f"{when} the policy {name} {fault}"))
 
     def _remember(self, snapshot: Snapshot, pairing: Ints) -> None:
         self._held = {
@@ -145,11 +153,3 @@ class Orchestrator:
         if not hasattr(self.policy, "allocate"):
             return decide(critic, pairing)
         return self._ask(critic.snapshot, self.policy.allocate, critic, pairing.copy())
-
-
-def _where(error: Exception) -> str:
-    """The line of the policy's own method that failed, since users are shown no traceback."""
-    trace = error.__traceback__
-    if trace is None or trace.tb_next is None:
-        return ""
-    return f" ({trace.tb_next.tb_frame.f_code.co_filename}, line {trace.tb_next.tb_lineno})"

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from twin.errors import InputError
+from twin.orchestration.user_policy import guarded
 
 if TYPE_CHECKING:
     from twin.orchestration.decision import Policy
@@ -55,16 +56,16 @@ def check_policy_name(name: str) -> str:
 def build_policy(settings: "OrchestratorSettings", seed: int) -> "Policy":
     """Import the policy that the settings name and make one."""
     name = settings.policy
-    policy_class = _user_class(name) if is_user_policy(name) else _import_class(POLICIES[name])
-    try:
-        return policy_class(settings, seed)  # type: ignore[no-any-return]
-    except Exception as error:
-        if not is_user_policy(name):
-            raise
-        raise InputError(
-            f"orchestrator.policy: {name} could not be built ({type(error).__name__}: {error}). "
+    if not is_user_policy(name):
+        return _import_class(POLICIES[name])(settings, seed)  # type: ignore[no-any-return]
+    policy_class = _user_class(name)
+    with guarded(
+        lambda fault: InputError(
+            f"orchestrator.policy: {name} could not be built: it {fault}. "
             "It is called as Class(settings, seed)."
-        ) from error
+        )
+    ):
+        return policy_class(settings, seed)  # type: ignore[no-any-return]
 
 
 def _import_class(path: str) -> type:
@@ -78,13 +79,14 @@ def _user_class(path: str) -> type:
     if str(Path.cwd()) not in sys.path:
         sys.path.append(str(Path.cwd()))
     importlib.invalidate_caches()
-    try:
+    with guarded(
+        lambda fault: InputError(
+            f"orchestrator.policy: cannot load {path}: the import {fault}. The module must be "
+            "installed, on PYTHONPATH or in the current folder, and keep any script of its own "
+            'under `if __name__ == "__main__":`.'
+        )
+    ):
         found = _import_class(path)
-    except Exception as error:
-        raise InputError(
-            f"orchestrator.policy: cannot load {path} ({type(error).__name__}: {error}). "
-            "The module must be installed, on PYTHONPATH or in the current folder."
-        ) from error
     if not isinstance(found, type) or not callable(getattr(found, "decide", None)):
         raise InputError(
             f"orchestrator.policy: {path} is not a policy. "

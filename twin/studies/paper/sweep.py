@@ -72,7 +72,7 @@ class Sweep:
         return ". ".join(dict.fromkeys(notes))
 
     def contrast(self, one: tuple[str, float], other: tuple[str, float]) -> Contrast:
-        """Two schemes, each at a bandwidth, less the draws in which a rate problem is infeasible."""
+        """Two schemes, each at a bandwidth, without draws whose rate problem is infeasible."""
         cost, reference = self.costs(*one), self.costs(*other)
         kept = np.ones(len(cost), bool)
         for scheme, mhz in (one, other):
