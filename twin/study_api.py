@@ -43,7 +43,8 @@ class StudyResult(Study):
         return summary_html(self)
 
     def __repr__(self) -> str:
-        figures = (f"{key}={self.summary[key]!r}" for key in ("kind", "name", "runs", "failed"))
+        keys = ("kind", "name", "runs", "failed", "found", "incidents")
+        figures = (f"{key}={self.summary[key]!r}" for key in keys if key in self.summary)
         return f"StudyResult({', '.join(figures)}, tables={list(self.tables)})"
 
 
@@ -78,6 +79,7 @@ def size(
     out: Folder | None = None,
     *,
     max_cost: float | str | None = None,
+    max_incidents: float | str | None = None,
     confidence: float | str = 0.95,
     tolerance: float | str = 0.005,
     seeds: int | None = None,
@@ -90,10 +92,17 @@ def size(
 ) -> StudyResult:
     """The least of a budget that meets the target, or the frontier between two budgets.
 
-    ``summary["found"]`` lists the answers. If it is empty, ``summary["obstacle"]`` says why.
+    The target holds, with one-sided ``confidence``, for means over seeds: at least
+    ``availability``, a realized cost of at most ``max_cost``, and at most ``max_incidents`` safety
+    stops a run, of all loops together (0 allows none in any run). None sets no limit. Values that
+    the script gives a budget are scaled with it, and are listed in ``summary["scripted"]``.
+
+    ``summary["found"]`` lists the answers and ``summary["incidents"]`` the mean safety stops a run
+    at each. If there is none, ``summary["obstacle"]`` says why. Raises InputError for a target
+    that cannot be tested, and TwinError if a run fails.
     """
     keys = [find] if isinstance(find, str) else find
-    target = sizing.Target.read(availability, max_cost, confidence, tolerance)
+    target = sizing.Target.read(availability, max_cost, confidence, tolerance, max_incidents)
     family, conduct = Family(scenario, changes), _conduct(out, workers, scheduler, progress)
     return _stored(sizing.size(family, keys, target, seeds, points, warmup, conduct), out)
 

@@ -14,6 +14,8 @@ UPLINK_S, COMPUTE_S, DOWNLINK_S = 0.004, 0.004, 0.001
 def one_loop(**keys):
     """One sensor and one actuator east of the hub, for three epochs."""
     plant = {"states": STATES, "entropy": ENTROPY_BITS, "noise": NOISE}
+    # So the loop is available exactly when it can be served.
+    never_held_up = {"safety_limit": 1e12, "restart_delay": 0}
     return {
         "name": "one loop",
         "duration": 0.54,
@@ -21,10 +23,7 @@ def one_loop(**keys):
         "channel": {"epoch": 0.18},
         "orchestrator": {"policy": "optimal"},
         "sensors": [{"id": "s", "position": [SENSOR_M, 0], "cycles_per_bit": CYCLES_PER_BIT}],
-        # Without a limit to pass, a loop is available exactly when it can be served.
-        "actuators": [
-            {"id": "a", "position": [ACTUATOR_M, 0], "plant": plant, "safety_limit": 1e12}
-        ],
+        "actuators": [{"id": "a", "position": [ACTUATOR_M, 0], "plant": plant, **never_held_up}],
     } | keys
 
 

@@ -12,6 +12,7 @@ from tests.studies import policies
 from tests.studies.builders import assert_same_runs, one_loop
 from twin.orchestration.learning import actor_file
 from twin.studies import job
+from twin.version import FORMAT
 
 pytestmark = pytest.mark.usefixtures("shared_worker")
 
@@ -30,7 +31,7 @@ def test_each_row_is_exactly_the_single_run(tmp_path):
         changes = {key: row[key] for key in (BAND, "link.delay", "seed")}
         alone = twin.run(twin.load(one_loop(), changes)).summary
         for figure in ("availability", "incidents", "mission_cost", "realized_cost", "bound_cost"):
-            assert row[figure] == alone[figure]
+            assert alone[figure] == (None if pd.isna(row[figure]) else row[figure])
     assert_same_runs(twin.read_study(tmp_path), study)
     written = pd.read_csv(tmp_path / "runs.csv")
     assert list(written["mission_cost"]) == pytest.approx(list(study.runs["mission_cost"]))
@@ -200,9 +201,9 @@ def test_a_study_of_format_1_opens_and_a_newer_one_is_refused(tmp_path):
     )
     assert "400kHz" in study.report().read_text(encoding="utf-8")
 
-    (folder / "study.json").write_text(json.dumps(study.summary | {"format": 2}))
+    (folder / "study.json").write_text(json.dumps(study.summary | {"format": FORMAT + 1}))
     before = files_in(folder)
     for attempt in (twin.read_study, lambda out: twin.compare(one_loop(), out=out)):
-        with pytest.raises(twin.InputError, match="format 2 is newer"):
+        with pytest.raises(twin.InputError, match=f"format {FORMAT + 1} is newer"):
             attempt(folder)
     assert files_in(folder) == before

@@ -61,7 +61,11 @@ def test_with_fading_the_answer_is_safe_and_passes_on_seeds_that_the_search_neve
     options = {"seeds": 5, "tolerance": "4%", "changes": changes}
     study = twin.size(b.one_loop(), BAND, "80%", tmp_path, **options)
     (answer,) = study.tables["answers"].to_dict("records")
-    assert 0.8 <= b.rayleigh_availability(answer[BAND]) < 0.98
+    # To pass, each of two sets of 100 draws must hold 83 good ones: at 0.68, once in 3 million.
+    assert b.rayleigh_availability(answer[BAND]) > 0.68
+    trials = study.tables["trials"]
+    assert list(trials["meets"]) == list(trials["availability_low"] >= 0.8)
+    assert trials[BAND][~trials["meets"]].between(answer[BAND] / 1.04001, answer[BAND]).any()
     assert not set(study.summary["seeds"]) & set(study.summary["fresh_seeds"])
     runs = study.runs[study.runs[BAND] == answer[BAND]]
     fresh = runs[runs["seed"].isin(study.summary["fresh_seeds"])]
@@ -115,6 +119,8 @@ def test_a_failed_run_stops_the_sizing():
         ({"seeds": 5}, f"--seeds {math.ceil(math.log(0.05) / math.log(0.99) / 3)} or more"),
         ({"seeds": 1}, "--seeds 1"),
         ({"max_cost": "nan"}, "--max-cost"),
+        ({"max_incidents": -1}, "--max-incidents -1: give"),
+        ({"max_incidents": "few"}, "--max-incidents few: give"),
         ({"confidence": 1}, "--confidence"),
     ],
 )

@@ -23,6 +23,12 @@ def size(
     max_cost: Annotated[
         str | None, typer.Option(metavar="C", help="The greatest mean realized cost.")
     ] = None,
+    max_incidents: Annotated[
+        str | None,
+        typer.Option(
+            metavar="N", help="The most safety stops in a run, on average. Default: no limit."
+        ),
+    ] = None,
     confidence: Annotated[
         str, typer.Option(metavar="SHARE", help="How sure the answer must be.")
     ] = "0.95",
@@ -52,6 +58,7 @@ def size(
             availability,
             folder,
             max_cost=max_cost,
+            max_incidents=max_incidents,
             confidence=confidence,
             tolerance=tolerance,
             seeds=seeds,

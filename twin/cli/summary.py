@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from twin.cli.terminal import number, say, show_table, warn
+from twin.records.summary import corrected
+from twin.report.notes import summary_notes
 
 Figures = Mapping[str, Any]
 
@@ -35,11 +37,16 @@ def show_summary(summary: Figures) -> None:
     if len(loops) > _MOST_LOOPS_SHOWN:
         say(f"The {_MOST_LOOPS_SHOWN} least available of {len(loops)} loops:")
         loops = sorted(loops, key=lambda loop: loop[1]["availability"])[:_MOST_LOOPS_SHOWN]
-    rows = [[name, *_cells(figures)] for name, figures in (*loops, ("all loops", summary))]
-    show_table(("loop", *_HEADER), rows)
+    total = ("all loops", corrected(dict(summary)))
+    show_table(("loop", *_HEADER), [[name, *_cells(figures)] for name, figures in (*loops, total)])
     say("Costs are means a cycle while served; mission cost also charges the time down.", "dim")
+    for note in summary_notes(summary):
+        say(note)
 
 
 def show_side_by_side(runs: Mapping[str, Figures]) -> None:
     """The totals of several runs."""
     show_table(("run", *_HEADER), ([name, *_cells(figures)] for name, figures in runs.items()))
+    for name, figures in runs.items():
+        for note in summary_notes(figures):
+            say(f"{name}: {note}")

@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from twin.records.tables import SERVED, STOPPED
 
-# Means over served cycles. A loop's is None if it was never served or the figure is not known.
+# Means over served cycles: None if there were none, or if the figure is not known.
 COSTS = ("realized_cost", "bound_cost", "expected_cost", "achievable_cost", "floor_cost")
 
 
@@ -85,4 +85,11 @@ def summarise(loops: Iterable[pa.RecordBatch], warmup_s: float = 0.0) -> dict[st
 
 
 def _total(values: list[Any]) -> float | None:
-    return None if None in values else sum(values, 0.0)
+    return sum(values, 0.0) if values and None not in values else None
+
+
+def corrected(summary: dict[str, Any]) -> dict[str, Any]:
+    """A stored summary as it is written today: version 0.1.0 gave costs of 0 to a run that served
+    nothing, which has none."""
+    is_served = summary["availability"] and summary["loops"]
+    return summary if is_served else summary | dict.fromkeys(COSTS)

@@ -14,6 +14,7 @@ from twin.report.canvas import add_legend, new_figure, style_axes
 from twin.report.figures import timelines
 from twin.report.figures.stack import TIME_LABEL, log_scale, stacked
 from twin.report.listings import Line, Listing
+from twin.report.notes import summary_notes
 from twin.report.pages import image_source, render
 from twin.report.style import INK, MUTED
 from twin.report.wording import NO_VALUE, counted, duration, number, percent
@@ -56,6 +57,8 @@ def branch_page(original: Findings, branch: Findings, changes: Mapping[str, obje
 
 def _cautions(original: Findings, branch: Findings) -> list[str]:
     cautions = list(branch.summary["warnings"])
+    for name, side in (("Original", original), ("Branch", branch)):
+        cautions += [f"{name}: {note}" for note in summary_notes(side.summary)]
     if original.end_s != branch.end_s:
         lengths = " and ".join(duration(side.summary["simulated_s"]) for side in (original, branch))
         cautions.insert(0, f"The runs last {lengths}, so their figures cover different times.")

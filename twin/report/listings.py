@@ -36,7 +36,7 @@ def _loop_cells(loop: LoopResult, costs: Sequence[str]) -> list[str]:
         f"{figures['outages']:,}",
         duration(figures["longest_outage_s"] or None),
         f"{figures['incidents']:,}",
-        *(number(figures[cost] if figures["availability"] else None) for cost in costs),
+        *(number(figures[cost]) for cost in costs),
         ratio(loop.ratio.value),
         interval(loop.ratio),
         number(figures["mission_cost"]),

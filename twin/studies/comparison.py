@@ -11,6 +11,7 @@ from twin.studies.estimates import ESTIMATED, columns, described, differences, d
 from twin.studies.folder import COMPARE, Study
 from twin.studies.intervals import Interval
 from twin.studies.runner import Conduct, running, warmup_seconds
+from twin.studies.scripted import overruled
 from twin.studies.values import dimension_of, shape_of
 from twin.studies.variants import Cell, Family, Seeds, Value, read_axes, seed_list, value_of
 
@@ -62,6 +63,7 @@ def compare(
         "seeds": seeds,
         "varied": {key: _axis(key, values) for key, values in axes.items()},
     }
+    summary["warnings"] += overruled([variant.scenario for variant in variants])
     return Study(summary, tables)
 
 

@@ -17,11 +17,11 @@ from twin.studies.intervals import (
 from twin.studies.outcome import Outcome
 
 SHARES = ("availability", "worst_availability")
-_WHILE_SERVED = ("realized_cost", "bound_cost")
 ESTIMATED = (
     *SHARES,
     "mission_cost",
-    *_WHILE_SERVED,
+    "realized_cost",
+    "bound_cost",
     "incidents",
     "worst_loop_cost",
     "longest_outage_s",
@@ -59,12 +59,8 @@ def _has_chance(scenario: Scenario) -> bool:
 
 def values_of(outcomes: Sequence[Outcome], figure: str) -> list[float]:
     """NaN for a failed run, and for a cost while served where nothing was served."""
-    return [
-        math.nan
-        if outcome.error or (figure in _WHILE_SERVED and not outcome.figures["availability"])
-        else outcome.figures[figure]
-        for outcome in outcomes
-    ]
+    values = (outcome.figures.get(figure) for outcome in outcomes)
+    return [math.nan if value is None else value for value in values]
 
 
 def estimate(
@@ -98,7 +94,15 @@ def described(outcomes: Sequence[Outcome], draws: float) -> dict[str, Any]:
         "worst_loop": "" if failed else outcomes[worst].figures["worst_loop"],
         "min_availability": float(np.min(least_available)),
         "max_outage_s": float(np.max(values_of(outcomes, "longest_outage_s"))),
+        **unseen_in_means(outcomes),
+    }
+
+
+def unseen_in_means(outcomes: Sequence[Outcome]) -> dict[str, float]:
+    """The most loops that one run never served, and the mean number of rescued decisions."""
+    return {
         "never_served": max(outcome.figures.get("never_served", 0) for outcome in outcomes),
+        "rescued_decisions": float(np.mean(values_of(outcomes, "rescued_decisions"))),
     }
 
 

@@ -10,7 +10,7 @@ from scipy.special import betaincinv, ndtri, stdtrit
 CONFIDENCE = 0.95
 
 # Two routes to one plan differ by rounding, which can lean one way and so pass for an effect.
-_ROUNDING = 1e-9
+ROUNDING = 1e-9
 
 
 class Interval(NamedTuple):
@@ -68,7 +68,7 @@ def difference_interval(
 ) -> Interval:
     """Of the differences seed by seed. Give ``draws`` for availabilities, as above."""
     differences = np.asarray(values, dtype=float) - np.asarray(baseline, dtype=float)
-    differences[np.isclose(values, baseline, rtol=_ROUNDING, atol=0)] = 0.0
+    differences[np.isclose(values, baseline, rtol=ROUNDING, atol=0)] = 0.0
     mean, low, high = plain = mean_interval(differences)
     if math.isnan(low):
         return plain

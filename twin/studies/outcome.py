@@ -6,7 +6,7 @@ from typing import Any
 import pyarrow.compute as pc
 
 from twin.records.run import Records
-from twin.records.summary import COSTS
+from twin.records.summary import COSTS, corrected
 from twin.records.tables import SERVED
 
 FIGURES = (
@@ -21,6 +21,7 @@ FIGURES = (
     "never_served",
     "simulated_s",
     "wall_s",
+    "rescued_decisions",
 )
 
 
@@ -31,13 +32,15 @@ class Outcome:
     figures: dict[str, Any] = field(default_factory=dict)
     lost_to: dict[str, float] = field(default_factory=dict)
     """The share of all loops' time that went unserved, by cause."""
+    stops: dict[str, int] = field(default_factory=dict)
+    """The safety stops of each loop that had any."""
     warnings: tuple[str, ...] = ()
     error: str = ""
 
 
 def outcome_of(records: Records, warmup_s: float) -> Outcome:
     """The figures for the time after the warm-up."""
-    summary = records.summary_after(warmup_s) if warmup_s else records.summary
+    summary = records.summary_after(warmup_s) if warmup_s else corrected(records.summary)
     loops = summary["loops"]
     worst = max(
         loops,
@@ -48,9 +51,12 @@ def outcome_of(records: Records, warmup_s: float) -> Outcome:
         "worst_loop": worst,
         "worst_loop_cost": max((loop["mission_cost"] for loop in loops.values()), default=0.0),
         "never_served": sum(not loop["served_cycles"] for loop in loops.values()),
+        # Of the whole run: a study does not keep the times of decisions.
+        "rescued_decisions": records.summary.get("rescued_decisions"),
     }
     figures = {name: summary[name] for name in FIGURES}
-    return Outcome(figures, _lost_to(records, warmup_s), tuple(summary["warnings"]))
+    stops = {name: loop["incidents"] for name, loop in loops.items() if loop["incidents"]}
+    return Outcome(figures, _lost_to(records, warmup_s), stops, tuple(summary["warnings"]))
 
 
 def _lost_to(records: Records, warmup_s: float) -> dict[str, float]:

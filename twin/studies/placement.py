@@ -13,16 +13,17 @@ from twin import units
 from twin.arrays import Floats
 from twin.errors import InputError, TwinError
 from twin.scenario.schema.movement import MOVEMENTS
-from twin.scenario.schema.nodes import HUB_ID
 from twin.scenario.schema.scenario import Scenario
 from twin.studies.estimates import described, differences, draws_in
 from twin.studies.folder import PLACE, PRESENT, Study
+from twin.studies.intervals import ROUNDING
 from twin.studies.landscape import Landscape, Region
 from twin.studies.outcome import Outcome
 from twin.studies.pool import Pool
 from twin.studies.runner import Conduct, running, warmup_seconds
+from twin.studies.scripted import without_hub_moves
 from twin.studies.survey import Instant, Sample, planned_costs, sample_mission, weighted
-from twin.studies.variants import Family, Seeds, Variant, scripted_keys, seed_list
+from twin.studies.variants import Family, Seeds, Variant, seed_list
 from twin.studies.worker import Failure
 
 SITE = ("x_m", "y_m", "height_m")
@@ -117,7 +118,8 @@ def _moved(scenario: Scenario, site_m: Sequence[float]) -> dict[str, object]:
     still = {f"hub.{key}": None for key in MOVEMENTS if getattr(scenario.hub, key) is not None}
     # A hub given in degrees may have been standing in for the origin.
     origin = {} if scenario.origin is None else {"origin": scenario.origin.model_dump()}
-    return {**origin, **still, "hub.position": list(site_m[:2]), "hub.height": site_m[2]}
+    site = {"hub.position": list(site_m[:2]), "hub.height": site_m[2]}
+    return {**origin, **still, **site, **without_hub_moves(scenario)}
 
 
 def _hovering(scenario: Scenario, site_m: Sequence[float], number: int) -> Variant:
@@ -147,7 +149,9 @@ def _rows(
     """With each site's change from the last, which is the scenario's own."""
     rows, draws = [], draws_in(sites[-1].scenario, warmup_s)
     for site, cost, runs in zip(sites, planned, outcomes, strict=True):
-        changes = differences(runs, outcomes[-1], draws, ("availability", "mission_cost"))
+        changes = differences(
+            runs, outcomes[-1], draws, ("availability", "mission_cost", "incidents")
+        )
         rows.append(
             {"site": site.label, **site.cells, "planned_cost": cost}
             | described(runs, draws)
@@ -159,7 +163,10 @@ def _rows(
 def _best(rows: Sequence[dict[str, Any]], may_stay: bool) -> int | None:
     """Of the sites without a failed run. The last is the scenario's own, and wins a tie."""
     sound = [n for n in range(len(rows) - (not may_stay)) if not rows[n]["failed"]]
-    return min(reversed(sound), key=lambda n: rows[n]["mission_cost"], default=None)
+    least = min((rows[n]["mission_cost"] for n in sound), default=0.0)
+    return max(
+        (n for n in sound if rows[n]["mission_cost"] <= least * (1 + ROUNDING)), default=None
+    )
 
 
 def _surveyed(land: Landscape, points: Floats) -> pd.DataFrame:
@@ -186,11 +193,12 @@ def _nodes(instants: Sequence[Instant]) -> dict[str, dict[str, list[list[float]]
 
 
 def _warnings(scenario: Scenario) -> list[str]:
-    keys = {f"hub.{key}" for key in ("position", "height", *MOVEMENTS)}
-    moves = any(event.move is not None and event.move.id == HUB_ID for event in scenario.events)
     found = []
-    if moves or any(key.rstrip(".01") in keys for key in scripted_keys(scenario)):
-        found.append("The script moves the hub: the map ignores that, but the whole runs obey it.")
+    if without_hub_moves(scenario):
+        found.append(
+            f"The script moves the hub in the scenario {PRESENT}; at the other sites it hovers "
+            "throughout, and those moves are left out."
+        )
     if any(getattr(scenario.hub, key) is not None for key in MOVEMENTS):
         found.append(f"The hub moves in the scenario {PRESENT}; at the other sites it hovers.")
     return found

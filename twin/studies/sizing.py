@@ -14,12 +14,13 @@ from twin.errors import InputError, TwinError
 from twin.scenario.problems import suggest
 from twin.scenario.schema.nodes import Hub
 from twin.scenario.schema.scenario import Scenario
-from twin.studies.estimates import columns, draws_in, estimate
+from twin.studies.estimates import columns, draws_in, estimate, unseen_in_means
 from twin.studies.folder import SIZE, Study
 from twin.studies.intervals import unseen_share
 from twin.studies.runner import Conduct, Runner, running, warmup_seconds
+from twin.studies.scripted import assignments, scaled
 from twin.studies.threshold import least_passing
-from twin.studies.variants import Family, scripted_keys, seed_list
+from twin.studies.variants import Family, Variant, seed_list
 
 BUDGETS = {"hub.bandwidth": "Hz", "hub.cpu": "Hz", "hub.downlink_power": "W"}
 SEARCH, FRESH = "search", "fresh"
@@ -31,6 +32,7 @@ _USUAL_SEEDS, _SEEDS_WITHOUT_CHANCE, _MOST_SEEDS_UNASKED = 10, 3, 200
 _FRONTIER_MARGIN = 1.02
 _LEAST_SPAN = 1.25
 _NEAR_STRIDE = 1.04
+_FIGURES = ("availability", "realized_cost", "mission_cost", "floor_cost", "incidents")
 
 Amounts = Mapping[str, float]
 
@@ -43,10 +45,17 @@ class Target:
     max_cost: float | None
     confidence: float
     tolerance: float
+    max_incidents: float | None = None
+    """Safety stops in a run, of all loops together."""
 
     @classmethod
     def read(
-        cls, availability: object, max_cost: object, confidence: object, tolerance: object
+        cls,
+        availability: object,
+        max_cost: object,
+        confidence: object,
+        tolerance: object,
+        max_incidents: object = None,
     ) -> "Target":
         """From numbers, or text such as ``99%``."""
         return cls(
@@ -54,7 +63,16 @@ class Target:
             None if max_cost is None else _number("--max-cost", max_cost, 0, math.inf, "12"),
             _number("--confidence", confidence, 0.51, 0.9999, "0.95"),
             _number("--tolerance", tolerance, 0.001, 1, "0.005 or 0.5%"),
+            None if max_incidents is None else _stops(max_incidents),
         )
+
+    def missed_by(self, trial: Mapping[Any, Any]) -> list[str]:
+        """The figures whose bounds miss the target. One that has no value misses it."""
+        caps = {"realized_cost": self.max_cost, "incidents": self.max_incidents}
+        met = {"availability": trial["availability_low"] >= self.availability} | {
+            name: most is None or trial[f"{name}_high"] <= most for name, most in caps.items()
+        }
+        return [name for name in met if not met[name]]
 
     @property
     def two_sided(self) -> float:
@@ -62,11 +80,21 @@ class Target:
         return 2 * self.confidence - 1
 
 
-def _number(flag: str, given: object, least: float, most: float, example: str) -> float:
+def _read(given: object) -> float:
     try:
-        number = units.NUMBER(given)
+        return units.NUMBER(given)
     except ValueError:
-        number = math.nan
+        return math.nan
+
+
+def _stops(given: object) -> float:
+    if not (stops := _read(given)) >= 0:
+        raise InputError(f"--max-incidents {given}: give the safety stops a run, such as 0 or 2.5")
+    return stops
+
+
+def _number(flag: str, given: object, least: float, most: float, example: str) -> float:
+    number = _read(given)
     if not (least <= number <= most and number > 0):
         span = "above 0" if least == 0 else f"from {least:g}"
         span += f" up to {most:g}" if math.isfinite(most) else ""
@@ -83,7 +111,11 @@ def size(
     warmup: float | str,
     conduct: Conduct,
 ) -> Study:
-    """Searches on one set of seeds, then raises the answer until a fresh set agrees."""
+    """Searches on one set of seeds, then raises the answer until a fresh set agrees.
+
+    A budget is sized for the whole mission: what the script sets it to, or ramps it to, is scaled
+    by the same factor as its value at the start.
+    """
     keys = _budget_keys(find)
     if not (isinstance(points, int) and 2 <= points <= 50):
         raise InputError(f"--points {points}: give a whole number from 2 to 50")
@@ -97,22 +129,41 @@ def size(
         search = _Search(base.scenario, runner, target, batches, draws)
         found = search.single(keys[0]) if len(keys) == 1 else search.frontier(keys, points)
         obstacle = None if found else search.obstacle(keys)
+    trials = pd.DataFrame(search.trials.values())
+    answers = pd.DataFrame([search.trial(each, FRESH) for each in found], columns=trials.columns)
     summary: dict[str, Any] = runner.summary(SIZE, base.scenario.name, family) | {
         "question": {"find": keys, **asdict(target)},
         "seeds": batches[SEARCH],
         "fresh_seeds": batches[FRESH],
         "present": search.present,
         "found": [{key: amounts[key] for key in keys} for amounts in found],
+        "incidents": answers["incidents"].tolist(),
+        "scripted": [
+            {"key": each.key, "event": each.words, "value": each.value}
+            for each in assignments(base.scenario)
+            if each.key in keys
+        ],
         "obstacle": obstacle,
     }
     summary["warnings"] += [
-        f"The script changes {key} during the mission; only its value at the start was sized."
+        f"{key} starts at 0 and stays so until the script sets it: the amounts given are for the "
+        "script's greatest value."
         for key in keys
-        if key in scripted_keys(base.scenario)
+        if search.present[key] != _budgets(base.scenario.hub)[key]
     ]
-    trials = pd.DataFrame(search.trials.values())
-    answers = pd.DataFrame([search.trial(each, FRESH) for each in found], columns=trials.columns)
+    if target.max_incidents is None and any(summary["incidents"]):
+        summary["warnings"].append(_unlimited_stops(base.scenario, answers))
     return Study(summary, {"runs": runner.table(), "trials": trials, "answers": answers})
+
+
+def _unlimited_stops(scenario: Scenario, answers: pd.DataFrame) -> str:
+    name = answers["most_stopped"][answers["incidents"].idxmax()]
+    is_free = any(each.id == name and not each.restart_delay for each in scenario.actuators)
+    return (
+        f"The hub that was found does not prevent safety stops, most of them of `{name}`"
+        + ", whose restart_delay of 0 lets it count as available again at once" * is_free
+        + ". The target allows any number; limit them with --max-incidents."
+    )
 
 
 def _budget_keys(find: Sequence[str]) -> list[str]:
@@ -159,9 +210,14 @@ class _Search:
         batches: Mapping[str, Sequence[int]],
         draws: float,
     ) -> None:
-        self._family, self._runner, self._target = Family(scenario), runner, target
-        self._batches, self._draws = batches, draws
-        self.present, usual = _budgets(scenario.hub), _budgets(Hub())
+        self._scenario, self._runner, self._target = scenario, runner, target
+        self._family, self._batches, self._draws = Family(scenario), batches, draws
+        self._start, usual = _budgets(scenario.hub), _budgets(Hub())
+        # No factor turns 0 into an amount, so the script's greatest value stands in for it.
+        self.present = {
+            key: start or max((a.value for a in assignments(scenario) if a.key == key), default=0.0)
+            for key, start in self._start.items()
+        }
         self._guess = {key: self.present[key] or usual[key] for key in BUDGETS}
         self._ample = {key: AMPLE * max(self.present[key], usual[key]) for key in BUDGETS}
         self.trials: dict[tuple[str, str], dict[str, Any]] = {}
@@ -172,9 +228,10 @@ class _Search:
         budgets = self.present | dict(amounts)
         label, target = _label(budgets), self._target
         if (label, batch) not in self.trials:
-            variant = self._family.variant(budgets, label, budgets)
+            variant = self._variant(budgets, label)
             (outcomes,) = self._runner.outcomes([variant], self._batches[batch])
             lost_to = self._lost_to[label, batch] = Counter()
+            stops: Counter[str] = Counter()
             for seed, outcome in zip(self._batches[batch], outcomes, strict=True):
                 if outcome.error:
                     raise TwinError(
@@ -182,17 +239,24 @@ class _Search:
                         f"{outcome.error}"
                     )
                 lost_to.update(outcome.lost_to)
-            figures = {
-                name: estimate(outcomes, name, self._draws, target.two_sided)
-                for name in ("availability", "realized_cost", "mission_cost", "floor_cost")
+                stops.update(outcome.stops)
+            figures = columns(
+                {name: estimate(outcomes, name, self._draws, target.two_sided) for name in _FIGURES}
+            )
+            self.trials[label, batch] = {
+                **budgets,
+                "seeds": batch,
+                "meets": not target.missed_by(figures),
+                **figures,
+                "most_stopped": max(stops, key=stops.__getitem__, default=""),
+                **unseen_in_means(outcomes),
             }
-            meets = figures["availability"].low >= target.availability and (
-                target.max_cost is None or figures["realized_cost"].high <= target.max_cost
-            )
-            self.trials[label, batch] = {**budgets, "seeds": batch, "meets": meets} | columns(
-                figures
-            )
         return self.trials[label, batch]
+
+    def _variant(self, budgets: Amounts, label: str) -> Variant:
+        script = scaled(self._scenario, {key: (self.present[key], budgets[key]) for key in BUDGETS})
+        starts = {key: budgets[key] for key in BUDGETS if self._start[key] == self.present[key]}
+        return self._family.beside(script).variant(starts, label, budgets)
 
     def _least(
         self, key: str, fixed: Amounts, guess: float | None = None, confirm: bool = True
@@ -250,8 +314,9 @@ class _Search:
             **{
                 name: _finite(best[name])
                 for name in best
-                if name.startswith(("avail", "realized", "floor"))
+                if name.startswith(("avail", "realized", "floor", "incidents"))
             },
+            "most_stopped": best["most_stopped"],
             "lost_to": {cause: share / seeds for cause, share in lost_to.most_common()},
             "cures": cures,
         }

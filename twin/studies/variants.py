@@ -63,6 +63,12 @@ class Family:
                 warnings.warn(warning.message, stacklevel=2)
         return Variant(label or scenario.name, cells or {}, scenario, recipe_of(scenario))
 
+    def beside(self, source: Source) -> "Family":
+        """The family of another scenario, which repeats none of this one's warnings."""
+        other = Family(source)
+        other._warned = self._warned
+        return other
+
     def changes_as_text(self) -> dict[str, str]:
         return {key: value_of(key, value).label for key, value in self._changes.items()}
 
@@ -169,9 +175,3 @@ def seed_list(seeds: Seeds, first: int) -> list[int]:
             "Python, a list of different seeds"
         )
     return [int(seed) for seed in listed]
-
-
-def scripted_keys(scenario: Scenario) -> set[str]:
-    """The keys that events change, and so take out of a study's hands."""
-    ramped = {event.ramp.key for event in scenario.events if event.ramp is not None}
-    return ramped.union(*(event.set or () for event in scenario.events))

@@ -9,6 +9,7 @@ from twin.arrays import Floats
 from twin.errors import InputError
 from twin.records.folder import SUMMARY_FILE
 from twin.records.run import Records
+from twin.records.summary import corrected
 from twin.report.analysis.breakdown import Breakdown, break_down
 from twin.report.analysis.columns import columns_of, share_of
 from twin.report.analysis.estimates import Estimate, estimate_more
@@ -55,7 +56,7 @@ class Findings:
         if missing := [key for key in _NEEDED if key not in records.summary]:
             raise InputError(f"{SUMMARY_FILE}: lacks {', '.join(missing)}; restore it or run again")
         self.records = records
-        self.summary = records.summary_after(since_s) if since_s else records.summary
+        self.summary = records.summary_after(since_s) if since_s else corrected(records.summary)
         self.start_s = since_s
         # A run that was stopped at once still needs a time axis.
         self.end_s = float(max(self.summary["simulated_s"], since_s + self.summary["cycle_s"]))

@@ -11,6 +11,7 @@ from twin.report.analysis.findings import Findings
 from twin.report.analysis.incidents import OUTAGE, SPIKE, Incident
 from twin.report.analysis.ratios import Ratio
 from twin.report.analysis.terms import cause_of
+from twin.report.notes import summary_notes
 from twin.report.wording import NO_VALUE, counted, duration, instant, listed, number, percent, ratio
 
 # Shares of the cost below which a remedy is not worth a sentence.
@@ -52,7 +53,11 @@ def cautions(findings: Findings) -> list[str]:
         f"This run was stopped at {instant(summary['simulated_s'])}, so the figures cover only "
         "that much. Finish it with twin run --resume."
     )
-    return [*([] if summary["complete"] else [unfinished]), *summary["warnings"]]
+    return [
+        *([] if summary["complete"] else [unfinished]),
+        *summary["warnings"],
+        *summary_notes(summary),
+    ]
 
 
 def interval(found: Ratio) -> str:

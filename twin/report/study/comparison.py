@@ -1,21 +1,29 @@
 """A comparison in words and tables."""
 
+import pandas as pd
+
 from twin.report.study.findings import (
+    STOPS,
     Column,
     Findings,
     Row,
     amount,
+    cost_notes,
     extent,
     failures,
+    partial_mark,
+    rescues,
     share,
+    stops,
     table_of,
 )
 from twin.report.wording import counted, duration, listed, number, percent
 from twin.studies.folder import Study
+from twin.studies.intervals import ROUNDING
 
 _COSTS_NOTE = (
     "Means with 95% intervals. Realized and bound are costs a cycle while served; "
-    "mission cost also charges the time down."
+    "mission cost also charges the time down. Safety stops are those of a run."
 )
 _PAIRS_NOTE = "Each variant less its baseline, seed by seed. * The 95% interval excludes zero."
 _TAILS_NOTE = "The least available loop and the longest outage of a run: mean, and worst seed."
@@ -24,17 +32,25 @@ _TAILS_NOTE = "The least available loop and the longest outage of a run: mean, a
 def findings(study: Study) -> Findings:
     means, paired = study.tables["variants"], study.tables["differences"]
     name: Column = (", ".join(study.summary["varied"]) or "scenario", lambda row: row["variant"])
+    rescued, rescue_note = rescues(means)
     main: list[Column] = [
         ("availability", share),
         ("mission cost", lambda row: amount(row, "mission_cost")),
-        ("realized", lambda row: amount(row, "realized_cost") + _mark(row)),
+        ("realized", lambda row: amount(row, "realized_cost") + partial_mark(row)),
         ("bound", lambda row: number(row["bound_cost"])),
-        ("incidents", lambda row: number(row["incidents"], 3)),
+        STOPS,
+        *rescued,
     ]
+    # A difference leaves a loop out if either side does.
+    unserved = means.set_index("variant")["never_served"]
+    paired = paired.assign(
+        never_served=[unserved[list(pair)].max() for pair in paired[["variant", "baseline"]].values]
+    )
     gaps: list[Column] = [
         ("availability, points", lambda row: amount(row, "availability", True, 100)),
         ("mission cost", lambda row: amount(row, "mission_cost", True)),
-        ("realized", lambda row: amount(row, "realized_cost", True)),
+        ("realized", lambda row: amount(row, "realized_cost", True) + partial_mark(row)),
+        ("safety stops", lambda row: amount(row, "incidents", True)),
     ]
     tails: list[Column] = [
         ("worst loop's availability", lambda row: percent(row["worst_availability"])),
@@ -42,9 +58,7 @@ def findings(study: Study) -> Findings:
         ("longest outage", lambda row: duration(row["longest_outage_s"])),
         ("at worst", lambda row: duration(row["max_outage_s"])),
     ]
-    note = _COSTS_NOTE
-    if ((means["never_served"] > 0) & means["realized_cost"].notna()).any():
-        note += " † Leaves out a loop that some run never served."
+    note = _COSTS_NOTE + cost_notes(means) + rescue_note
     tables = [
         *failures(study),
         table_of("Results", means, [name, *main], note, figures=["results"]),
@@ -55,17 +69,13 @@ def findings(study: Study) -> Findings:
                 f"Against {_baseline(study)}",
                 paired,
                 [name, *gaps],
-                _PAIRS_NOTE,
+                _PAIRS_NOTE + cost_notes(paired),
                 figures=["differences"],
             )
         )
     tables.append(table_of("Tails", means, [name, *tails], _TAILS_NOTE, figures=["tails"]))
     title = f"{study.summary['name']}: {counted(len(means), 'variant')}, {extent(study)}"
     return Findings(title, _verdict(study), tables)
-
-
-def _mark(row: Row) -> str:
-    return " †" if row["never_served"] and row["realized_cost"] == row["realized_cost"] else ""
 
 
 def _who(row: Row) -> str:
@@ -84,12 +94,15 @@ def _verdict(study: Study) -> list[str]:
     means, paired = study.tables["variants"], study.tables["differences"]
     sound, sentences = means[means["failed"] == 0], []
     if len(sound) > 1:
-        least = sound[sound["mission_cost"] <= sound["mission_cost"].min() * (1 + 1e-9)]
+        least = sound[sound["mission_cost"] <= sound["mission_cost"].min() * (1 + ROUNDING)]
         best = least.to_dict("records")[0]
         sentences.append(
             f"The least mean mission cost is {number(best['mission_cost'])}, at an availability of "
-            f"{percent(best['availability'])}, with {_names(list(least['variant']))}."
+            f"{percent(best['availability'])} and {stops(best['incidents'])}, with "
+            f"{_names(list(least['variant']))}."
         )
+    if len(sound):
+        sentences.append(_stopped(sound))
     if paired["mission_cost_low"].notna().any():
         cheaper, dearer = paired["mission_cost_high"] < 0, paired["mission_cost_low"] > 0
         same = (paired["mission_cost_low"] == 0) & (paired["mission_cost_high"] == 0)
@@ -109,6 +122,18 @@ def _verdict(study: Study) -> list[str]:
     if len(study.summary["seeds"]) == 1:
         sentences.append("One seed gives no intervals.")
     return sentences
+
+
+def _stopped(sound: pd.DataFrame) -> str:
+    if not (count := int((sound["incidents"] > 0).sum())):
+        return "There are no safety stops."
+    if len(sound) == 1:
+        return f"There are {stops(sound['incidents'].iloc[0])}."
+    most = sound[sound["incidents"] == sound["incidents"].max()]
+    return (
+        f"Loops are stopped in {count} of {counted(len(sound), 'variant')}, most with "
+        f"{_names(list(most['variant']))}: {stops(most['incidents'].iloc[0])}."
+    )
 
 
 def _names(labels: list[str]) -> str:

@@ -35,6 +35,7 @@ def results(study: Study) -> Figure:
         _Panel("availability", "availability (%)", 100),
         _Panel("mission_cost", "mission cost (a cycle)"),
         _Panel("realized_cost", "realized cost (a served cycle)"),
+        _Panel("incidents", "safety stops (a run)"),
     )
     return _draw(study, study.tables["variants"], panels)
 

@@ -64,6 +64,51 @@ def amount(row: Row, figure: str, signed: bool = False, scale: float = 1.0) -> s
     return text + (" *" if signed and (low > 0 or high < 0) else "")
 
 
+def stops(mean: float) -> str:
+    """Such as "no safety stops" or "2.5 safety stops a run"."""
+    if not mean:
+        return "no safety stops"
+    return f"{mean_count(mean)} safety stop{'' if mean == 1 else 's'} a run"
+
+
+def mean_count(mean: float | None) -> str:
+    """A mean of counts to three figures, without the zeros that a whole one would end in."""
+    text = number(mean, 3)
+    return text.rstrip("0").rstrip(".") if "." in text and "e" not in text else text
+
+
+STOPS: Column = ("safety stops", lambda row: mean_count(row["incidents"]))
+
+
+def rescues(frame: pd.DataFrame) -> tuple[list[Column], str]:
+    """A column of rescued decisions and its note, if any row has some. Older studies lack them."""
+    if "rescued_decisions" not in frame or not (frame["rescued_decisions"] > 0).any():
+        return [], ""
+    note = (
+        " Rescued: decisions a run, warm-up included, in which the exact search overruled a "
+        "learning policy; orchestrator.rescue=false leaves it out."
+    )
+    return [("rescued", lambda row: mean_count(row["rescued_decisions"]))], note
+
+
+def partial_mark(row: Row) -> str:
+    """For a realized cost that is not that of every loop."""
+    return " †" if row.get("never_served") and not math.isnan(row["realized_cost"]) else ""
+
+
+def cost_notes(frame: pd.DataFrame) -> str:
+    """What a table's realized costs leave out, and why some are missing."""
+    rows, notes = frame.to_dict("records"), ""
+    if any(map(partial_mark, rows)):
+        notes += " † Leaves out a loop that some run never served."
+    if (frame["realized_cost"].isna() & frame["availability"].notna()).any():
+        notes += (
+            f" {NO_VALUE} A run served nothing and so has no realized cost; a mean of the others "
+            "would flatter."
+        )
+    return notes
+
+
 def interval(row: Row, figure: str) -> tuple[float, float, float]:
     return row[figure], row[f"{figure}_low"], row[f"{figure}_high"]
 

@@ -9,7 +9,7 @@ from matplotlib.patheffects import withStroke
 
 from twin.report.canvas import SMALL_PT, TEXT_PT, add_legend, new_figure, style_axes
 from twin.report.study.comparison_figures import ALARM, WIDTH_IN, is_wide, logarithmic
-from twin.report.study.sizing import NOUNS, budget
+from twin.report.study.sizing import NOUNS, budget, with_stops
 from twin.report.style import INK, MUTED, colour, line_style, matplotlib_text
 from twin.report.wording import prefix_for
 from twin.studies.folder import PRESENT, Study
@@ -25,7 +25,8 @@ def _budget_axis(key: str, typical: float) -> tuple[float, str]:
 
 
 def search(study: Study) -> Figure:
-    summary, question, trials = study.summary, study.summary["question"], study.tables["trials"]
+    summary, question = study.summary, study.summary["question"]
+    trials = with_stops(study, "trials")
     (key,) = question["find"]
     others = [trials[other] == summary["present"][other] for other in BUDGETS if other != key]
     trials = trials[others[0] & others[1] & (trials[key] > 0)].sort_values(key)
@@ -34,8 +35,9 @@ def search(study: Study) -> Figure:
     panels = (
         ("availability", 100, "availability (%)", question["availability"]),
         ("realized_cost", 1, "realized cost (a served cycle)", question["max_cost"]),
+        ("incidents", 1, "safety stops (a run)", question.get("max_incidents")),
     )
-    for axes, (name, scale, title, target) in zip(figure.subplots(1, 2), panels, strict=True):
+    for axes, (name, scale, title, target) in zip(figure.subplots(1, 3), panels, strict=True):
         for number, batch in enumerate((SEARCH, FRESH)):
             if len(rows := trials[trials["seeds"] == batch]):
                 low, mean, high = (scale * rows[name + end] for end in ("_low", "", "_high"))

@@ -52,7 +52,8 @@ def figure(study: Study, name: str | None = None) -> Figure:
 
 def summary_html(study: Study) -> str:
     """The findings without the figures, for a notebook."""
-    return render("study/summary.html", findings=findings_of(study))
+    warnings = study.summary["warnings"]
+    return render("study/summary.html", findings=findings_of(study), warnings=warnings)
 
 
 def write_report(study: Study, folder: Path) -> Path:

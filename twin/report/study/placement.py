@@ -4,13 +4,16 @@ import json
 import shlex
 
 from twin.report.study.findings import (
+    STOPS,
     Column,
     Findings,
     Row,
     amount,
     extent,
     failures,
+    rescues,
     share,
+    stops,
     table_of,
 )
 from twin.report.wording import NO_VALUE, listed, number, percent
@@ -23,6 +26,8 @@ _NOTE = (
 
 
 def findings(study: Study) -> Findings:
+    sites = study.tables["sites"]
+    rescued, rescue_note = rescues(sites)
     columns: list[Column] = [
         ("site", lambda row: row["site"]),
         (
@@ -31,12 +36,14 @@ def findings(study: Study) -> Findings:
         ),
         ("planned", lambda row: number(row["planned_cost"])),
         ("availability", share),
+        STOPS,
         ("mission cost", lambda row: amount(row, "mission_cost")),
         ("change", _change),
+        *rescued,
     ]
     tables = [
         *failures(study),
-        table_of("Sites", study.tables["sites"], columns, _NOTE, figures=["map", "heights"]),
+        table_of("Sites", sites, columns, _NOTE + rescue_note, figures=["map", "heights"]),
     ]
     title = f"{study.summary['name']}: placing the hub, {extent(study)}"
     return Findings(title, _verdict(study), tables)
@@ -47,7 +54,12 @@ def _change(row: Row) -> str:
 
 
 def _cost(row: Row) -> str:
-    return f"{number(row['mission_cost'])} at {percent(row['availability'])}"
+    if row["failed"]:
+        return "a failed run"
+    return (
+        f"{number(row['mission_cost'])} at {percent(row['availability'])} availability with "
+        f"{stops(row['incidents'])}"
+    )
 
 
 def _verdict(study: Study) -> list[str]:
@@ -55,7 +67,7 @@ def _verdict(study: Study) -> list[str]:
         return ["No site can be recommended, since each has a failed run."]
     rows = {row["site"]: row for row in study.tables["sites"].to_dict("records")}
     site, own, limits = rows[best["site"]], rows[PRESENT], study.summary["question"]
-    figures = f"mission cost is {_cost(site)} availability"
+    figures = f"mission cost is {_cost(site)}"
     if site is own:
         sentences = [f"Keep the hub as it is: no other site did better. Its {figures}."]
     else:
