@@ -26,6 +26,7 @@ _ARC = re.compile(
 _COMPASS = ("N", "NE", "E", "SE", "S", "SW", "W", "NW")
 # At most three names and no exponents, so that Pint is never handed a sum to work out.
 _UNIT_WORDS = re.compile(r"/? ?[^\W\d]{1,30}(( ?[/*] ?| )[^\W\d]{1,30}){0,2}")
+_DATA_RATE = re.compile(r"(?i)bps|bit|byte|b/s|baud")
 _LONGEST_VALUE = 60
 _LARGEST_COUNT = 2**63 - 1
 
@@ -33,6 +34,8 @@ _LARGEST_COUNT = 2**63 - 1
 _TRAPS = {
     "mHz": "mHz is a thousandth of a hertz; write MHz",
     "MW": "MW is a million watts; write mW",
+    "MWh": "MWh is a million watt-hours; write mWh or kWh",
+    "MW/Hz": "MW is a million watts; write mW/Hz",
     "Mm": "Mm is a million metres; write mm or m",
     "Ms": "Ms is a million seconds; write ms",
     "nm": "nm is a nanometre; write nmi for nautical miles",
@@ -137,20 +140,23 @@ def _factor(dimension: Dimension, unit: str) -> Decimal:
     if found is None:
         usual = [*dimension.factors, *dimension.decibel_offsets][:6]
         fix = f"use {', '.join(usual)}" if dimension.unit else "write it bare"
+        if dimension.unit == "Hz" and _DATA_RATE.search(unit):
+            fix += ". What a band carries in bits a second follows from the channel"
         raise ValueError(f"`{unit}` is not a unit of {dimension.noun}; {fix}")
     return Decimal(f"{found:.15g}")
 
 
 def pint_factor(unit: str, target: str) -> float | None:
-    """How many of the target make one of the unit; None unless they are in proportion."""
+    """How many of the target make one of the unit; None unless they measure the same thing."""
     try:
-        one, two = (
-            float(_registry().Quantity(size, re.sub("^/", "1/", unit)).to(target).magnitude)
-            for size in (1.0, 2.0)
-        )
+        one, two = (_registry().Quantity(size, re.sub("^/", "1/", unit)) for size in (1.0, 2.0))
+        # Pint gives bits, radians and counts no dimension, and would take Mbit/s or rpm for hertz.
+        if one.to_root_units().units != _registry().Quantity(1, target).to_root_units().units:
+            return None
+        factor, doubled = (float(each.to(target).magnitude) for each in (one, two))
     except Exception:  # Pint's parser raises errors of many unrelated types
         return None
-    return one if math.isclose(two, 2 * one) else None
+    return factor if math.isclose(doubled, 2 * factor) else None
 
 
 @cache
@@ -233,9 +239,14 @@ def _text(value: object) -> str:
     return unicodedata.normalize("NFC", text)
 
 
+def spelled_as_name(text: str) -> str:
+    """Text as ids are compared: on one line, trimmed, and with accents in one Unicode form."""
+    return " ".join(unicodedata.normalize("NFC", text).split())
+
+
 def name(value: object) -> str:
-    """An id or a tag: one line, trimmed, and with accents in one form."""
-    text = " ".join(_text(value).split())
+    """An id or a tag, in its one spelling."""
+    text = spelled_as_name(_text(value))
     if not 0 < len(text) <= limits.MAX_NAME_LENGTH:
         raise ValueError(f"give a name of 1 to {limits.MAX_NAME_LENGTH} characters")
     return text

@@ -35,6 +35,8 @@ from twin.units import ANGLE, ENERGY, FREQUENCY, LENGTH, NUMBER, POWER, RATE, SP
         (ENERGY, "2 Wh", 7200),
         (NUMBER, "5 %", 0.05),
         (ANGLE, "NE", 45),
+        (ANGLE, "0.5 turn", 180),
+        (FREQUENCY, "2 megahertz", 2e6),
         (ANGLE, "46°30′ S", -46.5),
         (ANGLE, "W 13 45 0", -13.75),
         (ANGLE, "46,125", 46.125),
@@ -58,6 +60,15 @@ def test_rates_and_speeds(dimension, written, value):
         (FREQUENCY, "1,500", "1500 or 1.500"),
         (FREQUENCY, "1 W", "kHz"),
         (FREQUENCY, "1 mHz", "write MHz"),
+        *(
+            (FREQUENCY, f"10 {unit}", "bits a second")
+            for unit in ("Mbps", "Mbit/s", "MB/s", "kbaud")
+        ),
+        *((FREQUENCY, f"10 {unit}", "not a unit") for unit in ("rpm", "rad/s", "cycles/s", "MBq")),
+        (RATE, "2 bps", "not a unit"),
+        (ANGLE, "2 bytes", "not a unit"),
+        (LENGTH, "2 m*bit", "not a unit"),
+        (ENERGY, "2 MWh", "write mWh"),
         (POWER, "100 MW", "write mW"),
         (TIME, "5 m", "min"),
         (ENERGY, "2000 mAh", "voltage"),

@@ -14,6 +14,7 @@ from twin.scenario.readers.yaml_text import parse_yaml
 from twin.scenario.shapes import as_index
 from twin.scenario.sources import LISTS_BY_ID, NODE_LISTS, as_items, id_of
 from twin.scenario.tree import Items, Keys, from_python, too_deep
+from twin.units import spelled_as_name
 
 _PLACE = Place("override")
 
@@ -136,4 +137,8 @@ def _chosen(selector: str, entries: Sequence[Any], ids: Sequence[str]) -> set[in
 
 
 def _tags(entry: Any) -> list[str]:
-    return [str(tag) for tag in as_items(entry, "tags")] if isinstance(entry, Keys) else []
+    return (
+        [spelled_as_name(str(tag)) for tag in as_items(entry, "tags")]
+        if isinstance(entry, Keys)
+        else []
+    )

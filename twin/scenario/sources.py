@@ -138,7 +138,7 @@ def id_of(item: object) -> str:
 
 
 def _less(tree: Keys, key: str, place: Place) -> Keys:
-    head, _, rest = key.partition(".")
+    head, _, rest = units.spelled_as_name(key).partition(".")
     if head in NODE_LISTS and rest:
         smaller: Any = _joined(as_items(tree, head), Items(place, [Removal(place, {"id": rest})]))
     elif head not in tree:

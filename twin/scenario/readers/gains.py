@@ -67,7 +67,7 @@ def _columns(table: Table) -> list[tuple[Column, list[str]]]:
     if column is not None:
         if "id" not in table.columns:
             raise table.place.error("no column names the node; name it with `columns: {id: ...}`")
-        return [(column, table.texts(table.columns["id"]))]
+        return [(column, table.names(table.columns["id"]))]
     if "id" in table.columns and any(
         text[:1].isalpha() for text in table.texts(table.columns["id"])
     ):
@@ -79,7 +79,8 @@ def _columns(table: Table) -> list[tuple[Column, list[str]]]:
         if unit.lower() not in ("db", "linear"):
             name, unit = heading, ""
         if heading and index not in timing:
-            found.append((Column(index, heading, "", unit), [name] * len(table.lines)))
+            ids = [units.spelled_as_name(name)] * len(table.lines)
+            found.append((Column(index, heading, "", unit), ids))
     return found
 
 

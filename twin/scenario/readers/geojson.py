@@ -16,6 +16,7 @@ from twin.scenario.readers.headings import IDS, Vocabulary, bare, match_columns,
 from twin.scenario.readers.table import Table
 from twin.scenario.readers.workbook import Cell
 from twin.scenario.tree import check_marks, too_deep
+from twin.units import spelled_as_name
 
 Spec = TypeVar("Spec", bound=MappedFile)
 
@@ -36,7 +37,8 @@ class Feature:
     @property
     def name(self) -> str:
         named = {bare(key): value for key, value in self.properties.items() if value is not None}
-        return str(next((named[key] for key in (*_NAMES, *IDS) if key in named), "")).strip()
+        name = next((named[key] for key in (*_NAMES, *IDS) if key in named), "")
+        return spelled_as_name(str(name))
 
     def error(self, cause: str) -> InputError:
         return self.place.error(cause, f"feature {self.number}")

@@ -73,7 +73,7 @@ def _format_of(text: str, spec: TrackFile, place: Place) -> str:
 
 
 def _rows(table: Table, points: Floats, geographic: bool, spec: TrackFile) -> Logs:
-    ids = table.texts(table.columns["id"]) if "id" in table.columns else []
+    ids = table.names(table.columns["id"]) if "id" in table.columns else []
     names = list(dict.fromkeys(ids))
     # Labels that never repeat, but to close a round trip, name the points and not the nodes.
     labels = list(filter(None, ids[:-1] if len(names) > 2 and ids[0] == ids[-1] else ids))

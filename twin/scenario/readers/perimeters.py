@@ -15,6 +15,7 @@ from twin.scenario.readers.headings import TIMES
 from twin.scenario.readers.table import is_missing
 from twin.scenario.readers.times import read_times
 from twin.scenario.readers.workbook import is_workbook
+from twin.units import spelled_as_name
 
 # After the usual names, those of the US interagency perimeters, old and new.
 _TIME_NAMES = (
@@ -53,7 +54,7 @@ def _picked(features: list[Feature], spec: PerimeterFile, place: Place) -> list[
     picked = [each for each in features if each.name.casefold() == wanted] or [
         each
         for each in features
-        if wanted in (str(value).strip().casefold() for value in each.properties.values())
+        if wanted in (spelled_as_name(str(value)).casefold() for value in each.properties.values())
     ]
     if not picked:
         names = dict.fromkeys(each.name for each in features if each.name)

@@ -13,7 +13,7 @@ from twin.numerals import AmbiguousNumber, DecimalMark, decimal_mark, is_plain, 
 from twin.scenario.problems import Place
 from twin.scenario.readers.headings import Column
 from twin.scenario.readers.workbook import Cell
-from twin.units import Dimension
+from twin.units import Dimension, spelled_as_name
 
 _MISSING = frozenset(("", "na", "n/a", "#n/a", "nan", "-nan", "null", "none", "-", "–", "--", "?"))
 _WORD_COLUMNS = ("id", "tags", "date")
@@ -44,6 +44,10 @@ class Table:
 
     def texts(self, column: Column) -> list[str]:
         return [as_text(cell) for cell in self.cells[column.index]]
+
+    def names(self, column: Column) -> list[str]:
+        """The cells as ids, spelled as the scenario spells its own."""
+        return [spelled_as_name(text) for text in self.texts(column)]
 
     def numbers(self, column: Column, dimension: Dimension) -> list[float | None]:
         """In SI; None where the cell is empty."""

@@ -13,6 +13,7 @@ from twin.scenario.readers import mobility
 from twin.scenario.readers.files import File
 from twin.scenario.readers.logs import Log, read_logs
 from twin.scenario.shapes import as_index
+from twin.units import spelled_as_name
 
 # Outside these speeds, times with no stated unit are probably not seconds.
 _CREEP_M_PER_S, _CREEP_STEP_S, _RUSH_M_PER_S = 0.1, 10, 500
@@ -24,7 +25,7 @@ def read_track(file: File, spec: TrackFile, ground: Ground, own_id: str = "") ->
     if for_all_nodes not in file.parsed:
         file.parsed[for_all_nodes] = read_logs(file, spec)
     logs = file.parsed[for_all_nodes]
-    index = _pick(logs.names, spec, own_id, file.place)
+    index = _pick([spelled_as_name(name) for name in logs.names], spec, own_id, file.place)
     if (for_all_nodes, index) not in file.parsed:
         rows = _waypoints(logs.read(index), logs.spec, ground, file.place)
         file.parsed[for_all_nodes, index] = rows

@@ -13,6 +13,7 @@ from twin import limits
 from twin.errors import InputError
 from twin.scenario.problems import suggest
 from twin.scenario.readers.files import File, too_large
+from twin.units import spelled_as_name
 
 Cell = str | float
 """A float only where the file itself says that the cell is a number."""
@@ -41,7 +42,9 @@ def sheets(file: File, name: str | None) -> dict[str, Iterator[Row]]:
         found = {sheet.title: sheet for sheet in book.worksheets}
     if name is None:
         picked = [title for title, sheet in found.items() if sheet.sheet_state == "visible"]
-    elif not (picked := [title for title in found if title.strip().lower() == name.lower()]):
+    elif not (
+        picked := [title for title in found if spelled_as_name(title).lower() == name.lower()]
+    ):
         raise file.place.error(f"no such sheet; {suggest(name, found)}", "sheet", name)
     return {title: iter(_rows(found[title], file)) for title in picked}
 

@@ -8,7 +8,16 @@ from pydantic import Field, field_validator, model_validator
 
 from twin.radio.path_loss import ENVIRONMENTS
 from twin.section import Section
-from twin.units import Decibels, Hertz, Metres, Name, Number, Seconds, WattsPerHertz
+from twin.units import (
+    Decibels,
+    Hertz,
+    Metres,
+    Name,
+    Number,
+    Seconds,
+    WattsPerHertz,
+    spelled_as_name,
+)
 
 Loss = Annotated[Decibels, Field(ge=0, le=300)]
 Gains = dict[Name, tuple[tuple[Seconds, Annotated[Number, Field(ge=0, le=1)]], ...]]
@@ -70,6 +79,16 @@ class Channel(Section):
     gains: Gains | None = None
     """Measured `[t, |h|²]` by node id. From its time on, each replaces that node's path loss,
     shadowing and fading. Or a [gains file](#gains-file)."""
+
+    @field_validator("gains", mode="before")
+    @classmethod
+    def _ids_differ(cls, gains: object) -> object:
+        seen: set[str] = set()
+        for node_id in map(spelled_as_name, map(str, gains) if isinstance(gains, dict) else ()):
+            if node_id in seen:
+                raise ValueError(f"{node_id!r} is given twice, in two spellings; join its gains")
+            seen.add(node_id)
+        return gains
 
     @field_validator("gains")
     @classmethod
