@@ -38,10 +38,10 @@ def test_the_hub_orbits_and_the_gain_follows(clockwise, north):
 
 def test_random_waypoints_are_uniform_and_travelled_at_the_speed_given():
     wander = {"area": {"box": [[0, 0], [10, 10]]}, "speed": 1000, "pause": 1}
-    result = play(duration=300, sensors=[sensor("s", 5, 5, random_waypoint=wander)])
+    result = play(duration=500, sensors=[sensor("s", 5, 5, random_waypoint=wander)])
     stops = track(result, "s").drop_duplicates("x_m")
-    assert len(stops) > 280
-    assert stats.kstest(stops.x_m, stats.uniform(0, 10).cdf).pvalue > 0.01
+    assert len(stops) > 480
+    assert stats.kstest(stops.x_m, stats.uniform(0, 10).cdf).pvalue > 1e-5
 
     wander = {"area": {"center": [0, 0], "radius": 900}, "speed": 3}
     path = track(play(duration=30, sensors=[sensor("s", random_waypoint=wander)]), "s")

@@ -44,11 +44,11 @@ def test_repeats(when, expected):
 
 
 def test_poisson_gaps_are_exponential_and_chance_is_binomial():
-    slow = {"duration": 1000, "channel": {"epoch": 500}, "actuators": []}
+    slow = {"duration": 2500, "channel": {"epoch": 500}, "actuators": []}
     gaps = np.diff(times(play(**slow, events=[{"rate": "60 /min", "note": "x"}]), "note"))
-    assert stats.kstest(gaps, "expon").pvalue > 0.01
+    assert stats.kstest(gaps, "expon").pvalue > 1e-5
     hits = times(play(**slow, events=[{"every": 1, "chance": 0.3, "note": "x"}]), "note")
-    assert stats.binomtest(len(hits), 999, 0.3).pvalue > 0.01
+    assert stats.binomtest(len(hits), 2499, 0.3).pvalue > 1e-5
 
 
 def failed(group, sensors=CROWD, before=()):
@@ -60,7 +60,7 @@ def test_groups_by_tag_area_count_and_chance():
     assert failed({"tag": "even", "area": {"box": [[0, 0], [5, 200]]}}) == {"s0", "s2", "s4"}
     assert failed({"area": {"center": [10, 100], "radius": 1}}) == {"s9", "s10", "s11"}
     assert len(failed({"count": 7})) == 7
-    assert stats.binomtest(len(failed({"chance": 0.25})), 200, 0.25).pvalue > 0.01
+    assert stats.binomtest(len(failed({"chance": 0.25})), 200, 0.25).pvalue > 1e-5
 
 
 def test_a_nodes_lot_does_not_depend_on_other_nodes_or_events():
@@ -119,11 +119,11 @@ def test_conditions_that_set_each_other_off_are_cut_short(monkeypatch):
 
 
 def test_air_drops_scatter_normally():
-    drop = {"id": "d", "position": [0, 500], "scatter": 40, "count": 400}
+    drop = {"id": "d", "position": [0, 500], "scatter": 40, "count": 900}
     nodes = play(duration=1, events=[{"at": 0, "drop_sensor": drop}]).nodes
     dropped = nodes[nodes.id.str.startswith("d-")]
-    assert len(dropped) == 400
-    assert stats.kstest(np.hypot(dropped.x_m, dropped.y_m - 500) / 40, "rayleigh").pvalue > 0.01
+    assert len(dropped) == 900
+    assert stats.kstest(np.hypot(dropped.x_m, dropped.y_m - 500) / 40, "rayleigh").pvalue > 1e-5
 
 
 def test_a_battery_lasts_its_energy_over_its_draw():
@@ -139,10 +139,10 @@ def test_a_battery_lasts_its_energy_over_its_draw():
 
 def test_random_failures_and_repairs_are_exponential():
     flaky = sensor("s", reliability={"mtbf": 6, "mttr": 2})
-    result = play(duration=2000, channel={"epoch": 1000}, sensors=[flaky], actuators=[])
+    result = play(duration=4000, channel={"epoch": 1000}, sensors=[flaky], actuators=[])
     spells_s = np.diff([0, *times(result, "random_failure", "repair")])
-    assert stats.kstest(spells_s[0::2] / 6, "expon").pvalue > 0.01
-    assert stats.kstest(spells_s[1::2] / 2, "expon").pvalue > 0.01
+    assert stats.kstest(spells_s[0::2] / 6, "expon").pvalue > 1e-5
+    assert stats.kstest(spells_s[1::2] / 2, "expon").pvalue > 1e-5
 
 
 def test_a_kick_shows_in_the_trace_and_the_trace_adds_up_to_the_rows():

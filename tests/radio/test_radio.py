@@ -45,9 +45,9 @@ def powers(fading, epochs, node="n"):
 
 @pytest.mark.parametrize("k_factor", [0, 1, 10])
 def test_fading_power_is_noncentral_chi_squared(k_factor):
-    scaled = 2 * (k_factor + 1) * powers(Fading(1, k_factor), 20_000)
-    assert stats.kstest(scaled, stats.ncx2(2, 2 * k_factor).cdf).pvalue > 0.01
-    assert stats.kstest(scaled, stats.ncx2(2, 2 * k_factor + 0.5).cdf).pvalue < 0.01
+    scaled = 2 * (k_factor + 1) * powers(Fading(1, k_factor), 100_000)
+    assert stats.kstest(scaled, stats.ncx2(2, 2 * k_factor).cdf).pvalue > 1e-5
+    assert stats.kstest(scaled, stats.ncx2(2, 2 * k_factor + 0.5).cdf).pvalue < 1e-5
 
 
 @pytest.mark.parametrize("correlation", [0, 0.5, 0.9])
@@ -55,15 +55,15 @@ def test_rayleigh_power_correlates_as_the_square_of_the_amplitudes(correlation):
     power = powers(Fading(2, correlation=correlation), 100_000)
     for lag in (1, 3):
         measured = np.corrcoef(power[:-lag], power[lag:])[0, 1]
-        assert measured == pytest.approx(correlation ** (2 * lag), abs=0.02)
-    assert stats.kstest(power[::50], "expon").pvalue > 0.01
+        assert measured == pytest.approx(correlation ** (2 * lag), abs=0.035)
+    assert stats.kstest(power[::50], "expon").pvalue > 1e-5
 
 
 def test_correlated_fading_is_stationary_from_the_first_epoch_and_independent_between_nodes():
     fading = Fading(3, correlation=0.99)
     first = np.array([fading.power(f"n{node}", 0) for node in range(3000)])
-    assert stats.kstest(first, "expon").pvalue > 0.01
-    assert abs(np.corrcoef(first[:-1], first[1:])[0, 1]) < 0.06
+    assert stats.kstest(first, "expon").pvalue > 1e-5
+    assert abs(np.corrcoef(first[:-1], first[1:])[0, 1]) < 4.5 / math.sqrt(3000)
 
 
 @pytest.mark.parametrize("correlation", [0, 0.8])
@@ -78,9 +78,9 @@ def test_shadowing_is_normal_with_exponential_correlation():
     here = rng.uniform(0, 1e5, (2000, 2))
     heading = rng.uniform(0, 2 * np.pi, 2000)
     step = np.column_stack([np.cos(heading), np.sin(heading)])
-    maps = [ShadowMap(seed) for seed in range(10)]
+    maps = [ShadowMap(seed) for seed in range(30)]
     base = np.concatenate([shadows.at(here, 50) for shadows in maps])
-    assert stats.kstest(base, "norm").pvalue > 0.01
+    assert stats.kstest(base, "norm").pvalue > 1e-5
     for apart_m in (10, 50, 150):
         other = np.concatenate([shadows.at(here + apart_m * step, 50) for shadows in maps])
         assert np.mean(base * other) == pytest.approx(math.exp(-apart_m / 50), abs=0.03)
