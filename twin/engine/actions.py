@@ -9,6 +9,7 @@ from twin.engine.agenda import Agenda
 from twin.engine.loops import Loops
 from twin.engine.node import Node
 from twin.engine.occasion import Occasion
+from twin.engine.parameters import Parameters
 from twin.engine.wear import Wear
 from twin.engine.world import TOPOLOGY, World
 from twin.errors import InputError
@@ -22,8 +23,11 @@ from twin.scenario.schema.nodes import HUB_ID, Actuator, Sensor
 class Actions:
     """A method for each action key. One whose node is absent at the time does nothing."""
 
-    def __init__(self, world: World, loops: Loops, wear: Wear, agenda: Agenda) -> None:
+    def __init__(
+        self, world: World, loops: Loops, wear: Wear, agenda: Agenda, parameters: Parameters
+    ) -> None:
         self._world, self._loops, self._wear, self._agenda = world, loops, wear, agenda
+        self._parameters = parameters
 
     def move(self, move: Move, now: Occasion) -> None:
         movement = {key: getattr(move, key) for key in MOVEMENTS}
@@ -36,15 +40,19 @@ class Actions:
             keys = movement | {"position": here}
             if move.waypoints is not None and move.waypoints[0][0] > 0:
                 keys["waypoints"] = ((0.0, *here), *move.waypoints)
-            self._world.set_moving(node, node.spec.model_copy(update=keys), now.time_s)
+            self._redirect(node, keys, now)
             now.log("move", node.id, how)
 
     def halt(self, group: Group, now: Occasion) -> None:
         for node in self._movers(group, now):
             here = node.position_m(now.time_s)
             keys = dict.fromkeys(MOVEMENTS) | {"position": here}
-            self._world.set_moving(node, node.spec.model_copy(update=keys), now.time_s)
+            self._redirect(node, keys, now)
             now.log("halt", node.id, f"stops at {_place(here)}")
+
+    def _redirect(self, node: Node[Any], keys: State, now: Occasion) -> None:
+        self._parameters.end_movement_ramps(node.id)
+        self._world.set_moving(node, node.spec.model_copy(update=keys), now.time_s)
 
     def _movers(self, group: Group, now: Occasion) -> list[Node[Any]]:
         """The hub moves only where it is named."""

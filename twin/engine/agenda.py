@@ -1,6 +1,7 @@
 """What the script has still to do at known times."""
 
 import heapq
+from collections.abc import Iterator
 from typing import NamedTuple
 
 from twin.arrays import State
@@ -26,9 +27,17 @@ class Agenda:
         self._entries: list[Entry] = []
         self._serial = 0
 
-    def add(self, time_s: float, event: int, step: str, details: State) -> None:
+    def add(self, time_s: float, event: int, step: str, details: State) -> Entry:
         self._serial += 1
-        heapq.heappush(self._entries, Entry(time_s, event, self._serial, step, details))
+        heapq.heappush(self._entries, entry := Entry(time_s, event, self._serial, step, details))
+        return entry
+
+    def cancel(self, entry: Entry) -> None:
+        self._entries.remove(entry)
+        heapq.heapify(self._entries)
+
+    def __iter__(self) -> Iterator[Entry]:
+        return iter(self._entries)
 
     def next_cycle(self) -> int:
         return self._clock.cycle_at(self._entries[0].time_s) if self._entries else NEVER

@@ -67,7 +67,8 @@ class Air:
     def _fades(self, ids: Sequence[str], epoch: int) -> list[float]:
         channel = self._world.channel
         k_factor = float(from_db(channel.rician_k)) if channel.fading == "rician" else 0.0
-        wanted = Fading(self._fading.seed, k_factor, channel.correlation)
+        (_, correlation), *changes = self._world.correlations
+        wanted = Fading(self._fading.seed, k_factor, correlation, tuple(changes))
         if wanted != self._fading:
             self._fading = wanted
         return [self._fading.power(node_id, epoch) for node_id in ids]

@@ -21,6 +21,9 @@ class Node(Generic[Spec]):
     spec: Spec
     moving_since_s: float = 0.0
     path: Path | None = field(default=None, repr=False)
+    set_off_s: float | None = None
+    """When it set off, if its pace has changed since: at ``moving_since_s``, after ``progress``."""
+    progress: float = 0.0
 
     down: str = ""
     """The kind of event that put a sensor out of action; empty while it works."""

@@ -1,5 +1,6 @@
 """Where a moving node is at any time."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -22,23 +23,36 @@ class Polyline:
     x_m: Floats
     y_m: Floats
     repeats: bool = False
+    skipped_s: float = 0.0
+    """How much of it already lies behind the node when the movement starts."""
 
     @classmethod
-    def through(cls, waypoints: object, repeats: bool = False) -> "Polyline":
+    def through(cls, waypoints: object, repeats: bool = False, progress: float = 0.0) -> "Polyline":
+        """The path through rows of (t, x, y), taken up at the point that `progress` gave."""
         times_s, x_m, y_m = np.array(waypoints, dtype=float).T.copy()
-        return cls(times_s, x_m, y_m, repeats and times_s[-1] > 0)
+        skipped_s = (
+            float(np.interp(progress, np.arange(len(times_s)), times_s)) if progress else 0.0
+        )
+        return cls(times_s, x_m, y_m, repeats and times_s[-1] > 0, skipped_s)
 
     @property
     def rests_after_s(self) -> float:
-        return np.inf if self.repeats else float(self.times_s[-1])
+        return np.inf if self.repeats else float(self.times_s[-1]) - self.skipped_s
+
+    def progress(self, elapsed_s: float) -> float:
+        """How many of its points the node has passed, with the fraction towards the next."""
+        return float(np.interp(self._along_s(elapsed_s), self.times_s, range(len(self.times_s))))
+
+    def _along_s(self, elapsed_s: Floats | float) -> Floats:
+        along_s = np.add(elapsed_s, self.skipped_s)
+        return np.asarray(along_s % self.times_s[-1] if self.repeats else along_s)
 
     def at(self, elapsed_s: Floats) -> Floats:
         """T by 2 positions, at times counted from the start of the movement."""
-        if self.repeats:
-            elapsed_s = elapsed_s % self.times_s[-1]
+        along_s = self._along_s(elapsed_s)
         positions_m = np.empty((len(elapsed_s), 2))
-        positions_m[:, 0] = np.interp(elapsed_s, self.times_s, self.x_m)
-        positions_m[:, 1] = np.interp(elapsed_s, self.times_s, self.y_m)
+        positions_m[:, 0] = np.interp(along_s, self.times_s, self.x_m)
+        positions_m[:, 1] = np.interp(along_s, self.times_s, self.y_m)
         return positions_m
 
 
@@ -67,20 +81,27 @@ def path_of(
     start_m: tuple[float, float],
     horizon_s: float,
     draws: Callable[[int], np.random.Generator],
+    progress: float = 0.0,
 ) -> Path | None:
-    """The path that a node's keys describe, good until ``horizon_s``; None if it stands still."""
+    """The path that a node's keys describe, good until ``horizon_s``; None if it stands still.
+
+    A node whose pace has changed takes its path up at the ``progress`` that it had made.
+    """
     if movable.waypoints is not None:
         return Polyline.through(movable.waypoints)
     if movable.route is not None:
-        return Polyline.through(_timed(start_m, movable.route, movable.route.via))
+        return Polyline.through(
+            _timed(start_m, movable.route, movable.route.via), progress=progress
+        )
     if movable.patrol is not None:
         legs = movable.patrol.via
         back = () if legs[-1].to == start_m else (Leg(to=start_m),)
-        return Polyline.through(_timed(start_m, movable.patrol, legs + back), repeats=True)
+        return Polyline.through(_timed(start_m, movable.patrol, legs + back), True, progress)
     if movable.orbit is not None and np.hypot(*np.subtract(start_m, movable.orbit.center)) > 1e-6:
         return Circling(movable.orbit, start_m)
     if movable.random_waypoint is not None:
-        return Polyline.through(_wander(start_m, movable.random_waypoint, horizon_s, draws))
+        waypoints = _wander(start_m, movable.random_waypoint, horizon_s, draws, math.ceil(progress))
+        return Polyline.through(waypoints, progress=progress)
     return None
 
 
@@ -89,9 +110,8 @@ def _go(
 ) -> None:
     time_s, from_x_m, from_y_m = waypoints[-1]
     arrival_s = time_s + float(np.hypot(x_m - from_x_m, y_m - from_y_m)) / speed
-    for reached_s in (arrival_s, arrival_s + pause):
-        if reached_s > waypoints[-1][0]:
-            waypoints.append((reached_s, x_m, y_m))
+    # Two points even without a pause, so that progress means the same at any pace.
+    waypoints += [(arrival_s, x_m, y_m), (arrival_s + pause, x_m, y_m)]
 
 
 def _timed(
@@ -109,6 +129,7 @@ def _wander(
     model: RandomWaypoint,
     horizon_s: float,
     draws: Callable[[int], np.random.Generator],
+    passed: int,
 ) -> list[tuple[float, float, float]]:
     waypoints = [(0.0, *start_m)]
     for block in range(MAX_WAYPOINTS // _LEGS_PER_DRAW):
@@ -117,7 +138,7 @@ def _wander(
         points_m = random_points(model.area, _LEGS_PER_DRAW, rng)
         for (x_m, y_m), speed in zip(points_m.tolist(), speeds.tolist(), strict=True):
             _go(waypoints, x_m, y_m, speed, model.pause)
-        if waypoints[-1][0] >= horizon_s:
+        if len(waypoints) > passed and waypoints[-1][0] >= waypoints[passed][0] + horizon_s:
             return waypoints
     raise InputError(
         f"random_waypoint from {list(start_m)} would need more than {MAX_WAYPOINTS:,} legs; "

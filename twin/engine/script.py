@@ -28,8 +28,8 @@ class Script:
         self._labels = _labels(self._events)
         self._agenda = Agenda(world.clock)
         self._conditions = Conditions(world, loops)
-        self._actions = Actions(world, loops, wear, self._agenda)
         self._parameters = Parameters(world, wear, self._agenda)
+        self._actions = Actions(world, loops, wear, self._agenda, self._parameters)
         # By event: how often it was due, and how often chance then let it happen.
         self._times_due: list[int] = []
         self._times_done: list[int] = []
@@ -94,7 +94,7 @@ class Script:
         if entry.step == "land":
             self._actions.land(entry.details, now)
         elif entry.step == "ramp":
-            self._parameters.continue_ramp(entry.details, now)
+            self._parameters.continue_ramp(entry, now)
         elif not self._is_spent(index):
             lot = stream(self._world.scenario.seed, "chance", label, self._times_due[index])
             self._times_due[index] += 1
@@ -123,6 +123,7 @@ class Script:
     def restore(self, state: State) -> None:
         """The scenario may have gained events at its end since, as a branch's does."""
         self._agenda.restore(state["agenda"])
+        self._parameters.find_ramps()
         self._conditions.restore(state["conditions"])
         self._times_due, self._times_done = state["times_due"], state["times_done"]
         self._firings = state["firings"]

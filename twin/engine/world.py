@@ -10,11 +10,11 @@ from twin.arrays import Floats, State
 from twin.engine.clock import Clock
 from twin.engine.hazards import Footprint
 from twin.engine.node import Node, Spec
-from twin.engine.paths import path_of
+from twin.engine.paths import Polyline, path_of
 from twin.randomness import stream
-from twin.scenario.schema.hazards import Hazard
 from twin.scenario.schema.nodes import HUB_ID, Actuator, Hub, Sensor
 from twin.scenario.schema.scenario import Scenario
+from twin.section import Section
 
 # Reasons for a decision, strongest first.
 TRIGGERS = START, TOPOLOGY, PARAMETER, EPOCH = "start", "topology", "parameter", "epoch"
@@ -41,6 +41,8 @@ class World:
         self.channel = scenario.channel
         self.link = scenario.link
         self.orchestrator = scenario.orchestrator
+        # Each value of channel.correlation, with the first epoch that was drawn with it.
+        self.correlations = [(0, scenario.channel.correlation)]
         self.hazards = {hazard.id: Footprint(hazard) for hazard in scenario.hazards}
         self.hub = self.new_node(HUB_ID, scenario.hub, 0.0)
         self.sensors = {spec.id: self.new_node(spec.id, spec, 0.0) for spec in scenario.sensors}
@@ -57,15 +59,32 @@ class World:
 
     def set_moving(self, node: Node[Spec], spec: Spec, time_s: float) -> None:
         """Gives a node keys whose position and movement hold from ``time_s``."""
-        node.spec = spec
+        node.spec, node.set_off_s, node.progress = spec, None, 0.0
+        self._plot(node, time_s)
+        self.changed()
+
+    def change_pace(self, node: Node[Spec], spec: Spec, time_s: float) -> None:
+        """Gives a node other speeds or pauses for the rest of the way that it is on."""
+        assert isinstance(node.path, Polyline)
+        node.spec, node.progress = spec, node.path.progress(time_s - node.moving_since_s)
+        if node.set_off_s is None:
+            node.set_off_s = node.moving_since_s
         self._plot(node, time_s)
         self.changed()
 
     def _plot(self, node: Node[Any], time_s: float) -> None:
         node.moving_since_s = time_s
-        draws = partial(stream, self.scenario.seed, "movement", node.id, repr(time_s))
+        set_off_s = time_s if node.set_off_s is None else node.set_off_s
+        draws = partial(stream, self.scenario.seed, "movement", node.id, repr(set_off_s))
         horizon_s = self.clock.time_s(self.clock.end) - time_s
-        node.path = path_of(node.spec, node.spec.position, horizon_s, draws)
+        node.path = path_of(node.spec, node.spec.position, horizon_s, draws, node.progress)
+
+    def change_settings(self, name: str, section: Section, cycle: int) -> None:
+        """Replaces one of the SETTINGS. Fades that are already drawn stay as they were."""
+        setattr(self, name, section)
+        if self.channel.correlation != self.correlations[-1][1]:
+            first_epoch = self.clock.epoch(cycle - 1) + 1
+            self.correlations.append((first_epoch, self.channel.correlation))
 
     def changed(self, trigger: str | None = None) -> None:
         """Notes a change to the nodes or settings, and whether it calls for a decision."""
@@ -98,7 +117,8 @@ class World:
     def state(self) -> State:
         return {
             **{name: self._changed_keys(name) for name in SETTINGS},
-            "hazards": [shape.hazard.model_dump(mode="json") for shape in self.hazards.values()],
+            "hazards": [shape.state() for shape in self.hazards.values()],
+            "correlations": self.correlations,
             "hub": self.hub.state(),
             "sensors": [node.state() for node in self.sensors.values()],
             "actuators": [node.state() for node in self.actuators.values()],
@@ -116,7 +136,9 @@ class World:
         for name in SETTINGS:
             scripted = getattr(self.scenario, name)
             setattr(self, name, scripted.model_validate(dict(scripted) | state[name]))
-        self.hazards = {h["id"]: Footprint(Hazard.model_validate(h)) for h in state["hazards"]}
+        self.hazards = {h["id"]: Footprint.restored(h) for h in state["hazards"]}
+        correlations = state.get("correlations", [(0, self.channel.correlation)])
+        self.correlations = [(epoch, value) for epoch, value in correlations]
         self.hub = self._restored(Hub, state["hub"])
         self.sensors = {node["id"]: self._restored(Sensor, node) for node in state["sensors"]}
         self.actuators = {node["id"]: self._restored(Actuator, node) for node in state["actuators"]}

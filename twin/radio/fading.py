@@ -1,6 +1,7 @@
 """Small-scale fading: a pure function of seed, node and epoch."""
 
 import math
+from bisect import bisect_right
 from dataclasses import dataclass, field
 
 from twin.randomness import stream
@@ -20,6 +21,8 @@ class Fading:
     seed: int
     k_factor: float = 0.0
     correlation: float = 0.0
+    changes: tuple[tuple[int, float], ...] = ()
+    """Later values of the correlation, each with the first epoch that it holds for, in order."""
     _latest: dict[str, tuple[int, list[complex]]] = field(default_factory=dict, compare=False)
 
     def power(self, node_id: str, epoch: int) -> float:
@@ -28,10 +31,14 @@ class Fading:
         scattered = self._scattered(node_id, block)[offset]
         return abs(math.sqrt(self.k_factor) + scattered) ** 2 / (self.k_factor + 1)
 
+    def _correlation_at(self, epoch: int) -> float:
+        made = bisect_right(self.changes, (epoch, math.inf))
+        return self.changes[made - 1][1] if made else self.correlation
+
     def _scattered(self, node_id: str, block: int) -> list[complex]:
         known, values = self._latest.get(node_id, (-1, []))
         if known != block:
-            if self.correlation == 0:
+            if self._correlation_at(block * _EPOCHS_PER_STREAM) == 0:
                 known, values = block - 1, []
             elif known > block:
                 known, values = -1, []
@@ -44,9 +51,9 @@ class Fading:
         normals = stream(self.seed, "fading", node_id, block).normal(
             scale=math.sqrt(0.5), size=2 * _EPOCHS_PER_STREAM
         )
-        renewal = math.sqrt(1 - self.correlation**2)
         values = []
-        for fresh in normals.view(complex).tolist():
-            last = fresh if last is None else self.correlation * last + renewal * fresh
+        for epoch, fresh in enumerate(normals.view(complex).tolist(), block * _EPOCHS_PER_STREAM):
+            kept = self._correlation_at(epoch)
+            last = fresh if last is None else kept * last + math.sqrt(1 - kept**2) * fresh
             values.append(last)
         return values
