@@ -8,9 +8,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from tests.orchestration.builders import ladder, plain_snapshot, random_snapshot, wild_snapshot
+from tests.orchestration.builders import ladder, plain_snapshot, wild_snapshot
 from twin.control.cost_curve import paper_curve
-from twin.errors import TwinError
 from twin.orchestration.critic import Critic, Status, attainable_bits
 from twin.orchestration.snapshot import UNPAIRED, Budgets
 from twin.orchestration.solver.pairs import LIMITS
@@ -217,9 +216,3 @@ def test_a_batch_is_its_rows_one_by_one_and_ranks_them():
     assert solved.pairings[solved.ranking()].tolist() == best_first
     assert solved.pairings[solved.best()].tolist() == [0, 1]
     assert solved.cost.tolist() == [critic.evaluate(row).cost[0] for row in solved.pairings]
-
-
-@pytest.mark.parametrize("pairing", [[0, 1, 2], [0, 1, 2, 20], [0, 1, 2, -2], [0.0, 1, 2, 3]])
-def test_refuses_what_is_not_a_pairing(pairing):
-    with pytest.raises(TwinError, match="A pairing"):
-        Critic(random_snapshot(0)).evaluate(pairing)

@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from twin.arrays import Bools, Floats, Ints
-from twin.errors import TwinError
+from twin.errors import InputError
+from twin.orchestration.pairing import checks
 from twin.orchestration.pairing.assignment import assign
 from twin.orchestration.pairing.pricing import price_pairs
 from twin.orchestration.settings import OrchestratorSettings
@@ -20,6 +21,7 @@ from twin.radio.rates import link_bits
 
 # Sums of priorities that differ by less than this part of the whole are equal.
 PRIORITY_TOLERANCE = 1e-9
+_SOLVERS = ("compiled", "cvxpy")
 _DEFAULTS = OrchestratorSettings.model_construct()
 
 
@@ -33,7 +35,10 @@ class Status(IntEnum):
 
 @dataclass(frozen=True, eq=False)
 class Evaluation:
-    """The critic's answer for I pairings of K actuators. Only OPTIMAL rows hold an allocation."""
+    """The critic's answer for I pairings of K actuators. Only OPTIMAL rows hold an allocation.
+
+    That allocation has the least cost but no promise of margin; ``decisions.decide`` adds it.
+    """
 
     pairings: Ints
     status: Ints
@@ -41,7 +46,7 @@ class Evaluation:
     """Summed over the paired loops; infinite unless OPTIMAL."""
     shortfall: Floats
     """Bits a cycle by which every loop's need would have to fall for an INFEASIBLE pairing to fit;
-    infinite for a pair out of range, and 0 under any other status."""
+    infinite for a pair out of range or a sensor used twice, and 0 under any other status."""
     priority: Floats
     """The total priority of the paired loops."""
     bandwidth_hz: Floats
@@ -100,6 +105,8 @@ class Critic:
         """The switch cost of each pair, and a last 0 that answers for a shed loop."""
         costs = np.zeros(len(self.pairs) + 1)
         previous, switch_cost = self.snapshot.previous, self.snapshot.switch_cost
+        if previous is not None:
+            previous = checks.one_pairing(self.snapshot, previous)
         if previous is not None and switch_cost is not None:
             actuator = self.pairs["actuator"]
             costs[:-1] = np.where(
@@ -108,33 +115,47 @@ class Critic:
         return costs
 
     def places(self, pairings: ArrayLike) -> Ints:
-        """Each loop's place among ``pairs``; -1 if it is unpaired or its sensor is out of range."""
-        return self.place_of(np.asarray(pairings), np.arange(self.actuators))
+        """Each loop's place among ``pairs``; -1 if it is unpaired or its sensor is out of range.
+
+        Raises InputError for what is not a pairing, or uses a sensor twice.
+        """
+        rows = checks.one_to_one(self.snapshot, pairings)
+        places = self.place_of(rows, np.arange(self.actuators))
+        return places if np.ndim(pairings) == 2 else np.asarray(places[0])
 
     def place_of(self, sensor: Ints, actuator: Ints) -> Ints:
+        """The place of each single pair, looked up without any check."""
         return np.ascontiguousarray(self._index[sensor, actuator])
 
     def pairings(self, places: Ints) -> Ints:
         """The inverse of ``places``."""
-        return np.asarray(self._sensor[places])
+        rows = checks.index_rows(places, self.actuators, len(self.pairs), "place")
+        return np.asarray(self._sensor[rows if np.ndim(places) == 2 else rows[0]])
 
     def fits(self, places: Ints) -> Bools:
         """For each row of places, whether the budgets can keep all its loops stable."""
-        return loads(self.pairs, places)[0] <= 1
+        return loads(self.pairs, self._checked_places(places))[0] <= 1
 
     def evaluate(self, pairings: ArrayLike, *, solver: str | None = None) -> Evaluation:
-        """Solve each row of ``pairings``, with the settings' solver unless another is named."""
-        rows = self.checked(pairings)
-        places = self.places(rows)
-        out_of_range = ((places < 0) & (rows != UNPAIRED)).any(axis=1)
-        places[out_of_range] = -1
+        """For each pairing, minimise Σ Cₖ(Dₖ) within the budgets: (P3) of Fang et al.
+
+        ``pairings`` is one pairing or rows of them. ``solver`` is "compiled" or "cvxpy", by default
+        that of the settings. A row with a sensor out of range or used twice is INFEASIBLE. Raises
+        InputError unless each row is a sensor's index, or UNPAIRED, for each actuator.
+        """
+        if solver and solver not in _SOLVERS:
+            raise InputError(f"There is no solver {solver!r}. Use {' or '.join(_SOLVERS)}.")
+        rows = checks.sensor_rows(self.snapshot, pairings)
+        places = self.place_of(rows, np.arange(self.actuators))
+        illegal = ((places < 0) & (rows != UNPAIRED)).any(axis=1) | checks.shares_a_sensor(rows)
+        places[illegal] = -1
         status, cost, prices, allocation, bottleneck = self._allocate(places, solver)
         shortfall = np.zeros(len(rows))
         infeasible = status == clearing.INFEASIBLE
         if infeasible.any():
             shortfall[infeasible] = shortfalls(self.pairs, places[infeasible])
-        status[out_of_range] = clearing.INFEASIBLE
-        cost[out_of_range] = shortfall[out_of_range] = np.inf
+        status[illegal] = clearing.INFEASIBLE
+        cost[illegal] = shortfall[illegal] = np.inf
         bandwidth, power, cpu = (allocation[:, j] * self.budgets[j] for j in range(3))
         return Evaluation(
             pairings=rows,
@@ -152,7 +173,16 @@ class Critic:
 
     def costs(self, places: Ints) -> Floats:
         """The cost of each row of places; infinite unless it is solved."""
-        return self._allocate(places, None)[1]
+        return self._allocate(self._checked_places(places), None)[1]
+
+    def _checked_places(self, places: Ints) -> Ints:
+        """The kernels check no index, so they are given only the places of real pairings."""
+        rows = self.places(np.atleast_2d(self.pairings(places)))
+        if (rows != places).any():
+            raise InputError(
+                "A pairing was given where its places are wanted. Convert it with Critic.places."
+            )
+        return rows
 
     def _allocate(
         self, places: Ints, solver: str | None
@@ -192,14 +222,8 @@ class Critic:
         return cheapest_pairing(costs, self.priority)
 
     def checked(self, pairings: ArrayLike) -> Ints:
-        """One pairing or several as rows of int64, if they are made of sensor indices."""
-        rows = np.atleast_2d(np.asarray(pairings))
-        whole = rows.dtype.kind in "iu" or rows.size == 0
-        if not whole or rows.ndim != 2 or rows.shape[1] != self.actuators:
-            raise TwinError(f"A pairing is {self.actuators} whole numbers, one for each actuator.")
-        if rows.size and not UNPAIRED <= rows.min() <= rows.max() < self.sensors:
-            raise TwinError(f"A pairing holds sensor indices below {self.sensors}, or UNPAIRED.")
-        return rows.astype(np.int64, copy=False)
+        """One pairing or several as rows of int64; InputError if malformed or not one-to-one."""
+        return checks.one_to_one(self.snapshot, pairings)
 
 
 def cheapest_pairing(costs: Floats, priority: Floats) -> Ints:
@@ -223,9 +247,14 @@ def attainable_bits(
     downlink_power_w: Floats,
     cpu_hz: Floats,
 ) -> Floats:
-    """4 by K, in the order of LIMITS: the CNER that each stage of a loop allows. 0 if unpaired."""
+    """4 by K, in the order of LIMITS: the CNER that each stage of a loop allows.
+
+    All four are 0 for a loop that is unpaired or whose sensor is out of range. Raises InputError
+    for what is not one pairing, or uses a sensor twice.
+    """
+    pairing = checks.one_pairing(snapshot, pairing)
     limits = np.zeros((4, len(pairing)))
-    k = np.flatnonzero(pairing != UNPAIRED)
+    k = checks.covered(snapshot, pairing)
     s, timing, noise = pairing[k], snapshot.timing, snapshot.noise_w_per_hz
     received_w = snapshot.uplink_gain[s] * snapshot.uplink_power_w[s]
     cycles = snapshot.cycles_per_bit[s]

@@ -7,9 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from twin.arrays import Floats, Ints
-from twin.errors import TwinError
+from twin.errors import InputError, TwinError
 from twin.orchestration.critic import Critic, Evaluation, attainable_bits
 from twin.orchestration.decision import Decision
+from twin.orchestration.pairing.checks import one_pairing
 from twin.orchestration.shedding import causes, shed_within
 from twin.orchestration.snapshot import UNPAIRED
 from twin.orchestration.solver.margin import shares_with_margin
@@ -17,8 +18,14 @@ from twin.orchestration.solver.pairs import LIMITS
 
 
 def decide(critic: Critic, pairing: ArrayLike) -> Decision:
-    """Give a pairing its best resources, shedding loops from it if they do not all fit."""
-    kept = shed_within(critic, critic.checked(pairing)[0])
+    """Give a pairing its best resources, shedding loops from it if they do not all fit.
+
+    The CNERs, cost, prices and bottlenecks are the critic's. Each budget is then divided whole, in
+    proportion to what the loops need of it for those CNERs, so what does not bind becomes margin.
+    A loop whose sensor is out of range is shed. Raises InputError for what is not one pairing, or
+    uses a sensor twice.
+    """
+    kept = shed_within(critic, pairing)
     solved = _solve(critic, kept)
     bandwidth_hz, downlink_power_w, cpu_hz = _with_margin(critic, solved)
     bandwidth, power, cpu = solved.prices[0].tolist()
@@ -44,12 +51,16 @@ def from_allocation(
 ) -> Decision:
     """The decision of a policy that shares out the budgets itself.
 
-    A loop that its share cannot keep stable is shed, and that share goes unused.
+    Each resource is one number for every loop, or one for each actuator, and no margin is added.
+    A loop that its share cannot keep stable, or whose sensor is out of range, is shed, and that
+    share goes unused. Raises InputError as ``decide`` does, and for a share that is not a number.
     """
-    snapshot, asked = critic.snapshot, critic.checked(pairing)[0]
-    given: list[Floats] = [
-        np.broadcast_to(np.asarray(resource, float), asked.shape)
-        for resource in (bandwidth_hz, downlink_power_w, cpu_hz)
+    snapshot = critic.snapshot
+    asked = one_pairing(snapshot, pairing)
+    given = [
+        _by_actuator("bandwidth_hz", bandwidth_hz, asked),
+        _by_actuator("downlink_power_w", downlink_power_w, asked),
+        _by_actuator("cpu_hz", cpu_hz, asked),
     ]
     limits = attainable_bits(snapshot, asked, *given)
     bits, places = limits.min(axis=0), critic.places(asked)
@@ -71,6 +82,18 @@ def from_allocation(
 def with_bound(decision: Decision, bound: float) -> Decision:
     """Rounding must not put a bound above the cost of the decision that it bounds."""
     return replace(decision, lower_bound=min(bound, decision.planned_cost))
+
+
+def _by_actuator(name: str, resource: ArrayLike, pairing: Ints) -> Floats:
+    """A NaN would otherwise pass for a share too small, and its loop would be shed in silence."""
+    wanted = f"{name} must be one finite number, or one for each of the {len(pairing)} actuators"
+    try:
+        shares = np.broadcast_to(np.asarray(resource, float), pairing.shape)
+    except (TypeError, ValueError):
+        raise InputError(f"{wanted}; got {resource!r}.") from None
+    if not np.isfinite(shares[pairing != UNPAIRED]).all():
+        raise InputError(f"{wanted}; got {shares}.")
+    return shares
 
 
 def _names(limits: Ints, pairing: Ints) -> tuple[str, ...]:

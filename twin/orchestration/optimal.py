@@ -11,12 +11,9 @@ from twin.orchestration.snapshot import Snapshot
 def best_decision(snapshot: Snapshot, settings: OrchestratorSettings | None = None) -> Decision:
     """Serve the greatest total priority at the least cost, switch costs included."""
     critic = Critic(snapshot, settings)
-    start = snapshot.previous
-    if start is not None and not critic.fits(critic.places(start)[None])[0]:
-        start = None
     # Without switch costs the last pairing is no reason to prefer one of two near-equal answers.
     switching = bool(critic.switch_by_place.any())
-    found = best_pairing(critic, start if switching else None)
+    found = best_pairing(critic, snapshot.previous if switching else None)
     decision = decide(critic, found.pairing)
     if switching:
         return decision

@@ -4,16 +4,20 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from twin.arrays import Bools, Ints
+from twin.errors import InputError
 from twin.orchestration.critic import Critic
 from twin.orchestration.pairing.branching import branch_and_bound
+from twin.orchestration.pairing.checks import one_pairing, pairing_in_range
 from twin.orchestration.pairing.goals import LeastCost, LeastShed
 from twin.orchestration.pairing.moves import polish
 from twin.orchestration.pairing.options import Options
 from twin.orchestration.pairing.pricing import pack
 from twin.orchestration.pairing.sifting import COST_TOLERANCE
 from twin.orchestration.settings import EXACT_LOOPS
+from twin.orchestration.solver.feasibility import loads
 
 # Bounding another policy's decision gets this part of the work limit.
 _BOUND_WORK_SHARE = 0.1
@@ -35,20 +39,48 @@ class Found:
 
 
 def best_pairing(critic: Critic, start: Ints | None = None, among: Ints | None = None) -> Found:
-    """Search ``among`` these places (all usable ones by default), from a feasible pairing."""
-    among = critic.usable_places if among is None else among
+    """Search ``among`` these places (all usable ones by default) for the best pairing.
+
+    ``start`` is a pairing to begin from, and is passed over if the budgets cannot hold it. Raises
+    InputError if it is not one pairing or uses a sensor twice, or if ``among`` is not places.
+    """
+    among = critic.usable_places if among is None else _usable(critic, among)
     limit = critic.settings.work_limit
     places, work = most_priority(critic, start, among)
     goal = LeastCost(critic, places, gap=_gap(critic), switching=True)
-    if start is not None:
-        goal.sift(critic.places(start)[None])
+    if (first := feasible_places(critic, start)) is not None:
+        goal.sift(first[None])
     bound, more = _least_cost(goal, _options(goal, among), max(limit - work, 1))
     return Found(critic.pairings(goal.places), goal.value, bound, work + more)
 
 
-def most_priority(critic: Critic, start: Ints | None, among: Ints) -> tuple[Ints, int]:
+def feasible_places(critic: Critic, pairing: ArrayLike | None) -> Ints | None:
+    """The places of one pairing's pairs in range, or None if the budgets cannot hold them all."""
+    if pairing is None:
+        return None
+    places = critic.place_of(one_pairing(critic.snapshot, pairing), np.arange(critic.actuators))
+    return places if loads(critic.pairs, places[None])[0][0] <= 1 else None
+
+
+def _usable(critic: Critic, among: Ints) -> Ints:
+    """Those of these places that could be served. The kernels take that on trust."""
+    if among is critic.usable_places:
+        return among
+    among = np.asarray(among)
+    whole = among.ndim == 1 and (among.dtype.kind in "iu" or among.size == 0)
+    if not whole or ((among < 0) | (among >= len(critic.pairs))).any():
+        raise InputError(
+            f"among must list places from 0 to {len(critic.pairs) - 1}, as in "
+            f"Critic.usable_places; got {among}."
+        )
+    return np.intersect1d(among.astype(np.int64), critic.usable_places)
+
+
+def most_priority(critic: Critic, start: ArrayLike | None, among: Ints) -> tuple[Ints, int]:
     """The places of a feasible pairing that sheds least, and the work that finding it took."""
-    places = _thriftiest(critic, among) if start is None else critic.places(start)
+    among = _usable(critic, among)
+    if (places := feasible_places(critic, start)) is None:
+        places = _thriftiest(critic, among)
     if not (_reached(critic, among) & (places < 0)).any():
         return places, 0
     goal = LeastShed(critic, places)
@@ -66,15 +98,28 @@ def _thriftiest(critic: Critic, among: Ints) -> Ints:
 
 
 def improve(critic: Critic, pairing: Ints) -> Ints:
-    """Local search from a feasible pairing. It never serves less priority or costs more."""
-    goal = LeastCost(critic, critic.places(pairing), gap=0.0, switching=True)
+    """Local search from a feasible pairing. It never serves less priority or costs more.
+
+    Raises InputError for what is not one pairing, uses a sensor twice or has one out of range, and
+    if the budgets can hold neither it nor any that the search reaches.
+    """
+    places = critic.places(pairing_in_range(critic.snapshot, pairing))
+    goal = LeastCost(critic, places, gap=0.0, switching=True)
     polish(goal, _options(goal, critic.usable_places))
+    if np.isinf(goal.value) and not critic.fits(goal.places)[0]:
+        raise InputError(
+            "A pairing that the budgets cannot hold cannot be improved. Make it feasible first, "
+            "with shedding.shed_within or shedding.rescue."
+        )
     return critic.pairings(goal.places)
 
 
 def lower_bound(critic: Critic, pairing: Ints) -> float:
-    """No pairing serves the actuators that this feasible one serves for less, switching aside."""
-    places = critic.places(pairing)
+    """No pairing serves the actuators that this feasible one serves for less, switching aside.
+
+    Raises InputError for what is not one pairing, uses a sensor twice or has one out of range.
+    """
+    places = critic.places(pairing_in_range(critic.snapshot, pairing))
     served = places >= 0
     if not served.any():
         return 0.0

@@ -1,28 +1,36 @@
 """When there is too little to go round: whom to serve, and why the others are not served."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from twin.arrays import Floats, Ints
 from twin.orchestration.critic import Critic, cheapest_pairing
+from twin.orchestration.pairing.checks import pairing_in_range
 from twin.orchestration.pairing.goals import shed_priority
-from twin.orchestration.search import best_pairing, most_priority
+from twin.orchestration.search import best_pairing, feasible_places, most_priority
 from twin.orchestration.snapshot import UNPAIRED
 from twin.orchestration.solver.feasibility import loads
 from twin.orchestration.solver.pairs import LIMITS
 
 
-def shed_within(critic: Critic, pairing: Ints) -> Ints:
-    """The pairing if it is feasible, or else its best part. No loop changes its sensor."""
-    places = critic.places(pairing)
-    if critic.fits(places[None])[0]:
+def shed_within(critic: Critic, pairing: ArrayLike) -> Ints:
+    """The pairing if it is feasible, or else its best part. No loop changes its sensor.
+
+    Raises InputError for what is not one pairing, or uses a sensor twice.
+    """
+    if (places := feasible_places(critic, pairing)) is not None:
         return critic.pairings(places)
-    return best_pairing(critic, among=np.intersect1d(places, critic.usable_places)).pairing
+    among = np.intersect1d(critic.places(pairing), critic.usable_places)
+    return best_pairing(critic, among=among).pairing
 
 
-def rescue(critic: Critic, pairing: Ints) -> Ints:
-    """The pairing if it is feasible and none serves more priority, or else the best there is."""
-    places = critic.places(pairing)
-    if not critic.fits(places[None])[0]:
+def rescue(critic: Critic, pairing: ArrayLike) -> Ints:
+    """The pairing if it is feasible and none serves more priority, or else the best there is.
+
+    Raises InputError for what is not one pairing, or uses a sensor twice.
+    """
+    places = feasible_places(critic, pairing)
+    if places is None:
         return best_pairing(critic).pairing
     most = most_priority(critic, pairing, critic.usable_places)[0]
     if shed_priority(critic, most) >= shed_priority(critic, places):
@@ -31,7 +39,11 @@ def rescue(critic: Critic, pairing: Ints) -> Ints:
 
 
 def causes(critic: Critic, pairing: Ints) -> tuple[str, ...]:
-    """For each loop that a feasible pairing sheds, what stands in the way of adding it."""
+    """For each loop that a feasible pairing sheds, what stands in the way of adding it.
+
+    Raises InputError for what is not one pairing, uses a sensor twice or has one out of range.
+    """
+    pairing = pairing_in_range(critic.snapshot, pairing)
     if (pairing != UNPAIRED).all():
         return ("",) * len(pairing)
     idle = ~np.isin(np.arange(critic.sensors), pairing)

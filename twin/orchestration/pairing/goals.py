@@ -13,6 +13,7 @@ from twin.arrays import Floats, Ints
 from twin.orchestration.critic import Critic
 from twin.orchestration.pairing.pricing import pack
 from twin.orchestration.pairing.sifting import COST_TOLERANCE, sift
+from twin.orchestration.solver.feasibility import loads
 
 _PRIORITY_DECIMALS = 6
 
@@ -72,7 +73,7 @@ class LeastShed:
 
     def sift(self, rows: Ints) -> int:
         rows = rows[shed_priority(self.critic, rows) < self.cutoff()]
-        self._take(rows[self.critic.fits(rows)])
+        self._take(rows[loads(self.critic.pairs, rows)[0] <= 1])
         return 1
 
     def _take(self, rows: Ints) -> None:

@@ -1,0 +1,86 @@
+"""What a caller may pass as a pairing: for each actuator, a sensor of its own or UNPAIRED."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from twin.arrays import Bools, Ints
+from twin.errors import InputError
+from twin.orchestration.snapshot import UNPAIRED, Snapshot
+
+
+def index_rows(values: ArrayLike, actuators: int, count: int, kind: str) -> Ints:
+    """One row or several as rows of int64, each entry -1 or an index below ``count``."""
+    try:
+        rows = np.atleast_2d(np.asarray(values))
+    except ValueError:
+        raise _misshapen(actuators, "rows of unequal length") from None
+    if rows.ndim != 2 or rows.shape[1] != actuators:
+        raise _misshapen(actuators, f"an array of shape {np.shape(values)}")
+    if rows.size and rows.dtype.kind not in "iu":
+        raise _misshapen(actuators, f"values of type {rows.dtype}")
+    if rows.size and not UNPAIRED <= rows.min() <= rows.max() < count:
+        stray = rows.max() if rows.max() >= count else rows.min()
+        raise InputError(
+            f"A pairing holds {kind} indices below {count}, or UNPAIRED ({UNPAIRED}); got {stray}."
+        )
+    return np.ascontiguousarray(rows, np.int64)
+
+
+def sensor_rows(snapshot: Snapshot, pairings: ArrayLike) -> Ints:
+    """One pairing or several as rows of sensor indices. A sensor may still appear twice."""
+    return index_rows(pairings, len(snapshot.actuator_ids), len(snapshot.sensor_ids), "sensor")
+
+
+def shares_a_sensor(rows: Ints) -> Bools:
+    """For each row, whether it gives one sensor to two actuators."""
+    ordered = np.sort(rows, axis=1)
+    twice = (ordered[:, 1:] == ordered[:, :-1]) & (ordered[:, 1:] != UNPAIRED)
+    return np.asarray(twice.any(axis=1))
+
+
+def one_to_one(snapshot: Snapshot, pairings: ArrayLike) -> Ints:
+    """One pairing or several as rows, if none gives a sensor to two actuators."""
+    rows = sensor_rows(snapshot, pairings)
+    if (shared := shares_a_sensor(rows)).any():
+        row = rows[shared.argmax()]
+        sensor = np.bincount(row[row != UNPAIRED]).argmax()
+        first, second = (snapshot.actuator_ids[k] for k in np.flatnonzero(row == sensor)[:2])
+        raise InputError(
+            f"A pairing gives sensor {snapshot.sensor_ids[sensor]} to both {first} and {second}. "
+            "A sensor serves one actuator: give the other its own, or UNPAIRED."
+        )
+    return rows
+
+
+def one_pairing(snapshot: Snapshot, pairing: ArrayLike) -> Ints:
+    """A single one-to-one pairing. Its sensors may be out of range."""
+    rows = one_to_one(snapshot, pairing)
+    if len(rows) != 1:
+        raise InputError(
+            f"A pairing is wanted, but {len(rows)} were given. Critic.evaluate compares several."
+        )
+    return np.asarray(rows[0])
+
+
+def covered(snapshot: Snapshot, pairing: Ints) -> Ints:
+    """The actuators whose sensors have them in range."""
+    paired = np.flatnonzero(pairing != UNPAIRED)
+    return paired[snapshot.in_range[pairing[paired], paired]]
+
+
+def pairing_in_range(snapshot: Snapshot, pairing: ArrayLike) -> Ints:
+    """A single one-to-one pairing whose sensors all cover their actuators."""
+    row = one_pairing(snapshot, pairing)
+    beyond = row != UNPAIRED
+    beyond[covered(snapshot, row)] = False
+    if beyond.any():
+        k = beyond.argmax()
+        raise InputError(
+            f"A pairing gives {snapshot.actuator_ids[k]} sensor {snapshot.sensor_ids[row[k]]}, "
+            "which is out of range. Make it feasible first, with shedding.shed_within."
+        )
+    return row
+
+
+def _misshapen(actuators: int, got: str) -> InputError:
+    return InputError(f"A pairing is {actuators} whole numbers, one for each actuator; got {got}.")
