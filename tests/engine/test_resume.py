@@ -9,6 +9,7 @@ import pytest
 import twin
 from tests.engine.builders import actuator, assert_same_records, mission, sensor
 from tests.engine.random_missions import random_mission
+from tests.records.builders import stop_after
 from twin.engine.resume import resume
 from twin.engine.run import Controls, simulate
 from twin.orchestration.learning import actor_file
@@ -42,11 +43,6 @@ def busy(policy="optimal", duration=12, **link):
             {"at": 4.5, "set": {"actuators.b.plant.entropy": 3}},
         ],
     )
-
-
-def stop_after(epochs):
-    asked = iter(range(epochs, -1, -1))
-    return Controls(should_stop=lambda: next(asked) == 0)
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,6 @@
 """What version 0.1.0 stored must open in every later version. Never regenerate these fixtures."""
 
 import shutil
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -10,9 +9,12 @@ import pytest
 import twin
 from tests.engine.builders import TABLES
 from tests.engine.test_properties import assert_sound
+from tests.records.builders import FIXTURES
 from twin.records.checkpoint import checkpoints
+from twin.studies.store import Store
 
-FIXTURES = Path(__file__).parents[1] / "fixtures" / "format1"
+# Going on from a stored run draws from the seeds that it was stored with.
+pytestmark = pytest.mark.stored_seeds
 
 
 def copy_of(name, tmp_path):
@@ -66,3 +68,18 @@ def test_old_decisions_stay_unknown_beside_new_ones(tmp_path, go_on):
     assert unknown[:recorded].all() and not unknown[recorded:].any() and not unknown.all()
     assert (result.summary["format"], result.summary["rescued_decisions"]) == (2, None)
     assert result.summary_after(6)["rescued_decisions"] is not None
+
+
+def test_stored_runs_keep_their_restart_delay(tmp_path):
+    branch = twin.branch(FIXTURES / "run", 6, {}, tmp_path)
+    delays_s = [each.restart_delay for each in twin.load(branch.folder / "scenario.yaml").actuators]
+    assert delays_s == [0, 1.5]
+
+
+def test_a_study_opens_whole():
+    study = twin.read_study(FIXTURES / "study")
+    for name, table in study.tables.items():
+        stored = pd.read_parquet(study.folder / f"{name}.parquet")
+        pd.testing.assert_frame_equal(table[stored.columns], stored)
+    for key, availability in zip(study.runs["key"], study.runs["availability"], strict=True):
+        assert Store(study.folder).load(key).summary["availability"] == availability

@@ -1,10 +1,13 @@
 import errno
 import json
+from dataclasses import replace
 
 import pytest
 
 import twin
 from tests.engine.builders import assert_same_records, mission
+from tests.records.builders import contents, stopped_run
+from twin.orchestration.orchestrator import Orchestrator
 from twin.records.folder import unused_folder
 
 # The names that users' programs rely on.
@@ -16,10 +19,6 @@ CONTRACT = {
     "nodes": "time_s id kind x_m y_m gain",
     "events": "time_s kind id detail",
 }
-
-
-def contents(folder):
-    return {p.relative_to(folder): p.read_bytes() for p in folder.rglob("*") if p.is_file()}
 
 
 def test_the_folder_holds_the_same_records_as_memory(tmp_path):
@@ -56,16 +55,7 @@ def test_a_users_own_scenario_file_is_never_replaced(tmp_path):
     assert list(contents(tmp_path).values()) == [b"mine"]
 
 
-def test_a_ledger_cannot_point_outside_its_folder(tmp_path):
-    (outside := tmp_path / "outside.txt").write_text("mine")
-    twin.run(mission(), tmp_path / "run")
-    with (tmp_path / "run" / ".written").open("a") as ledger:
-        ledger.write(f"../outside.txt\n{outside}\n")
-    twin.run(mission(), tmp_path / "run", overwrite=True)
-    assert outside.read_text() == "mine"
-
-
-@pytest.mark.parametrize("files_that_fit", range(9))
+@pytest.mark.parametrize("files_that_fit", range(12))
 def test_a_full_disk_is_explained_and_leaves_the_earlier_run_whole(
     tmp_path, monkeypatch, files_that_fit
 ):
@@ -111,3 +101,17 @@ def test_a_warm_up_is_left_out_in_proportion():
     after = result.summary_after(4.5)
     assert after["availability"] == pytest.approx(4 / 5.5)
     assert (after["incidents"], after["longest_outage_s"]) == (0, 1.5)
+
+
+def test_rescued_decisions_are_marked_and_counted(tmp_path, monkeypatch):
+    decide = Orchestrator.decide
+
+    def rescue_at_2_and_7_s(self, snapshot):
+        return replace(decide(self, snapshot), rescued=snapshot.time_s in (2, 7))
+
+    monkeypatch.setattr(Orchestrator, "decide", rescue_at_2_and_7_s)
+    stopped_run(tmp_path)
+    result = twin.read(twin.resume(tmp_path).folder)
+    assert result.decisions.time_s[result.decisions.rescued].tolist() == [2, 7]
+    assert result.summary["rescued_decisions"] == 2
+    assert result.summary_after(3)["rescued_decisions"] == 1

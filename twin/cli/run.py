@@ -3,7 +3,7 @@
 import signal
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -50,7 +50,6 @@ def run(
     from twin.cli.summary import show_summary
     from twin.engine import resume as checkpointed
     from twin.engine.run import simulate
-    from twin.records.folder import unused_folder
     from twin.scenario.loader import load
     from twin.scenario.overrides import parse_assignments
 
@@ -68,9 +67,11 @@ def run(
         raise InputError(f"--policy goes with --resume; use --set orchestrator.policy={policy}")
     elif scenario is not None:
         loaded = load(scenario, overrides if seed is None else overrides | {"seed": seed})
-        out = out or unused_folder(_RUNS, loaded.name)
-        with _controls(loaded.name, loaded.duration, checkpoint_every) as controls:
-            records = simulate(loaded, out, trace or (), overwrite, controls)
+        with (
+            _target(out, loaded.name) as target,
+            _controls(loaded.name, loaded.duration, checkpoint_every) as controls,
+        ):
+            records = simulate(loaded, target, trace or (), overwrite, controls)
     else:
         raise InputError("name a scenario, as in `twin run wildfire`, or give --resume DIR")
     show_summary(records.summary)
@@ -90,23 +91,30 @@ def branch(
     from twin.cli.summary import show_side_by_side
     from twin.cli.terminal import say
     from twin.engine import resume as checkpointed
-    from twin.records.folder import unused_folder
     from twin.records.run import read_run
     from twin.scenario.overrides import parse_assignments
 
     parent, stored = read_run(folder), checkpointed.stored_scenario(folder, policy)
     at_s, overrides = checkpointed.branch_time_s(at, stored), parse_assignments(changes or [])
-    out = out or unused_folder(_RUNS, f"{stored.name}-branch")
-    with _controls(stored.name, stored.duration) as controls:
-        records = checkpointed.branch(folder, at_s, overrides, out, overwrite, policy, controls)
+    before = parent.summary_after(at_s)
+    with (
+        _target(out, f"{stored.name}-branch") as target,
+        _controls(stored.name, stored.duration) as controls,
+    ):
+        records = checkpointed.branch(folder, at_s, overrides, target, overwrite, policy, controls)
     say(f"From {at_s:g} s on:", "bold")
-    runs = {"original": parent, "branch": records}
-    show_side_by_side({name: side.summary_after(at_s) for name, side in runs.items()})
+    show_side_by_side({"original": before, "branch": records.summary_after(at_s)})
     _wrap_up(records, no_report)
     if not no_report:
         from twin.report.write import write_branch_report
 
         say(f"Side by side: {write_branch_report(parent, records, at_s, overrides).resolve()}")
+
+
+def _target(out: Path | None, name: str) -> AbstractContextManager[Path]:
+    from twin.records.folder import reserved_folder
+
+    return reserved_folder(_RUNS, name) if out is None else nullcontext(out)
 
 
 @contextmanager

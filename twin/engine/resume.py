@@ -14,12 +14,14 @@ from twin.orchestration.registry import is_user_policy
 from twin.records.checkpoint import checkpoints, load_checkpoint
 from twin.records.folder import (
     SCENARIO_FILE,
-    SUMMARY_FILE,
+    claimed_for_run,
     discard_replaced,
+    has_leftovers,
     scenario_digest,
 )
+from twin.records.lock import refuse_if_in_use
 from twin.records.recorder import Recorder
-from twin.records.run import Records, read_run
+from twin.records.run import Records, is_complete, read_run
 from twin.scenario.dump import to_dict
 from twin.scenario.loader import load, load_stored
 from twin.scenario.schema.scenario import Scenario
@@ -29,7 +31,16 @@ _POLICY = "orchestrator.policy"
 
 
 def stored_scenario(folder: Path, policy: str | None = None) -> Scenario:
-    """A run's scenario. A user's policy class in it is accepted only if ``policy`` names it."""
+    """The scenario of a run that is not being written.
+
+    A user's policy class in it is accepted only if ``policy`` names it.
+    """
+    if not is_complete(folder):
+        refuse_if_in_use(folder)
+    return _trusted_scenario(folder, policy)
+
+
+def _trusted_scenario(folder: Path, policy: str | None) -> Scenario:
     if not (folder / SCENARIO_FILE).is_file():
         raise InputError(f"{folder}: no run here; give the folder that `twin run` printed")
     scenario = load_stored(folder / SCENARIO_FILE)
@@ -47,10 +58,6 @@ def stored_scenario(folder: Path, policy: str | None = None) -> Scenario:
 def _policies(scenario: Scenario) -> list[str]:
     later = ((event.set or {}).get(_POLICY) for event in scenario.events)
     return [scenario.orchestrator.policy, *filter(None, later)]
-
-
-def _is_complete(folder: Path) -> bool:
-    return (folder / SUMMARY_FILE).is_file() and read_run(folder).summary["complete"]
 
 
 def _checkpoint_by(folder: Path, cycle: int, scenario: Scenario) -> State | None:
@@ -81,15 +88,23 @@ def _playing_from(
 
 def resume(folder: Path, policy: str | None = None, controls: Controls | None = None) -> Records:
     """Finishes a run that was stopped or killed, with the tables of an unbroken one."""
-    scenario, recorder = stored_scenario(folder, policy), Recorder(folder)
-    if _is_complete(folder):
-        recorder.discard_parts()
-        discard_replaced(folder)
+    # With nothing to do, no lock is taken, so that the folder may be read-only.
+    if not (folder / SCENARIO_FILE).is_file() or (
+        is_complete(folder) and not has_leftovers(folder)
+    ):
+        stored_scenario(folder, policy)
         return read_run(folder)
-    checkpoint = _checkpoint_by(folder, NEVER, scenario)
-    with closing(_playing_from(checkpoint, scenario, recorder, controls or Controls())) as playing:
-        recorder.rewind(checkpoint["rows"] if checkpoint else {})
-        return playing.finish()
+    with claimed_for_run(folder):
+        scenario, recorder = _trusted_scenario(folder, policy), Recorder(folder)
+        if is_complete(folder):
+            recorder.discard_parts()
+            discard_replaced(folder)
+            return read_run(folder)
+        checkpoint = _checkpoint_by(folder, NEVER, scenario)
+        playing = _playing_from(checkpoint, scenario, recorder, controls or Controls())
+        with closing(playing):
+            recorder.rewind(checkpoint["rows"] if checkpoint else {})
+            return playing.finish()
 
 
 def branch_time_s(at: float | str, scenario: Scenario) -> float:
@@ -104,6 +119,15 @@ def branch_time_s(at: float | str, scenario: Scenario) -> float:
     return at_s
 
 
+def _stamp(folder: Path) -> tuple[int, int] | None:
+    """Changes when another run takes the folder over."""
+    try:
+        status = (folder / SCENARIO_FILE).stat()
+    except OSError:
+        return None
+    return status.st_ino, status.st_mtime_ns
+
+
 def branch(
     folder: Path,
     at: float | str,
@@ -114,6 +138,8 @@ def branch(
     controls: Controls | None = None,
 ) -> Records:
     """The same mission with one more `set` event, played from the last checkpoint before it."""
+    # The source is not locked: it may be read-only, and many branches may start from it at once.
+    stamp = _stamp(folder)
     parent = stored_scenario(folder, policy)
     at_s = branch_time_s(at, parent)
     if out is not None and out.resolve() == folder.resolve():
@@ -123,10 +149,12 @@ def branch(
         keys["events"] = [*keys.get("events", ()), {"at": at_s, "set": dict(changes)}]
     scenario, recorder = load(keys), Recorder(out)
     checkpoint = _checkpoint_by(folder, Clock.of(parent).cycle_at(at_s), parent)
-    complete = _is_complete(folder)
+    complete = is_complete(folder)
 
     def inherit_rows() -> None:
         recorder.copy(folder, complete, checkpoint["rows"] if checkpoint else {})
+        if _stamp(folder) != stamp:
+            raise InputError(f"{folder}: was replaced while this branch was reading it; try again")
 
     with closing(_playing_from(checkpoint, scenario, recorder, controls or Controls())) as playing:
         if out is not None:

@@ -19,7 +19,6 @@ from twin.errors import InputError
 from twin.orchestration.learning.settings import COLD, WARM
 from twin.records.checkpoint import save_checkpoint
 from twin.records.counts import count_decisions
-from twin.records.files import json_text
 from twin.records.folder import (
     ACTOR_FILE,
     SCENARIO_FILE,
@@ -28,6 +27,7 @@ from twin.records.folder import (
     new_run,
     scenario_digest,
     write_into,
+    write_summary,
 )
 from twin.records.recorder import Recorder
 from twin.records.run import Records
@@ -121,8 +121,7 @@ class Playing:
         tables = recorder.publish()
         summary = self._summary(complete)
         if (folder := recorder.folder) is not None:
-            with write_into(folder, SUMMARY_FILE) as path:
-                path.write_text(json_text(summary), encoding="utf-8")
+            write_summary(folder, SUMMARY_FILE, summary)
             if complete:
                 recorder.discard_parts()
                 discard_replaced(folder)

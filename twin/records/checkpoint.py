@@ -10,18 +10,18 @@ import numpy as np
 
 from twin.arrays import State
 from twin.errors import InputError
+from twin.records.checksums import BLANK_SEAL, seal, verify
 from twin.records.files import check_format
-from twin.records.folder import delete, write_into
+from twin.records.folder import CHECKPOINTS, delete, write_into
 from twin.version import FORMAT
 
-_CHECKPOINTS = "checkpoints"
 _MOST_KEPT = 8
 _ARRAY = "$array"
 
 
 def checkpoints(folder: Path) -> dict[int, Path]:
     """The folder's checkpoints by cycle, earliest first."""
-    paths = sorted((folder / _CHECKPOINTS).glob(f"{'[0-9]' * 12}.npz"))
+    paths = sorted((folder / CHECKPOINTS).glob(f"{'[0-9]' * 12}.npz"))
     return {int(path.stem): path for path in paths}
 
 
@@ -38,8 +38,12 @@ def save_checkpoint(folder: Path, cycle: int, state: State) -> None:
         return {_ARRAY: [name]}
 
     text = json.dumps({"format": FORMAT, "state": state}, default=set_aside)
-    with write_into(folder, f"{_CHECKPOINTS}/{cycle:012d}.npz") as path:
+    with write_into(folder, f"{CHECKPOINTS}/{cycle:012d}.npz") as path:
         np.savez(path, json=np.frombuffer(text.encode(), np.uint8), allow_pickle=False, **arrays)
+        with path.open("r+b") as file:
+            with zipfile.ZipFile(file, "a") as archive:
+                archive.comment = BLANK_SEAL
+            seal(file)
     stored = checkpoints(folder)
     if len(stored) > _MOST_KEPT:
         cycles = list(stored)
@@ -50,13 +54,15 @@ def save_checkpoint(folder: Path, cycle: int, state: State) -> None:
 def load_checkpoint(path: Path) -> State:
     """The state that was stored."""
     try:
-        with path.open("rb") as file, np.load(file, allow_pickle=False) as arrays:
+        with path.open("rb") as file:
+            verify(file)
+            with np.load(file, allow_pickle=False) as arrays:
 
-            def put_back(value: dict[str, Any]) -> object:
-                is_array = len(value) == 1 and isinstance(value.get(_ARRAY), list)
-                return arrays[value[_ARRAY][0]] if is_array else value
+                def put_back(value: dict[str, Any]) -> object:
+                    is_array = len(value) == 1 and isinstance(value.get(_ARRAY), list)
+                    return arrays[value[_ARRAY][0]] if is_array else value
 
-            stored = json.loads(arrays["json"].tobytes(), object_hook=put_back)
+                stored = json.loads(arrays["json"].tobytes(), object_hook=put_back)
         state: State = check_format(stored, path)["state"]
     except InputError:
         raise

@@ -4,30 +4,29 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 import pyarrow as pa
-import pyarrow.parquet as pq
 
 from twin.errors import InputError
-from twin.records.folder import delete, write_into
+from twin.records.folder import PARTS, delete, write_into
+from twin.records.parquet import UNREADABLE, verified, write_batches
 from twin.records.tables import TABLES, arrow_schema, with_added_columns
 
 Row = tuple[object, ...]
 
-_PARTS = "parts"
 _BUFFER_ROWS = 8192
 
 
 def read_batches(path: Path, table: str) -> Iterator[pa.RecordBatch]:
     """A stored table, a little at a time."""
     try:
-        with pq.ParquetFile(path) as stored:
+        with path.open("rb") as file, verified(file) as stored:
             for batch in stored.iter_batches(_BUFFER_ROWS, use_threads=False):
                 yield with_added_columns(table, batch)
-    except (OSError, pa.ArrowException) as error:
+    except UNREADABLE as error:
         raise InputError(f"{path}: cannot be read ({error}); restore it or run again") from error
 
 
 def _parts(folder: Path, table: str) -> list[Path]:
-    return sorted((folder / _PARTS).glob(f"{table}-{'[0-9]' * 12}.parquet"))
+    return sorted((folder / PARTS).glob(f"{table}-{'[0-9]' * 12}.parquet"))
 
 
 def _first_row(part: Path) -> int:
@@ -63,7 +62,7 @@ class Recorder:
             parts = _parts(self.folder, table)
             kept = [part for part in parts if _first_row(part) < wanted]
             found = sum(batch.num_rows for part in kept for batch in read_batches(part, table))
-            _require_rows(self.folder / _PARTS, table, found, wanted)
+            _require_rows(self.folder / PARTS, table, found, wanted)
             delete(parts[len(kept) :], self.folder)
             self._stored_rows[table] = wanted
 
@@ -92,12 +91,7 @@ class Recorder:
             }
         for table, rows in self.flush().items():
             if rows or table != "trace":
-                with (
-                    write_into(self.folder, f"{table}.parquet") as path,
-                    pq.ParquetWriter(path, arrow_schema(table), compression="zstd") as writer,
-                ):
-                    for batch in self.batches(table):
-                        writer.write_batch(batch)
+                _write(self.folder, f"{table}.parquet", table, self.batches(table))
         return {}
 
     def discard_parts(self) -> None:
@@ -114,10 +108,14 @@ class Recorder:
         if self.folder is None:
             self._kept[table].append(batch)
         else:
-            name = f"{_PARTS}/{table}-{self._stored_rows[table]:012d}.parquet"
-            with write_into(self.folder, name) as path:
-                pq.write_table(pa.Table.from_batches([batch]), path)
+            name = f"{PARTS}/{table}-{self._stored_rows[table]:012d}.parquet"
+            _write(self.folder, name, table, [batch])
         self._stored_rows[table] += batch.num_rows
+
+
+def _write(folder: Path, name: str, table: str, batches: Iterable[pa.RecordBatch]) -> None:
+    with write_into(folder, name) as path, path.open("w+b") as file:
+        write_batches(file, arrow_schema(table), batches)
 
 
 def _as_batch(table: str, rows: Sequence[Row]) -> pa.RecordBatch:

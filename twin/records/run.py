@@ -9,14 +9,16 @@ import pyarrow as pa
 
 from twin.errors import InputError
 from twin.records.counts import UNKNOWN_COUNTS, count_decisions
-from twin.records.files import read_json
-from twin.records.folder import SCENARIO_FILE, SUMMARY_FILE
+from twin.records.folder import SCENARIO_FILE, SUMMARY_FILE, read_summary
+from twin.records.lock import refuse_if_in_use
 from twin.records.recorder import read_batches
 from twin.records.summary import summarise
 from twin.records.tables import arrow_schema
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_ALWAYS_STORED = ("seed", "complete", "simulated_s", *summarise([]))
 
 
 class Records:
@@ -90,14 +92,28 @@ class Records:
         return self._frame("trace")
 
 
+def is_complete(folder: Path) -> bool:
+    """Whether the folder holds a run that reached its end."""
+    return (folder / SUMMARY_FILE).is_file() and _summary(folder)["complete"]
+
+
 def read_run(folder: str | os.PathLike[str]) -> Records:
-    """The records in a run folder."""
+    """The records in a run folder, which may be read-only.
+
+    Raises InputError if there are none, they are damaged, or the run is still being written.
+    """
     path = Path(folder)
+    if not is_complete(path):
+        refuse_if_in_use(path)
     if not (path / SUMMARY_FILE).is_file():
         if (path / SCENARIO_FILE).is_file():
             raise InputError(f"{path}: the run was cut off; finish it: twin run --resume {path}")
         raise InputError(f"{path}: no run here; give the folder that `twin run` printed")
-    summary = read_json(path / SUMMARY_FILE)
-    if missing := [key for key in ("seed", "simulated_s", *summarise([])) if key not in summary]:
-        raise InputError(f"{path / SUMMARY_FILE}: lacks {', '.join(missing)}; it is not a run's")
-    return Records(UNKNOWN_COUNTS | summary, path)
+    return Records(_summary(path), path)
+
+
+def _summary(folder: Path) -> dict[str, Any]:
+    summary = read_summary(folder / SUMMARY_FILE)
+    if missing := [key for key in _ALWAYS_STORED if key not in summary]:
+        raise InputError(f"{folder / SUMMARY_FILE}: lacks {', '.join(missing)}; it is not a run's")
+    return UNKNOWN_COUNTS | summary

@@ -77,7 +77,7 @@ TABLES = {
         ("bandwidth_price", "double", "Planned cost saved by one more hertz of bandwidth."),
         ("power_price", "double", "Planned cost saved by one more watt."),
         ("cpu_price", "double", "Planned cost saved by one more hertz of CPU."),
-        ("rescued", "bool", "Whether the exact search replaced the policy's own pairing."),
+        ("rescued", "bool", "Whether a search overruled the learning policy's pairing."),
     ),
     "nodes": _columns(
         ("time_s", "double", "A decision's time."),

@@ -1,13 +1,16 @@
 """Writing a run's report and its exports."""
 
 import os
+import tempfile
 from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
 
 from twin.errors import InputError
-from twin.records.folder import REPORT_FILE, SUMMARY_FILE, write_into, written_files
-from twin.records.run import Records
+from twin.records.files import writing
+from twin.records.folder import REPORT_FILE, SUMMARY_FILE, claimed, write_into, written_files
+from twin.records.links import inside
+from twin.records.run import Records, read_run
 from twin.report.analysis.findings import Findings
 from twin.report.canvas import figure_bytes
 from twin.report.figures.catalogue import FIGURES, figure_names
@@ -27,7 +30,7 @@ def write_report(records: Records, folder: Path | None = None, format: str = "ht
         raise InputError(f"format {format!r}: no such format; use one of {', '.join(_FORMATS)}")
     folder = _destination(records, folder)
     main, files = build(Findings(records))
-    _write(folder, files)
+    _write(folder, files, records)
     return folder / main
 
 
@@ -39,7 +42,7 @@ def write_branch_report(
 
     folder = _destination(branch, None)
     page = branch_page(Findings(parent, at_s), Findings(branch, at_s), changes)
-    _write(folder, {"branch.html": _text(page)})
+    _write(folder, {"branch.html": _text(page)}, branch, parent)
     return folder / "branch.html"
 
 
@@ -50,24 +53,43 @@ def _destination(records: Records, folder: Path | None) -> Path:
         )
     if chosen.exists() and not chosen.is_dir():
         raise InputError(f"{chosen}: this is a file; give a folder")
-    own = records.folder is not None and chosen.resolve() == records.folder.resolve()
-    if not own and (chosen / SUMMARY_FILE) in written_files(chosen):
-        raise InputError(f"{chosen}: holds another run; choose another folder for this report")
+    _require_unchanged(records)
     return chosen
 
 
-def _write(folder: Path, files: Files) -> None:
-    """All or, if one would replace somebody else's file, none."""
-    ours = set(written_files(folder))
-    for path in (folder / name for name in files):
-        if os.path.lexists(path) and path not in ours:
-            raise InputError(
-                f"{path}: the report would replace this file, which sc3-twin did not write here; "
-                "move it, or write elsewhere with `twin report DIR --out FOLDER`"
-            )
-    for name, write in files.items():
-        with write_into(folder, name) as path:
-            write(path)
+def _require_unchanged(records: Records) -> None:
+    """Tables are read when first needed, so they could be those of a later run in the folder."""
+    if records.folder is None:
+        return
+    if read_run(records.folder).summary.get("wall_s") != records.summary.get("wall_s"):
+        raise InputError(f"{records.folder}: the run has changed since it was read; read it again")
+
+
+def _write(folder: Path, files: Files, records: Records, *others: Records) -> None:
+    """All or, if one would replace somebody else's file or pass through a link, none."""
+    for each in (records, *others):
+        _require_unchanged(each)
+    with claimed(folder):
+        ours = set(written_files(folder))
+        own = records.folder is not None and folder.resolve() == records.folder.resolve()
+        if not own and folder / SUMMARY_FILE in ours:
+            raise InputError(f"{folder}: holds another run; choose another folder for this report")
+        for path in [inside(folder, name) for name in files]:
+            if os.path.lexists(path) and path not in ours:
+                raise InputError(
+                    f"{path}: the report would replace this file, which sc3-twin did not write "
+                    "here; move it, or write elsewhere with `twin report DIR --out FOLDER`"
+                )
+        for name, write in files.items():
+            with write_into(folder, name) as path:
+                write(path)
+
+
+def _drawn(name: str, draw: Callable[[Path], object]) -> tuple[str, Files]:
+    """Draws a slow file beforehand, so that the folder is locked only briefly."""
+    with writing(Path(tempfile.gettempdir())), tempfile.TemporaryDirectory() as scratch:
+        draw(path := Path(scratch, name))
+        return name, {name: _bytes(path.read_bytes())}
 
 
 def _bytes(content: bytes) -> Callable[[Path], object]:
@@ -99,7 +121,7 @@ def _publication(findings: Findings, kind: str) -> tuple[str, Files]:
 def _pdf(findings: Findings) -> tuple[str, Files]:
     from twin.report.exports.brief import write_brief
 
-    return "report.pdf", {"report.pdf": partial(write_brief, findings)}
+    return _drawn("report.pdf", partial(write_brief, findings))
 
 
 def _csv(findings: Findings) -> tuple[str, Files]:
@@ -113,7 +135,7 @@ def _csv(findings: Findings) -> tuple[str, Files]:
 def _gif(findings: Findings) -> tuple[str, Files]:
     from twin.report.exports.animation import write_animation
 
-    return "replay.gif", {"replay.gif": partial(write_animation, findings)}
+    return _drawn("replay.gif", partial(write_animation, findings))
 
 
 _FORMATS: dict[str, Callable[[Findings], tuple[str, Files]]] = {

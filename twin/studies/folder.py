@@ -1,18 +1,31 @@
 """A study's results, and the folder that holds them."""
 
+import os
 import tempfile
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
-import pyarrow as pa
 
 from twin.errors import InputError
-from twin.records.files import json_text, read_json, writing
-from twin.records.folder import REPORT_FILE, SCENARIO_FILE, write_into, written_files
+from twin.records.files import read_json, writing
+from twin.records.folder import (
+    REPORT_FILE,
+    SCENARIO_FILE,
+    claimed,
+    delete,
+    read_summary,
+    write_into,
+    write_summary,
+    written_files,
+)
+from twin.records.links import inside
+from twin.records.lock import refuse_if_in_use
+from twin.records.parquet import UNREADABLE, read_frame, write_frame
 from twin.records.spreadsheet import write_csv
 from twin.studies.store import STORE
 
@@ -50,13 +63,21 @@ class Study:
         return self.tables["runs"]
 
 
+@contextmanager
+def claimed_for_study(folder: Path) -> Iterator[None]:
+    """Locks the folder, once it is sure that a study can be stored there and will harm nothing."""
+    with claimed(folder, STORE, EARLIER):
+        with writing(folder):
+            check_free(folder)
+            (folder / STORE).mkdir(exist_ok=True)
+            tempfile.TemporaryFile(dir=folder / STORE).close()
+        yield
+
+
 def claim(folder: Path) -> None:
     """Makes sure, before anything runs, that the study can be stored and will harm nothing."""
-    with writing(folder):
-        check_free(folder)
-        (folder / STORE).mkdir(parents=True, exist_ok=True)
-        for each in (folder, folder / STORE):
-            tempfile.TemporaryFile(dir=each).close()
+    with claimed_for_study(folder):
+        pass
 
 
 def check_free(folder: Path) -> None:
@@ -66,8 +87,8 @@ def check_free(folder: Path) -> None:
     ours = written_files(folder)
     if folder / SCENARIO_FILE in ours:
         raise InputError(f"{folder}: holds a single run; choose another --out for the study")
-    for path in (folder / name for name in _RESERVED):
-        if path.exists() and path not in ours:
+    for path in (inside(folder, name) for name in _RESERVED):
+        if os.path.lexists(path) and path not in ours:
             raise InputError(
                 f"{path}: a study would replace this file, which no study wrote here; "
                 "choose another --out"
@@ -78,21 +99,16 @@ def check_free(folder: Path) -> None:
 
 def write_study(study: Study, folder: Path) -> Path | None:
     """Stores the tables. Returns where a different study that was there has been moved to."""
-    with writing(folder):
-        check_free(folder)
+    with claimed_for_study(folder), writing(folder):
         moved = None if _is_superseded(folder, study) else _set_aside(folder)
-    for name, table in study.tables.items():
-        with write_into(folder, f"{name}.parquet") as path:
-            table.to_parquet(path, index=False)
-        with write_into(folder, f"{name}.csv") as path:
-            write_csv(table, path)
-    with write_into(folder, STUDY_FILE) as path:
-        path.write_text(json_text(study.summary), encoding="utf-8")
-    # Those of the narrower study would now contradict the tables.
-    with writing(folder):
-        for stale in written_files(folder):
-            if stale.suffix in (".html", ".png"):
-                stale.unlink()
+        for name, table in study.tables.items():
+            with write_into(folder, f"{name}.parquet") as path:
+                write_frame(table, path)
+            with write_into(folder, f"{name}.csv") as path:
+                write_csv(table, path)
+        write_summary(folder, STUDY_FILE, study.summary)
+        # Those of the narrower study would now contradict the tables.
+        delete([path for path in written_files(folder) if path.suffix in (".html", ".png")], folder)
     return moved
 
 
@@ -109,24 +125,25 @@ def _is_superseded(folder: Path, study: Study) -> bool:
 
 
 def _set_aside(folder: Path) -> Path:
-    target = next(path for n in count(1) if not (path := folder / EARLIER / str(n)).exists())
+    candidates = (inside(folder, f"{EARLIER}/{n}") for n in count(1))
+    target = next(path for path in candidates if not os.path.lexists(path))
     paths = written_files(folder)
     # All are copied before any is deleted, so that a crash leaves one whole copy.
     for path in paths:
         with write_into(target, path.relative_to(folder).as_posix()) as copy:
             copy.write_bytes(path.read_bytes())
-    for path in sorted(paths, key=lambda path: path.name != STUDY_FILE):
-        path.unlink()
+    delete(sorted(paths, key=lambda path: path.name != STUDY_FILE), folder)
     return target
 
 
 def read_study(folder: Path) -> Study:
     """The study in a folder."""
     if not (folder / STUDY_FILE).is_file():
+        refuse_if_in_use(folder)
         if (folder / STORE).is_dir():
             raise InputError(f"{folder}: the study was cut off; repeat its command to finish it")
         raise InputError(f"{folder}: no study here; give the --out of compare, size or place")
-    summary = read_json(folder / STUDY_FILE)
+    summary = read_summary(folder / STUDY_FILE)
     kind = str(summary.get("kind"))
     if kind not in TABLES or not summary.keys() >= {"name", "warmup_s", "question", "seeds"}:
         raise InputError(f"{folder / STUDY_FILE}: is damaged; repeat the study's command")
@@ -137,6 +154,6 @@ def read_study(folder: Path) -> Study:
 
 def _table(path: Path) -> pd.DataFrame:
     try:
-        return pd.read_parquet(path)
-    except (OSError, pa.ArrowException) as error:
+        return read_frame(path)
+    except UNREADABLE as error:
         raise InputError(f"{path}: cannot be read ({error}); repeat the study's command") from error

@@ -1,13 +1,13 @@
 """Finished runs, one file each: the loops table, with the summary in its metadata."""
 
+import io
 import json
 from pathlib import Path
 
-import pyarrow as pa
-import pyarrow.parquet as pq
-
 from twin.errors import InputError
 from twin.records.files import atomic, check_format, json_text
+from twin.records.links import inside
+from twin.records.parquet import UNREADABLE, verified, write_batches
 from twin.records.run import Records
 
 STORE = "store"
@@ -17,14 +17,13 @@ _SUMMARY = b"sc3-twin summary"
 def packed(records: Records) -> bytes:
     """The file for a run. With its loops table, any warm-up can be discarded later."""
     loops = records.table("loops").replace_schema_metadata({_SUMMARY: json_text(records.summary)})
-    sink = pa.BufferOutputStream()
-    pq.write_table(loops, sink, compression="zstd", write_page_checksum=True)
-    return bytes(sink.getvalue())
+    write_batches(file := io.BytesIO(), loops.schema, loops.combine_chunks().to_batches())
+    return file.getvalue()
 
 
 def unpacked(content: bytes, path: Path = Path()) -> Records:
     """The summary and the loops table again."""
-    with pq.ParquetFile(pa.BufferReader(content), page_checksum_verification=True) as file:
+    with verified(io.BytesIO(content)) as file:
         loops = file.read(use_threads=False)
     summary = check_format(json.loads(loops.schema.metadata[_SUMMARY]), path)
     return Records(summary, tables={"loops": loops})
@@ -49,8 +48,8 @@ class Store:
             return unpacked(path.read_bytes(), path)
         except InputError:
             raise
-        except (OSError, ValueError, KeyError, TypeError, pa.ArrowException):
+        except (*UNREADABLE, KeyError, TypeError):
             return None
 
     def _path(self, key: str) -> Path | None:
-        return None if self._folder is None else self._folder / STORE / f"{key}.parquet"
+        return None if self._folder is None else inside(self._folder, f"{STORE}/{key}.parquet")
