@@ -165,7 +165,7 @@ def test_an_edited_scenario_is_not_resumed(tmp_path):
     stored.write_text(text.replace("seed: 1", "seed: 2"), encoding="utf-8")
     with pytest.raises(twin.InputError, match="has changed"):
         twin.resume(tmp_path)
-    stored.write_text(text, encoding="utf-8-sig", newline="\r\n")
+    stored.write_text(f"---\n# my note\n{text}\n\n", encoding="utf-16", newline="\r\n")
     assert twin.resume(tmp_path).summary["complete"]
 
 
@@ -179,6 +179,8 @@ def test_a_folder_carries_its_actor_through_a_move_and_an_overwrite(tmp_path):
     with pytest.raises(twin.InputError, match=r"own\.safetensors"):
         twin.check(scenario)
     moved = (tmp_path / "run").rename(tmp_path / "moved")
+    with (moved / "scenario.yaml").open("a") as stored:
+        stored.write("# my note\n")
     assert_same_records(twin.resume(moved), unbroken)
     twin.run(moved / "scenario.yaml", moved, overwrite=True)
     assert_same_records(twin.run(moved / "scenario.yaml"), unbroken)

@@ -8,11 +8,12 @@ from pydantic import TypeAdapter, ValidationError
 
 from twin.arrays import State
 from twin.engine.clock import NEVER, Clock
-from twin.engine.run import Controls, Playing
+from twin.engine.run import Controls, Playing, scenario_checksum
 from twin.errors import InputError
 from twin.orchestration.registry import is_user_policy
 from twin.records.checkpoint import checkpoints, load_checkpoint
 from twin.records.folder import (
+    ACTOR_FILE,
     SCENARIO_FILE,
     claimed_for_run,
     discard_replaced,
@@ -68,13 +69,21 @@ def _checkpoint_by(folder: Path, cycle: int, scenario: Scenario) -> State | None
     checkpoint = load_checkpoint(paths[-1])
     # A checkpoint must not be able to bring in a policy's code either.
     policy = checkpoint["mission"]["world"]["orchestrator"].get("policy")
-    edited = checkpoint["scenario_digest"] != scenario_digest(folder)
+    edited = not _is_as_stored(folder, scenario, checkpoint)
     if edited or policy not in (None, *_policies(scenario)):
         raise InputError(
             f"{folder / SCENARIO_FILE}: has changed since the run began; undo the edit, or play "
             "the file afresh with `twin run`"
         )
     return checkpoint
+
+
+def _is_as_stored(folder: Path, scenario: Scenario, checkpoint: State) -> bool:
+    """Whether the file is unchanged, or has only been saved in another encoding or layout."""
+    if checkpoint["scenario_digest"] == scenario_digest(folder):
+        return True
+    with_actor = Path(scenario.orchestrator.actor).resolve() == (folder / ACTOR_FILE).resolve()
+    return checkpoint.get("scenario_checksum") == scenario_checksum(scenario, with_actor)
 
 
 def _playing_from(

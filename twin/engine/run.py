@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable, Collection
 from contextlib import closing
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from importlib.metadata import version
 from pathlib import Path
 
@@ -18,6 +18,7 @@ from twin.engine.review import scenario_warnings
 from twin.errors import InputError
 from twin.orchestration.learning.settings import COLD, WARM
 from twin.records.checkpoint import save_checkpoint
+from twin.records.checksums import checksum_of_values
 from twin.records.counts import count_decisions
 from twin.records.folder import (
     ACTOR_FILE,
@@ -32,7 +33,7 @@ from twin.records.folder import (
 from twin.records.recorder import Recorder
 from twin.records.run import Records
 from twin.records.summary import summarise
-from twin.scenario.dump import to_yaml
+from twin.scenario.dump import to_dict, to_yaml
 from twin.scenario.schema.scenario import Scenario
 from twin.version import FORMAT, __version__
 
@@ -140,11 +141,16 @@ class Playing:
             self._checkpoint()
         return False
 
+    @cached_property
+    def _scenario_checksum(self) -> str:
+        return scenario_checksum(self._scenario, _own_actor(self._scenario) is not None)
+
     def _checkpoint(self) -> None:
         if (folder := self._recorder.folder) is not None:
             state = {
                 "version": __version__,
                 "scenario_digest": scenario_digest(folder),
+                "scenario_checksum": self._scenario_checksum,
                 "rows": self._recorder.flush(),
                 "wall_s": time.perf_counter() - self._started_s,
                 "trace": self._trace,
@@ -196,7 +202,16 @@ def _store_scenario(scenario: Scenario, actor: bytes | None, folder: Path) -> No
     if actor is not None:
         with write_into(folder, ACTOR_FILE) as path:
             path.write_bytes(actor)
-        settings = scenario.orchestrator.model_copy(update={"actor": ACTOR_FILE})
-        scenario = scenario.model_copy(update={"orchestrator": settings})
+        scenario = _with_copied_actor(scenario)
     with write_into(folder, SCENARIO_FILE) as path:
         path.write_text(to_yaml(scenario), encoding="utf-8")
+
+
+def _with_copied_actor(scenario: Scenario) -> Scenario:
+    settings = scenario.orchestrator.model_copy(update={"actor": ACTOR_FILE})
+    return scenario.model_copy(update={"orchestrator": settings})
+
+
+def scenario_checksum(scenario: Scenario, with_actor: bool) -> str:
+    """Of the values in a run's scenario.yaml; ``with_actor`` if that names the copied actor."""
+    return checksum_of_values(to_dict(_with_copied_actor(scenario) if with_actor else scenario))

@@ -12,7 +12,7 @@ from twin.records.counts import UNKNOWN_COUNTS, count_decisions
 from twin.records.folder import SCENARIO_FILE, SUMMARY_FILE, read_summary
 from twin.records.lock import refuse_if_in_use
 from twin.records.recorder import read_batches
-from twin.records.summary import summarise
+from twin.records.summary import corrected, summarise
 from twin.records.tables import arrow_schema
 
 if TYPE_CHECKING:
@@ -116,4 +116,4 @@ def _summary(folder: Path) -> dict[str, Any]:
     summary = read_summary(folder / SUMMARY_FILE)
     if missing := [key for key in _ALWAYS_STORED if key not in summary]:
         raise InputError(f"{folder / SUMMARY_FILE}: lacks {', '.join(missing)}; it is not a run's")
-    return UNKNOWN_COUNTS | summary
+    return UNKNOWN_COUNTS | corrected(summary)
