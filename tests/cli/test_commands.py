@@ -22,7 +22,7 @@ def test_run_writes_a_new_folder_each_time_and_says_where_the_report_is():
     first = twin_command("run", "tour", *QUICK)
     assert first.code == 0
     assert f"Report: {Path('runs/tour/report.html').resolve()}" in first.out
-    assert f"{twin.read('runs/tour').summary['realized_cost']:.3f}" in first.out
+    assert f"{twin.read('runs/tour').summary['realized_cost']:#.4g}" in first.out
     assert twin_command("run", "tour", *QUICK, "--no-report", "--seed", 3).code == 0
     assert twin.read("runs/tour-2").summary["seed"] == 3
     assert not Path("runs/tour-2/report.html").exists()
@@ -95,7 +95,7 @@ def test_branch_reports_both_runs():
     outcome = twin_command("branch", "a", "--at", "6s", "--set", "hub.cpu=0.4GHz", "--out", "b")
     assert outcome.code == 0
     for folder in "ab":
-        assert f"{twin.read(folder).summary_after(6)['realized_cost']:.3f}" in outcome.out
+        assert f"{twin.read(folder).summary_after(6)['realized_cost']:#.4g}" in outcome.out
     assert Path("b/branch.html").is_file()
 
 

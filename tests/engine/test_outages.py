@@ -16,13 +16,14 @@ def test_an_unserved_plant_runs_open_loop_until_it_is_stopped_then_restarts_from
         mission(events=[{"at": 2, "fail": "s"}, {"at": 6, "restore": "s"}]), trace="a"
     )
     (stop_s,) = times(result, "safety_stop")
-    # The cost doubles every cycle, from about 0.04 to the limit of 40.
-    assert 2.05 < stop_s < 2.15
+    # The cost doubles every cycle, from about 0.04 to the limit of 40: in 10 cycles, and in
+    # over 20 only from a start a thousand times smaller than usual, twice in a million.
+    assert 2.04 < stop_s < 2.21
     states = [row_at(result, "a", t).state for t in (1.99, 2, stop_s, 5.99, 6)]
     assert states == ["served", "open_loop", "stopped", "stopped", "served"]
     cost = result.trace.set_index("time_s").cost
     assert cost.loc[round(stop_s - 0.01, 2)] > 40 >= cost.loc[round(stop_s - 0.02, 2)]
-    assert cost.loc[6] < 0.2
+    assert cost.loc[6] < 0.4  # χ²(4) · 0.01
 
     summary = result.summary
     assert (summary["availability"], summary["incidents"]) == (0.6, 1)
@@ -60,6 +61,7 @@ def test_a_stored_run_keeps_its_own_delay_also_for_loops_that_events_add(tmp_pat
     assert (summary["incidents"], summary["availability"]) == (2, 1)
 
 
+@pytest.mark.stored_seeds
 def test_a_run_stored_when_the_default_was_no_delay_goes_on_without_one(tmp_path):
     folder = shutil.copytree(STORED, tmp_path / "run")
     twin.resume(folder)
@@ -118,14 +120,16 @@ def test_a_handover_loses_its_cycles_once():
 
 
 def sensor_changes(**orchestrator):
-    keys = {"duration": 60, "channel": {"fading": "rayleigh"}, "hub": {"bandwidth": 2e4}}
+    # Each second, the other sensor has the better link by 10 dB.
+    gains = {"s": [[t, 1e-11 if t % 2 else 1e-9] for t in range(10)], "t": [[0, 1e-10]]}
+    keys = {"channel": {"gains": gains}, "hub": {"bandwidth": 2e4}}
     twins = [sensor("s", 0, 100), sensor("t", 0, -100)]
     sensors = play(**keys, sensors=twins, orchestrator=orchestrator).loops.sensor
     return (sensors != sensors.shift()).sum() - 1
 
 
 def test_a_costly_handover_or_replanning_on_topology_keeps_the_pairing():
-    assert sensor_changes() > 15
+    assert sensor_changes() == 9
     assert sensor_changes(handover=8) == sensor_changes(replan="topology") == 0
 
 

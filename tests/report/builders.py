@@ -64,7 +64,8 @@ def eventful(**keys):
         "name": "eventful",
         "duration": 20,
         "hub": {"bandwidth": 2e4, "cpu": 5e7},
-        "channel": {"fading": "rician"},
+        # Too steady for a fade ever to add an incident to the story.
+        "channel": {"fading": "rician", "rician_k": 20},
         "sensors": [
             sensor("mast", 0, 100, range=400),
             sensor("far", 1000, 100, range=200),

@@ -7,27 +7,23 @@ from twin.report.analysis.findings import Findings
 
 
 @pytest.mark.parametrize(
-    ("name", "keys", "budgets"),
+    ("key", "keys"),
     [
-        ("paper", {}, ("hub.bandwidth", "hub.cpu")),
-        (
-            "paper",
-            {"hub.downlink_power": 2e-5, "channel.fading": "none"},
-            ("hub.downlink_power",),
-        ),
-        ("wildfire", {}, ("hub.bandwidth", "hub.cpu")),
+        ("hub.bandwidth", {"hub.cpu": 1e12}),
+        ("hub.cpu", {"hub.bandwidth": 1e8}),
+        ("hub.downlink_power", {"hub.downlink_power": 2e-5}),
     ],
 )
-def test_a_rerun_with_ten_percent_more_saves_what_was_estimated(name, keys, budgets):
-    keys = keys | {"duration": 54, "orchestrator.policy": "optimal"}
-    run = twin.run(twin.load(name, keys))
-    estimates = {estimate.budget.key: estimate for estimate in Findings(run).estimates}
-    for key in budgets:
-        rerun = twin.run(twin.load(name, keys | {key: 1.1 * estimates[key].amount}))
-        saved = run.summary["realized_cost"] - rerun.summary["realized_cost"]
-        assert run.summary["availability"] == rerun.summary["availability"] == 1
-        assert saved > 0.01
-        assert estimates[key].saving == pytest.approx(saved, rel=0.25)
+def test_a_rerun_with_ten_percent_more_of_the_budget_that_binds_saves_the_estimate(key, keys):
+    keys = keys | {"duration": 3, "orchestrator.policy": "optimal", "channel.fading": "none"}
+    run = twin.run(twin.load("paper", keys))
+    (estimate,) = (each for each in Findings(run).estimates if each.budget.key == key)
+    rerun = twin.run(twin.load("paper", keys | {key: 1.1 * estimate.amount}))
+    # The steady cost, which the plants' noise does not move.
+    saved = run.summary["achievable_cost"] - rerun.summary["achievable_cost"]
+    assert run.summary["availability"] == rerun.summary["availability"] == 1
+    assert saved > 0.01
+    assert estimate.saving == pytest.approx(saved, rel=0.1)
 
 
 @pytest.mark.parametrize("margin", [0.01, 0.5, 3])

@@ -48,7 +48,8 @@ def test_a_cost_that_hovers_at_the_threshold_is_one_spike():
 
 
 def test_the_ordinary_scatter_of_a_small_plant_is_no_spike():
-    costs = np.random.default_rng(2).exponential(2, 300)
+    quantiles = -2 * np.log((np.arange(300) + 0.5) / 300)  # of an exponential distribution
+    costs = np.random.default_rng(2).permutation(quantiles)
     assert (costs > 3 * np.median(costs)).sum() > 20
     rows = [stretch(t, t + 1, realized_cost=cost) for t, cost in enumerate(costs)]
     assert incidents(records_of(rows)) == []
@@ -134,5 +135,5 @@ def test_a_loop_that_returns_is_named_for_the_squeeze_on_another():
 
 
 def test_a_real_coders_excess_is_not_put_down_to_chance():
-    run = play(duration=3, hub={"bandwidth": 6e3}, link={"coder": "scalar"})
+    run = play(duration=10, hub={"bandwidth": 6e3}, link={"coder": "scalar"})
     assert "Real bits cost more" in verdict(Findings(run))[2].text

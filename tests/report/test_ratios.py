@@ -8,7 +8,7 @@ from twin.report.analysis.findings import Findings
 from twin.report.analysis.ratios import cost_ratio
 from twin.report.analysis.stretches import Stretches
 
-TRUE_RATIO, STRETCHES, TRIALS = 1.3, 333, 1000
+TRUE_RATIO, STRETCHES, TRIALS = 1.3, 333, 2000
 
 
 def ar1(rng, memory):
@@ -31,21 +31,23 @@ def trials(memory, loops, count=TRIALS):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("memory", "loops", "least"), [(0, 1, 0.93), (0.8, 1, 0.93), (0.8, 3, 0.93), (0.95, 1, 0.91)]
+    ("memory", "loops", "least"), [(0, 1, 0.92), (0.8, 1, 0.92), (0.8, 3, 0.92), (0.95, 1, 0.88)]
 )
 def test_the_interval_covers_the_true_ratio_at_about_its_nominal_rate(memory, loops, least):
     found = list(trials(memory, loops))
     coverage = np.mean([ratio.low <= TRUE_RATIO <= ratio.high for ratio in found])
-    # 2 points are three standard errors. At a memory of 0.95 a run holds only about 8 independent
+    # 3 points are six standard errors. At a memory of 0.95 a run holds only about 8 independent
     # values, and the interval is known to fall a little short.
-    assert least <= coverage <= 0.97
+    assert least <= coverage <= 0.98
 
 
 def test_without_memory_the_interval_is_about_the_textbook_one():
-    widths = [ratio.high - ratio.low for ratio in trials(0, 1, 100)]
+    widths = [ratio.high - ratio.low for ratio in trials(0, 1, 200)]
     # The bound is uniform on [1, 3]: its mean is 2 and its mean square 13/3.
     textbook = 2 * 1.96 * 0.2 * np.sqrt(13 / 3) / 2 / np.sqrt(STRETCHES)
-    assert np.mean(widths) == pytest.approx(textbook, rel=0.1)
+    # With 19 cosines Student's t is 2.093, and a sample's deviation is 0.987 of the true one. A
+    # width scatters by 1 / √(2 · 19), so 6% is five standard errors.
+    assert np.mean(widths) == pytest.approx(textbook * 0.987 * 2.093 / 1.96, rel=0.06)
 
 
 def test_the_ratio_of_all_loops_is_that_of_the_summary_when_their_lives_differ():

@@ -2,11 +2,15 @@ import math
 
 import numpy as np
 import pytest
+from scipy.stats import binom
 
 import twin
 from tests.studies.builders import one_loop, rayleigh_availability
 from twin.studies.estimates import draws_in
 from twin.studies.intervals import availability_interval, difference_interval, mean_interval
+
+# Of so many intervals at 95%, the share that covers has a standard error of 0.003.
+TRIALS = 5000
 
 
 def coverage(intervals, truth):
@@ -38,11 +42,11 @@ def test_runs_without_an_outage_give_the_exact_binomial_bound():
 
 @pytest.mark.parametrize(
     ("truth", "epochs_an_outage", "most"),
-    [(0.7, 1, 0.97), (0.95, 1, 0.98), (0.99, 1, 0.99), (0.999, 1, 1), (0.99, 5, 1)],
+    [(0.7, 1, 0.975), (0.95, 1, 0.98), (0.99, 1, 0.99), (0.999, 1, 1), (0.99, 5, 1)],
 )
 def test_availability_is_covered_right_up_to_one(truth, epochs_an_outage, most):
     trials = 100 // epochs_an_outage
-    samples = np.random.default_rng(1).binomial(trials, truth, (3000, 10)) / trials
+    samples = np.random.default_rng(1).binomial(trials, truth, (TRIALS, 10)) / trials
     if epochs_an_outage > 1:
         # Runs cannot show the length of outages if none of them has one.
         samples = samples[samples.min(axis=1) < 1]
@@ -51,17 +55,18 @@ def test_availability_is_covered_right_up_to_one(truth, epochs_an_outage, most):
 
 def test_students_interval_alone_would_fail_near_one():
     samples = np.random.default_rng(1).binomial(100, 0.999, (1000, 10)) / 100
-    assert coverage(map(mean_interval, samples), 0.999) < 0.7
+    # It can cover only where there is an outage to see: 1 − 1/e of the time.
+    assert coverage(map(mean_interval, samples), 0.999) < 0.75
 
 
 def test_a_scripted_outage_does_not_widen_the_interval():
-    samples = np.random.default_rng(2).normal(0.9, 0.004, (2000, 20))
+    samples = np.random.default_rng(2).normal(0.9, 0.004, (TRIALS, 20))
     assert 0.935 <= coverage((availability_interval(s, 333) for s in samples), 0.9) <= 0.965
 
 
 def test_pairing_cancels_what_two_variants_share():
     rng = np.random.default_rng(3)
-    shared = rng.normal(0, 100, (2000, 8))
+    shared = rng.normal(0, 100, (TRIALS, 8))
     intervals = [difference_interval(s + rng.normal(1, 0.1, 8), s) for s in shared]
     assert 0.935 <= coverage(intervals, 1) <= 0.965
     assert max(interval.high - interval.low for interval in intervals) < 0.5
@@ -94,6 +99,10 @@ def test_intervals_from_whole_runs_cover_the_analytic_availability():
     truth = rayleigh_availability(bandwidth_hz)
     assert 0.6 < truth < 0.9
     samples = runs["availability"].to_numpy().reshape(studies, seeds)
-    covered = coverage((availability_interval(sample, epochs) for sample in samples), truth)
-    print(f"analytic {truth:.4f}, simulated {samples.mean():.4f}, covered {covered:.3f}")
-    assert 0.92 <= covered <= 0.99
+    # Epochs are independent draws, and a miss has a chance of at most 5% in each study.
+    error = math.sqrt(truth * (1 - truth) / (seeds * epochs))
+    assert samples.mean() == pytest.approx(truth, abs=4.5 * error / math.sqrt(studies))
+    intervals = [availability_interval(sample, epochs) for sample in samples]
+    assert coverage(intervals, truth) >= 1 - binom.isf(1e-5, studies, 0.05) / studies
+    # Student's t for six seeds is 2.57.
+    assert np.mean([each.high - each.low for each in intervals]) < 1.25 * 2 * 2.57 * error

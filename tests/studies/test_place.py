@@ -54,6 +54,8 @@ def test_the_survey_equals_a_run_with_the_hub_moved():
         {"at": 0.45, "add_actuator": late},
     ]
     changes = {"channel.shadowing.sigma": 4, "duration": 1.08, "hub.bandwidth": 1e5}
+    # Too steady, and with too little needed, for a loop ever to be shed.
+    changes |= {"channel.fading": "rician", "channel.rician_k": 15, "actuators.a.plant.entropy": 2}
     scenario = twin.load(one_loop(events=events), changes)
     sample = weighted(sample_mission(scenario, 0.0))
     (surveyed,) = planned_costs(sample, np.array([[700.0, 100.0, 150.0]]))
