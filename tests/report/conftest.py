@@ -1,19 +1,22 @@
 import pytest
 
-import twin
-from tests.report import builders
+
+def reported(name, tmp_path_factory, **options):
+    # Not at the top: pytest may read this file before `--seed-shift` has taken hold.
+    import twin
+    from tests.report import builders
+
+    result = twin.run(getattr(builders, name)(), tmp_path_factory.mktemp(name), **options)
+    result.report()
+    return result
 
 
 @pytest.fixture(scope="session")
 def eventful(tmp_path_factory):
     """A run with its report. Tests only read it."""
-    result = twin.run(builders.eventful(), tmp_path_factory.mktemp("eventful"), trace="pump")
-    result.report()
-    return result
+    return reported("eventful", tmp_path_factory, trace="pump")
 
 
 @pytest.fixture(scope="session")
 def hostile(tmp_path_factory):
-    result = twin.run(builders.hostile(), tmp_path_factory.mktemp("hostile"))
-    result.report()
-    return result
+    return reported("hostile", tmp_path_factory)
