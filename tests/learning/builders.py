@@ -2,9 +2,14 @@
 
 from dataclasses import replace
 
-from twin.orchestration.learning.loac import Loac
+import numpy as np
+
+from twin.orchestration.critic import Critic
+from twin.orchestration.learning.loac import Loac, printed_pairs
 from twin.orchestration.learning.loac_plus import LoacPlus
+from twin.orchestration.learning.market import market
 from twin.orchestration.learning.topologies import faded, random_deployment
+from twin.orchestration.optimal import best_decision
 from twin.orchestration.settings import OrchestratorSettings
 from twin.randomness import stream
 
@@ -39,7 +44,22 @@ def mission(loops_by_phase=(4, 2, 6), epochs=7):
     return snapshots
 
 
+def belief(actor, snapshots):
+    """The mean probability that the actor gives a loop's best sensor: about 0.35 if untrained.
+
+    Its first choice would say less: random weights often happen to rank the sensors by price.
+    """
+    chances = []
+    for snapshot in snapshots:
+        pairs = (
+            printed_pairs(snapshot) if actor.policy == "loac" else market(Critic(snapshot)).pairs
+        )
+        best = best_decision(snapshot).pairing[pairs.actuator_of] == pairs.sensor_of
+        chances += np.exp(actor.log_probabilities(pairs))[best].tolist()
+    return np.mean(chances)
+
+
 def outcome(decision):
     """Comparable to the last bit, with NaN equal to NaN."""
     figures = (decision.planned_cost, decision.loss, decision.learning_rate, decision.candidates)
-    return repr((decision.pairing.tolist(), figures, decision.rollback))
+    return repr((decision.pairing.tolist(), figures, decision.rollback, decision.rescued))

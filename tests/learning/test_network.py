@@ -9,6 +9,7 @@ import torch
 
 from tests.learning.builders import draws
 from tests.learning.printed import PrintedNetwork
+from tests.orchestration.builders import plain_snapshot
 from twin.orchestration.learning import network
 from twin.orchestration.learning.actor import Actor
 from twin.orchestration.learning.actor_file import starting_actor
@@ -36,7 +37,9 @@ def test_forward_pass_equals_the_printed_one(loops):
 
 @pytest.mark.usefixtures("either_product")
 def test_updates_equal_torch_adam_on_the_printed_network():
-    snapshots = draws(30) + draws(6, loops=1) + draws(4, loops=9)
+    one_choice = plain_snapshot([10, 20], 3, in_range=np.array([[1, 1], [0, 1], [0, 1]], bool))
+    too_many = plain_snapshot([300, 200], 3, uplink_gain=np.array([1e-9, 1e-10, 1e-8]))
+    snapshots = [*draws(30), *draws(6, loops=1), *draws(4, loops=9), one_choice, too_many]
     seen = [(s, printed_pairs(s), best_decision(s).pairing) for s in snapshots]
     assert any((pairing < 0).any() for _, _, pairing in seen)
     assert any((s.in_range.sum(axis=0) == 1).any() for s in snapshots)

@@ -3,7 +3,7 @@
 from collections import Counter
 
 import numpy as np
-import pytest
+from scipy.stats import chisquare
 
 from twin.orchestration.learning.pairs import Pairs
 from twin.orchestration.learning.sampling import draw_pairings
@@ -24,9 +24,8 @@ def test_actuators_choose_in_a_random_order_among_the_free_sensors():
     rng = stream(1, "test")
     counts = Counter(tuple(draw(y, 1, rng)[0]) for _ in range(6000))
     assert len(counts) == 6
-    for (s, t), count in counts.items():
-        chance = y[s, 0] * y[t, 1] * (1 / (1 - y[s, 1]) + 1 / (1 - y[t, 0])) / 2
-        assert count / 6000 == pytest.approx(chance, abs=4 * np.sqrt(chance / 6000))
+    chances = [y[s, 0] * y[t, 1] * (1 / (1 - y[s, 1]) + 1 / (1 - y[t, 0])) / 2 for s, t in counts]
+    assert chisquare(list(counts.values()), 6000 * np.array(chances)).pvalue > 1e-5
 
 
 def test_candidates_are_distinct_and_stop_when_none_is_left():

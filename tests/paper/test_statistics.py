@@ -6,25 +6,44 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from twin.studies.paper.claims import Claim
 from twin.studies.paper.fixed import tightness
-from twin.studies.paper.statistics import Contrast, curves
+from twin.studies.paper.statistics import Contrast, Median, curves, share_exceeds
+from twin.studies.paper.verdicts import Claim
 
 INF = math.inf
 
 
 def test_a_scheme_that_loses_the_hard_draws_is_not_better_for_it():
     contrast = Contrast.of(np.array([2.0, 2.0, INF, INF]), np.array([1.0, 2.0, 50.0, INF]))
-    assert contrast == Contrast(excess=pytest.approx(1 / 3), typical=0.5, worse=2, better=0)
-    assert contrast.is_worse(0.3)
-    assert not contrast.is_worse(0.4)
+    assert contrast.excess == pytest.approx(1 / 3)
+    assert contrast.median.value == 1
+    assert (contrast.worse, contrast.better, contrast.lost, contrast.draws) == (2, 0, 1, 3)
 
 
 def test_a_scheme_that_serves_nothing_is_worse_and_an_equal_one_is_not():
-    served = np.array([1.0, 2.0])
-    assert Contrast.of(np.full(2, INF), served).is_worse(0.05)
-    assert not Contrast.of(served, np.full(2, INF)).is_worse()
-    assert not Contrast.of(served * (1 + 1e-9), served).is_worse()
+    served, lost = np.arange(1.0, 101), np.full(100, INF)
+    assert Contrast.of(lost, served).is_worse() is True
+    assert Contrast.of(served, lost).is_worse() is False
+    assert Contrast.of(served * (1 + 1e-9), served).is_worse() is False
+
+
+def test_three_draws_decide_nothing():
+    contrast = Contrast.of(np.full(3, 100.0), np.ones(3))
+    assert contrast.is_worse() is None
+    assert contrast.median.exceeds(0.05) is None
+
+
+# The ranks are those of the sign test's tables at 5%.
+@pytest.mark.parametrize(
+    ("count", "ends"), [(5, (-INF, INF)), (6, (1, 6)), (20, (6, 15)), (100, (40, 61))]
+)
+def test_the_interval_of_a_median(count, ends):
+    assert Median.of(np.arange(count, 0.0, -1)) == ((count + 1) / 2, *ends)
+
+
+def test_a_share_is_decided_where_the_sign_test_decides():
+    checks = [share_exceeds(count, 100, 0.5) for count in (39, 40, 60, 61)]
+    assert checks == [False, None, None, True]
 
 
 def test_means_share_their_draws_and_medians_count_them_all():
@@ -42,7 +61,14 @@ def test_means_share_their_draws_and_medians_count_them_all():
 
 @pytest.mark.parametrize(
     ("checks", "verdict"),
-    [([True, True], "holds"), ([True, False], "holds in part"), ([False, False], "does not hold")],
+    [
+        ([True, True], "holds"),
+        ([True, False], "holds in part"),
+        ([True, None], "holds in part"),
+        ([False, None], "does not hold"),
+        ([None, None], "undecided"),
+        ([], "not testable here"),
+    ],
 )
 def test_a_verdict_follows_from_its_checks(checks, verdict):
     assert Claim("", "", checks, "").verdict == verdict

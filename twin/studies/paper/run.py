@@ -124,7 +124,8 @@ class _Parts:
         compute: Callable[[Setup, float], pd.DataFrame],
         bandwidths_mhz: tuple[float, ...],
     ) -> pd.DataFrame:
-        tables, key = [], self._setup.key(self._setup)
+        # No part depends on where the other actors are, so --all-actors reuses them all.
+        tables, key = [], self._setup.key(replace(self._setup, actors_mhz=()))
         with self._progress(title, len(bandwidths_mhz)) as show:
             for mhz in bandwidths_mhz:
                 path = self._folder / f"{name}-{mhz:g}MHz-{key}.parquet"
