@@ -147,7 +147,8 @@ class Critic:
             raise InputError(f"There is no solver {solver!r}. Use {' or '.join(_SOLVERS)}.")
         rows = checks.sensor_rows(self.snapshot, pairings)
         places = self.place_of(rows, np.arange(self.actuators))
-        illegal = ((places < 0) & (rows != UNPAIRED)).any(axis=1) | checks.shares_a_sensor(rows)
+        illegal = ((places < 0) & (rows != UNPAIRED)).any(axis=1)
+        illegal |= checks.shares_a_sensor(rows, self.sensors)
         places[illegal] = -1
         status, cost, prices, allocation, bottleneck = self._allocate(places, solver)
         shortfall = np.zeros(len(rows))

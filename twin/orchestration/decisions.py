@@ -105,7 +105,7 @@ def _names(limits: Ints, pairing: Ints) -> tuple[str, ...]:
 
 def _with_margin(critic: Critic, solved: Evaluation) -> Floats:
     """3 by K: resources for the solved CNERs, whatever the solver did with the spare ones."""
-    places = critic.places(solved.pairings[0])
+    places = critic.place_of(solved.pairings[0], np.arange(critic.actuators))
     served = places >= 0
     bandwidth = solved.bandwidth_hz[0, served] / (critic.budgets[0] or 1.0)
     shares = np.zeros((3, critic.actuators))

@@ -5,6 +5,7 @@ from numpy.typing import ArrayLike
 
 from twin.arrays import Bools, Ints
 from twin.errors import InputError
+from twin.jit import kernel
 from twin.orchestration.snapshot import UNPAIRED, Snapshot
 
 
@@ -18,12 +19,22 @@ def index_rows(values: ArrayLike, actuators: int, count: int, kind: str) -> Ints
         raise _misshapen(actuators, f"an array of shape {np.shape(values)}")
     if rows.size and rows.dtype.kind not in "iu":
         raise _misshapen(actuators, f"values of type {rows.dtype}")
-    if rows.size and not UNPAIRED <= rows.min() <= rows.max() < count:
+    # The greatest unsigned number would become -1.
+    plain = np.array(rows, np.int64, order="C")
+    if not _within(plain, 0 if rows.dtype.kind == "u" else UNPAIRED, count):
         stray = rows.max() if rows.max() >= count else rows.min()
         raise InputError(
             f"A pairing holds {kind} indices below {count}, or UNPAIRED ({UNPAIRED}); got {stray}."
         )
-    return np.ascontiguousarray(rows, np.int64)
+    return plain
+
+
+@kernel
+def _within(rows: Ints, least: int, count: int) -> bool:
+    inside = True
+    for index in rows.flat:
+        inside &= least <= index < count
+    return inside
 
 
 def sensor_rows(snapshot: Snapshot, pairings: ArrayLike) -> Ints:
@@ -31,17 +42,22 @@ def sensor_rows(snapshot: Snapshot, pairings: ArrayLike) -> Ints:
     return index_rows(pairings, len(snapshot.actuator_ids), len(snapshot.sensor_ids), "sensor")
 
 
-def shares_a_sensor(rows: Ints) -> Bools:
-    """For each row, whether it gives one sensor to two actuators."""
-    ordered = np.sort(rows, axis=1)
-    twice = (ordered[:, 1:] == ordered[:, :-1]) & (ordered[:, 1:] != UNPAIRED)
-    return np.asarray(twice.any(axis=1))
+@kernel
+def shares_a_sensor(rows: Ints, sensors: int) -> Bools:
+    """For each of some ``sensor_rows``, whether it gives one sensor to two actuators."""
+    shared, last_row = np.zeros(len(rows), np.bool_), np.zeros(sensors, np.int64)
+    for row in range(len(rows)):
+        for sensor in rows[row]:
+            if sensor >= 0:
+                shared[row] |= last_row[sensor] == row + 1
+                last_row[sensor] = row + 1
+    return shared
 
 
 def one_to_one(snapshot: Snapshot, pairings: ArrayLike) -> Ints:
     """One pairing or several as rows, if none gives a sensor to two actuators."""
     rows = sensor_rows(snapshot, pairings)
-    if (shared := shares_a_sensor(rows)).any():
+    if (shared := shares_a_sensor(rows, len(snapshot.sensor_ids))).any():
         row = rows[shared.argmax()]
         sensor = np.bincount(row[row != UNPAIRED]).argmax()
         first, second = (snapshot.actuator_ids[k] for k in np.flatnonzero(row == sensor)[:2])
