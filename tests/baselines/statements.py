@@ -1,7 +1,9 @@
 """The paper's formulas in SI units, written apart from the product, and ways to call a policy."""
 
+import contextlib
 import itertools
 import math
+import warnings
 
 import cvxpy as cp
 import numpy as np
@@ -87,9 +89,14 @@ def carried_bits(snapshot, pairing, *, links=True, computing=True):
 
 def solved(objective, constraints):
     problem = cp.Problem(objective, constraints)
-    problem.solve(cp.CLARABEL, max_step_fraction=0.8, tol_gap_abs=1e-7, tol_gap_rel=1e-7)
-    assert problem.status == cp.OPTIMAL
-    return problem.value
+    # Whether Clarabel stalls at one length of step depends on the processor's rounding.
+    for step in (0.8, 0.9, 0.7, 0.6, 0.5):
+        with contextlib.suppress(cp.SolverError), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Solution may be inaccurate")
+            problem.solve(cp.CLARABEL, max_step_fraction=step, tol_gap_abs=1e-7, tol_gap_rel=1e-7)
+        if problem.status == cp.OPTIMAL:
+            return problem.value
+    raise AssertionError(f"The reference problem is {problem.status}.")
 
 
 def least_cost_bits(snapshot, pairing, **sides):

@@ -17,7 +17,7 @@ from tests.baselines.statements import (
     solved,
     total_cost,
 )
-from tests.orchestration.builders import random_snapshot
+from tests.orchestration.builders import steady_snapshot
 from twin.control.cost_curve import paper_curve
 from twin.orchestration.critic import Critic
 from twin.orchestration.orchestrator import Orchestrator
@@ -30,7 +30,7 @@ RATE_SCHEMES = ("max-sum-rate", "max-min-rate", "max-min-margin")
 def snapshots(count, plenty=1.5):
     """Crowded enough that loops compete for sensors, with each budget binding in some."""
     for seed in range(count):
-        snapshot = random_snapshot(seed, 9, 4, plenty=plenty, reach=4, fades_db=60 * (seed % 2))
+        snapshot = steady_snapshot(seed, 9, 4, plenty=plenty, reach=4, fades_db=60 * (seed % 2))
         budgets = replace(snapshot.budgets, cpu_hz=snapshot.budgets.cpu_hz * (1 + seed % 3))
         limits = np.where(np.arange(9) % 4 == seed % 8, 12_000, np.inf)
         yield replace(snapshot, budgets=budgets, sensing_bits=limits)
@@ -79,7 +79,7 @@ def test_utility_schemes_take_the_best_matching_and_its_least_cost(name, setting
 
 
 def test_a_sensor_that_could_never_hold_the_loop_is_passed_over():
-    snapshot = random_snapshot(
+    snapshot = steady_snapshot(
         0,
         2,
         1,
@@ -93,7 +93,7 @@ def test_a_sensor_that_could_never_hold_the_loop_is_passed_over():
 
 def test_an_infeasible_matching_sheds_and_does_not_pair_again():
     # On the strong sensors each loop takes 60% of the CPU; on the weak ones both would fit.
-    snapshot = random_snapshot(
+    snapshot = steady_snapshot(
         0,
         4,
         2,
@@ -161,7 +161,7 @@ def _greatest_common_margin(bits, constraints, entropy, caps, most):
     ],
 )
 def test_what_a_limited_sensor_cannot_use_goes_to_the_others(name, expected):
-    snapshot = random_snapshot(
+    snapshot = steady_snapshot(
         0,
         3,
         3,
@@ -176,7 +176,7 @@ def test_what_a_limited_sensor_cannot_use_goes_to_the_others(name, expected):
 
 
 def test_a_spent_cpu_does_not_hold_back_data_that_takes_none():
-    snapshot = random_snapshot(
+    snapshot = steady_snapshot(
         0,
         2,
         2,
@@ -193,7 +193,7 @@ def test_a_spent_cpu_does_not_hold_back_data_that_takes_none():
 
 def test_qos_equals_an_exhaustive_search_under_proportional_shares():
     compared = 0
-    for snapshot in snapshots(30, plenty=2):
+    for snapshot in snapshots(30, plenty=1):
         shares = entropies(snapshot) / entropies(snapshot).sum()
         budgets = snapshot.budgets
         given = np.outer([budgets.bandwidth_hz, budgets.downlink_power_w, budgets.cpu_hz], shares)
@@ -235,7 +235,8 @@ def test_cca_da_gets_the_lesser_of_two_separate_optima():
 
 @pytest.mark.parametrize("name", [*RATE_SCHEMES, "qos", "cca-da"])
 def test_a_held_pairing_is_still_allocated_by_the_scheme(name):
-    snapshot = random_snapshot(1, plenty=2)
+    # The band and the CPU both bind, or sharing them apart would lose nothing.
+    snapshot = steady_snapshot(1, budgets=Budgets(2e6, 8, 2.6e9))
     orchestrator = Orchestrator(OrchestratorSettings(policy=name, replan="topology"), 1)
     orchestrator.decide(snapshot)
     held, own = orchestrator.decide(snapshot), policy(name).decide(snapshot)

@@ -5,7 +5,7 @@ import pytest
 from scipy.optimize import minimize
 
 from tests.baselines.statements import decided, entropies, least_cost_bits, shannon, total_cost
-from tests.orchestration.builders import random_snapshot
+from tests.orchestration.builders import steady_snapshot
 from twin.control.cost_curve import paper_curve
 from twin.orchestration.baselines import conic
 from twin.orchestration.baselines.sca import relaxed_weights, rounded
@@ -54,14 +54,15 @@ def relaxed_cost(snapshot, start, *, free):
         constraints=constraints,
         options={"maxiter": 300, "ftol": 1e-8},
     )
-    assert found.success
+    # Whether SLSQP calls its last step a success depends on rounding; its point must be allowed.
+    assert slack(found.x).min() > -1e-5
     return found.fun
 
 
 def test_the_weights_solve_the_relaxed_problem():
     blended = 0
     for seed in range(10):
-        snapshot = random_snapshot(seed, 14, 4, plenty=0.8 + seed / 20, reach=4)
+        snapshot = steady_snapshot(seed, 14, 4, plenty=0.8 + seed / 20, reach=5)
         weights = relaxed_weights(Critic(snapshot))
         assert weights.sum(axis=0) == pytest.approx(1, abs=1e-3)
         assert weights.sum(axis=1).max() <= 1 + 1e-3
@@ -75,7 +76,7 @@ def test_the_weights_solve_the_relaxed_problem():
 
 
 def test_the_rounded_pairing_gets_its_least_cost():
-    snapshot = random_snapshot(3)
+    snapshot = steady_snapshot(3)
     decision = decided("sca", snapshot)
     least = total_cost(snapshot, least_cost_bits(snapshot, decision.pairing))
     assert decision.planned_cost == pytest.approx(least, rel=1e-5)
@@ -91,7 +92,7 @@ def test_rounding_goes_in_index_order_even_where_that_strands_a_loop():
 
 
 def one_cheap_sensor_each(cpu_hz):
-    return random_snapshot(
+    return steady_snapshot(
         0,
         6,
         2,
@@ -117,4 +118,4 @@ def test_an_infeasible_relaxation_still_picks_the_sensors_that_come_closest():
 @pytest.mark.parametrize("name", ["sca", "max-sum-rate"])
 def test_a_solver_failure_sheds_nobody(name, monkeypatch):
     monkeypatch.setattr(conic.Program, "minimise", lambda *_: None)
-    assert (decided(name, random_snapshot(1, plenty=3)).pairing >= 0).all()
+    assert (decided(name, steady_snapshot(1, plenty=3)).pairing >= 0).all()

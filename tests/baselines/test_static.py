@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 
 from tests.baselines.statements import cner, policy
-from tests.orchestration.builders import random_snapshot
+from tests.orchestration.builders import steady_snapshot
 from twin.orchestration.legality import checked
 from twin.orchestration.optimal import best_decision
 from twin.orchestration.snapshot import Budgets
 
-START = random_snapshot(1, plenty=1.5)
+START = steady_snapshot(1, plenty=1.5)
 SENSOR_FIELDS = ("uplink_gain", "uplink_power_w", "cycles_per_bit", "extraction", "sensing_bits")
 
 

@@ -31,24 +31,60 @@ def random_snapshot(
     def gains(count):
         return 10 ** rng.uniform(-10.7, -9.2, count) * rng.exponential(size=count)
 
+    snapshot = _table_one(
+        plenty,
+        in_range,
+        uplink_gain=gains(sensors),
+        cycles_per_bit=rng.uniform(50, 500, sensors) / 2 + 25,
+        downlink_gain=gains(actuators) * 10 ** (-rng.uniform(0, fades_db, actuators) / 10),
+        entropies=rng.uniform(10, 100, actuators),
+    )
+    return replace(snapshot, **fields)
+
+
+def steady_snapshot(
+    variant=0, sensors=20, actuators=4, *, plenty=1.0, reach=7, fades_db=0.0, **fields
+):
+    """As ``random_snapshot``, with nothing left to chance, for tests that need a servable hub.
+
+    Nodes stand on a ring, each actuator covered by the next ``reach`` sensors. Values fill their
+    ranges evenly, as the multiples of a square root do modulo 1, and there is no Rayleigh fading.
+    """
+
+    def spread(low, high, count, prime):
+        steps = variant * count + np.arange(1, count + 1)
+        return low + (high - low) * (steps * np.sqrt(prime) % 1)
+
+    first = np.arange(actuators) * sensors // actuators
+    snapshot = _table_one(
+        plenty,
+        (np.arange(sensors)[:, None] - first) % sensors < reach,
+        uplink_gain=10 ** spread(-11.2, -9.2, sensors, 2),
+        cycles_per_bit=spread(50, 275, sensors, 3),
+        downlink_gain=10
+        ** (spread(-10.7, -9.2, actuators, 5) - spread(0, fades_db, actuators, 7) / 10),
+        entropies=spread(10, 100, actuators, 13),
+    )
+    return replace(snapshot, **fields)
+
+
+def _table_one(plenty, in_range, entropies, **drawn):
+    sensors, actuators = in_range.shape
     share = plenty * actuators / 4
-    snapshot = Snapshot(
+    return Snapshot(
         budgets=Budgets(1e6 * share, 4.0 * share, 1e9 * share),
         timing=Timing(4e-3, 4e-3, 1e-3),
         noise_w_per_hz=NOISE_W_PER_HZ,
         sensor_ids=tuple(f"s{s}" for s in range(sensors)),
-        uplink_gain=gains(sensors),
         uplink_power_w=np.full(sensors, 0.1),
-        cycles_per_bit=rng.uniform(50, 500, sensors) / 2 + 25,
         extraction=np.full(sensors, 0.01),
         sensing_bits=np.full(sensors, np.inf),
         actuator_ids=tuple(f"a{k}" for k in range(actuators)),
-        downlink_gain=gains(actuators) * 10 ** (-rng.uniform(0, fades_db, actuators) / 10),
-        curves=tuple(paper_curve(100, h, 0.01) for h in rng.uniform(10, 100, actuators)),
+        curves=tuple(paper_curve(100, entropy, 0.01) for entropy in entropies),
         priority=np.ones(actuators),
         in_range=in_range,
+        **drawn,
     )
-    return replace(snapshot, **fields)
 
 
 def random_curve(rng):

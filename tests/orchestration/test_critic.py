@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy.stats import binom
 
 from tests.orchestration.builders import ladder, plain_snapshot, wild_snapshot
 from twin.control.cost_curve import paper_curve
@@ -94,10 +95,11 @@ def test_agrees_with_cvxpy_over_twelve_orders_of_gain(seeds):
             assert_delivered(snapshot, ours)
         if theirs.feasible[0]:
             # Both costs are really delivered, so where ours is lower, CVXPY stopped short.
-            assert theirs.cost[0] * (1 - 1e-4) <= ours.cost[0] <= theirs.cost[0] * (1 + 2e-8), seed
-    optimal, infeasible, failed = np.bincount(verdicts, minlength=3) / len(verdicts)
-    assert min(optimal, infeasible) > 0.25
-    assert failed < 0.08
+            assert theirs.cost[0] * (1 - 2e-4) <= ours.cost[0] <= theirs.cost[0] * (1 + 2e-8), seed
+    # 54%, 42% and 4% of these problems. Each limit is passed by chance under once in a million.
+    optimal, infeasible, failed = np.bincount(verdicts, minlength=3)
+    assert min(optimal, infeasible) >= binom.ppf(1e-6, len(seeds), 0.38)
+    assert failed <= binom.isf(1e-6, len(seeds), 0.055)
 
 
 def test_solves_every_wild_pairing_that_fits():

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import twin
-from tests.orchestration.builders import ladder, plain_snapshot, random_snapshot, wild_snapshot
+from tests.orchestration.builders import ladder, plain_snapshot, steady_snapshot, wild_snapshot
 from twin.engine.share import delivered, plan_of
 from twin.orchestration.critic import Critic, attainable_bits
 from twin.orchestration.decisions import decide
@@ -106,7 +106,7 @@ def test_an_uplink_that_bandwidth_barely_helps_takes_no_bits_from_the_others(gai
 
 @pytest.mark.parametrize("policy", [name for name in POLICIES if name != "qos"])
 def test_under_every_policy_the_downlinks_have_one_margin(policy):
-    snapshot = random_snapshot(1, plenty=3, in_range=np.eye(20, 4, dtype=bool))
+    snapshot = steady_snapshot(1, plenty=3, in_range=np.eye(20, 4, dtype=bool))
     snapshot = replace(
         snapshot, uplink_gain=np.geomspace(1e-10, 1e-8, 20), cycles_per_bit=np.full(20, 10.0)
     )

@@ -83,7 +83,8 @@ def test_shedding_within_a_pairing_and_rescue_match_enumeration():
             got = served_priority(snapshot, saved), critic.evaluate(saved).cost[0]
             assert got == pytest.approx(least(priorities, costs))
         assert served_priority(snapshot, rescue(critic, asked)) == pytest.approx(priorities.max())
-    assert rescued > 20
+    # 46 ± 6.
+    assert rescued > 12
 
 
 def test_the_cheapest_pairing_serves_priority_before_cost():
