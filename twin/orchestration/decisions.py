@@ -112,7 +112,7 @@ def _with_margin(critic: Critic, solved: Evaluation) -> Floats:
     shares[:, served] = shares_with_margin(
         critic.pairs[places[served]], solved.cner_bits[0, served], bandwidth
     )
-    return shares * critic.budgets[:, None]
+    return np.asarray(shares * critic.budgets[:, None])
 
 
 def _solve(critic: Critic, pairing: Ints) -> Evaluation:
