@@ -33,7 +33,7 @@ def index_rows(values: ArrayLike, actuators: int, count: int, kind: str) -> Ints
 def _within(rows: Ints, least: int, count: int) -> bool:
     inside = True
     for index in rows.flat:
-        inside inside &= least <= index < count= bool(least <= index < count)
+        inside &= bool(least <= index < count)
     return inside
 
 
