@@ -11,6 +11,7 @@ from tests.studies import builders as b
 from tests.studies.test_size import BAND, CALM, LEAST, bandwidth_for
 from twin.studies.estimates import described, differences
 from twin.studies.outcome import Outcome
+from twin.studies.store import STORE, packed, unpacked
 
 pytestmark = pytest.mark.usefixtures("shared_worker")
 
@@ -126,3 +127,17 @@ def test_a_cost_that_leaves_a_loop_out_is_marked_in_means_differences_and_sizing
     study = twin.compare(source, {BAND: "1MHz,2MHz"}, 2, changes=CALM)
     assert study._repr_html_().count("†</td>") == 3
     assert "†</td>" in twin.size(source, BAND, 0.5, max_cost=1, **QUICK)._repr_html_()
+
+
+@pytest.mark.parametrize("warmup", [0, 0.09])
+def test_rescued_decisions_are_shown_only_where_there_are_some(tmp_path, warmup):
+    def study():
+        return twin.compare(b.one_loop(), None, 2, tmp_path, changes=CALM, warmup=warmup)
+
+    assert "rescued" not in study()._repr_html_().lower()
+    for count, path in zip((3, 4), (tmp_path / STORE).glob("*.parquet"), strict=True):
+        records = unpacked(path.read_bytes())
+        records.summary["rescued_decisions"] = count
+        path.write_bytes(packed(records))
+    assert sorted(study().runs["rescued_decisions"]) == [3, 4]
+    assert ">3.5</td>" in study()._repr_html_()

@@ -1,6 +1,7 @@
 """Comparing variants of a scenario over the same seeds."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import pandas as pd
 
@@ -58,7 +59,7 @@ def compare(
         "variants": pd.DataFrame(means),
         "differences": pd.DataFrame(paired, columns=header),
     }
-    summary = runner.summary(COMPARE, variants[0].scenario.name, family) | {
+    summary: dict[str, Any] = runner.summary(COMPARE, variants[0].scenario.name, family) | {
         "question": {"baseline": reference},
         "seeds": seeds,
         "varied": {key: _axis(key, values) for key, values in axes.items()},

@@ -157,7 +157,7 @@ def size(
 
 
 def _unlimited_stops(scenario: Scenario, answers: pd.DataFrame) -> str:
-    name = answers["most_stopped"][answers["incidents"].idxmax()]
+    name = answers.nlargest(1, "incidents")["most_stopped"].iloc[0]
     is_free = any(each.id == name and not each.restart_delay for each in scenario.actuators)
     return (
         f"The hub that was found does not prevent safety stops, most of them of `{name}`"
