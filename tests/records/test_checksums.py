@@ -18,6 +18,7 @@ from twin.studies.folder import read_study, write_study
 from twin.studies.store import Store, packed
 
 FLIPS = 150
+MARK = b"sc3-twin sha256:"
 
 
 @pytest.fixture(scope="module")
@@ -65,7 +66,7 @@ def test_no_flipped_bit_reads_as_different_data(stored, tmp_path, name):
     sound, truth = path.read_bytes(), read(path)
     rng = np.random.default_rng(0)
     places = [*rng.integers(len(sound), size=FLIPS), *range(len(sound) - 12, len(sound))]
-    if (mark := sound.rfind(b"sc3-twin sha256:")) >= 0:
+    if (mark := sound.rfind(MARK)) >= 0:
         places += range(mark - 14, mark + 20)
     for place in places:
         damaged = bytearray(sound)
@@ -77,6 +78,7 @@ def test_no_flipped_bit_reads_as_different_data(stored, tmp_path, name):
             assert path.name in str(refusal)
         else:
             assert found == truth, place
+            assert path.suffix == ".json" or mark <= place < mark + len(MARK), place
 
 
 def test_a_damaged_part_stops_a_resume_and_a_damaged_table_a_branch(stored, tmp_path):
