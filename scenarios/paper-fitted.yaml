@@ -3,8 +3,8 @@
 extends: paper
 name: paper-fitted
 description: >-
-  The paper's setting with its sensors fitted to the paper's results. It shows that those results
-  are consistent, and confirms none of them.
+  The paper's setting with its sensors fitted to the paper's results. It shows how far those
+  results are consistent, and confirms none of them.
 
 sensors:
   - {id: s1, position: [3340, 840], cycles_per_bit: 298}

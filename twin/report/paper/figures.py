@@ -26,6 +26,8 @@ Line = Mapping[str, Any]
 
 _COST, _BANDWIDTH = "LQR cost, summed over the loops", "Bandwidth (MHz)"
 _LEGEND_COLUMNS = 5
+# A cost axis that spans more than this gets fewer labels.
+_WIDE_RATIO = 15
 
 
 def tightness(table: pd.DataFrame) -> Figure:
@@ -98,7 +100,6 @@ def sweep(title: str, lines: Sequence[tuple[pd.DataFrame, Line]]) -> Figure:
     figure = new_figure(11, 4.1)
     figure.suptitle(title, x=0.005, ha="left", weight="bold", color=INK)
     median, mean, served = figure.subplots(1, 3, sharex=True)
-    median.sharey(mean)
     style_axes(mean, _BANDWIDTH, _COST, "Mean over the draws that all serve")
     style_axes(median, _BANDWIDTH, _COST, "Median over all draws, with 95% interval")
     style_axes(served, _BANDWIDTH, "Part of the draws", "Draws served")
@@ -112,6 +113,7 @@ def sweep(title: str, lines: Sequence[tuple[pd.DataFrame, Line]]) -> Figure:
         served.plot(mhz, rows["served_draws"] / rows["draws"], **look)
     # The lines set the scale: an interval may have no upper end.
     _log_costs(mean)
+    _log_costs(median)
     median.set_ylim(median.get_ylim())
     for rows, line in lines:
         shown = np.isfinite(rows["median_cost"])
@@ -131,6 +133,8 @@ def sweep(title: str, lines: Sequence[tuple[pd.DataFrame, Line]]) -> Figure:
 
 def _log_costs(axes: Axes) -> None:
     axes.set_yscale("log")
-    axes.yaxis.set_major_locator(LogLocator(subs=(1, 1.5, 2, 3, 5, 7)))
+    low, high = axes.get_ylim()
+    steps = (1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 7, 8) if high < _WIDE_RATIO * low else (1, 2, 5)
+    axes.yaxis.set_major_locator(LogLocator(subs=steps))
     axes.yaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
     axes.yaxis.set_minor_formatter(NullFormatter())

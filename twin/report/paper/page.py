@@ -30,6 +30,7 @@ def page(results: Results, claims: list[Claim]) -> str:
     low, high = setup.ends_mhz
     comm_first = costs(results.draws, scheme="comm-first", bandwidth_mhz=low)
     comm_first = np.sort(comm_first[np.isfinite(comm_first)])
+    served = pd.concat([results.training, fitted.training])["served"]
     header, *rows = verdicts(claims, fitted_claims)
     return _template("page.md").format(
         warning=_SMOKE_RUN if setup.draws == QUICK.draws else "",
@@ -52,7 +53,8 @@ def page(results: Results, claims: list[Claim]) -> str:
         points=len(setup.bandwidths_mhz),
         ours=_layout(results, claims, ""),
         fitted=_layout(fitted, fitted_claims, f"{FITTED_FOLDER}/"),
-        unserved=1 - pd.concat([results.training, fitted.training])["served"].mean(),
+        unserved=(~served).sum(),
+        epochs=len(served),
         layouts_table=_layouts(results),
         layout_claims_table=_layout_claims(results),
     )
