@@ -106,7 +106,7 @@ def sweep(title: str, lines: Sequence[tuple[pd.DataFrame, Line]]) -> Figure:
     for rows, line in lines:
         mhz, look = rows["bandwidth_mhz"], {"markersize": 5, "linewidth": 1.3} | dict(line)
         if not np.isfinite(rows["median_cost"]).any():
-            look["label"] += " (not testable here)"
+            look["label"] = f"{line['label']} (not testable here)"
         mean.plot(mhz, rows["mean_cost"], **look)
         look.pop("label")
         median.plot(mhz, rows["median_cost"].replace(np.inf, np.nan), **look)
