@@ -18,7 +18,14 @@ def shifted(seed):
 
 def _shift_streams(module):
     stream = module.stream
-    module.stream = lambda seed, *keys: stream(shifted(seed), *keys)
+
+    def shifted_stream(seed, *keys):
+        return stream(shifted(seed), *keys)
+
+    # A conftest may have imported the package before pytest read its options.
+    for name, user in list(sys.modules.items()):
+        if name.startswith(("twin.", "tests.")) and vars(user).get("stream") is stream:
+            user.stream = shifted_stream
 
 
 def _shift_default_rng(module):
