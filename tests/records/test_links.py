@@ -10,6 +10,7 @@ import twin
 from tests.engine.builders import assert_same_records, mission
 from tests.records.builders import FIXTURES, contents, link, stopped_run
 from tests.studies.builders import one_loop
+from twin.cli.paper import paper
 from twin.records.files import atomic
 from twin.records.lock import LOCK_FILE
 
@@ -143,3 +144,9 @@ def test_a_study_is_not_set_aside_through_a_link(tmp_path, outside):
         new = twin.compare(one_loop(), {"hub.bandwidth": "200kHz,400kHz"}, 2, folder, workers=1)
     assert new.summary["computed"] == 4
     assert twin.read_study(folder / "earlier" / "2").runs.equals(old.runs)
+
+
+def test_the_papers_parts_are_not_written_through_a_link(tmp_path, outside):
+    link(tmp_path / "paper" / "parts", outside)
+    with pytest.raises(twin.InputError, match="parts: this is a link"):
+        paper(tmp_path / "paper", quick=True, overwrite=True)

@@ -9,8 +9,9 @@ import pytest
 
 import twin
 from tests.engine.builders import assert_same_records, mission
-from tests.records.builders import contents, stopped_run
+from tests.records.builders import FIXTURES, contents, stopped_run
 from tests.studies.builders import one_loop
+from twin.cli.paper import paper
 from twin.records.folder import reserved_folder
 from twin.records.lock import LOCK_FILE, locked
 from twin.records.recorder import Recorder
@@ -67,6 +68,23 @@ def test_nothing_disturbs_a_run_that_is_going(begin, other, tmp_path):
     assert intruded == [True]
     assert_same_records(twin.read(folder), twin.run(mission()))
     assert not (folder / LOCK_FILE).exists()
+
+
+def test_nothing_disturbs_a_study_that_is_going(tmp_path):
+    stored, intruded = twin.read_study(FIXTURES / "study"), []
+
+    def intrude(done, total):
+        assert_in_use(lambda: twin.compare(one_loop(), out=tmp_path))
+        assert_in_use(lambda: twin.size(one_loop(), out=tmp_path))
+        assert_in_use(lambda: twin.read_study(tmp_path))
+        assert_in_use(lambda: stored.report(tmp_path))
+        assert_in_use(lambda: twin.run(mission(), tmp_path))
+        assert_in_use(lambda: paper(tmp_path, quick=True, overwrite=True))
+        intruded.append(done)
+
+    twin.compare(one_loop(), seeds=1, out=tmp_path, workers=1, progress=intrude)
+    assert intruded == [0, 1]
+    assert twin.read_study(tmp_path).summary["runs"] == 1
 
 
 HOLDER = """

@@ -114,7 +114,8 @@ def test_a_summary_saved_by_an_editor_reads_the_same(eventful, copied, encoding)
 
 
 def test_the_files_of_two_runs_are_not_mixed(hostile, copied):
-    shutil.copy(hostile.folder / "summary.json", copied.folder)
+    for name in ("summary.json", ".summary.checksum"):
+        shutil.copy(hostile.folder / name, copied.folder)
     with pytest.raises(twin.InputError, match="not those of loops"):
         twin.read(copied.folder).report()
 

@@ -28,19 +28,21 @@ def paper(
     the same command goes on where it stopped.
     """
     from twin.cli.terminal import progress_bar, say, show_table
+    from twin.records.folder import claimed
     from twin.report.paper.page import verdicts
     from twin.report.paper.write import write_paper
     from twin.studies.paper.claims import judge
-    from twin.studies.paper.run import claim_folder, reproduce
+    from twin.studies.paper.run import PARTS, claim_folder, reproduce
     from twin.studies.paper.setup import QUICK, Setup
 
-    claim_folder(out, quick, overwrite)
     setup = QUICK if quick else Setup()
     if all_actors:
         setup = replace(setup, actors_mhz=setup.bandwidths_mhz)
-    results = reproduce(setup, out, progress_bar)
-    claims = judge(results)
-    page = write_paper(results, claims, out)
+    with claimed(out, PARTS):
+        claim_folder(out, quick, overwrite)
+        results = reproduce(setup, out, progress_bar)
+        claims = judge(results)
+        page = write_paper(results, claims, out)
     header, *rows = verdicts(claims, judge(results.on_fitted))
     show_table(header, rows, len(header))
     if quick:

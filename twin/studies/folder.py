@@ -74,12 +74,6 @@ def claimed_for_study(folder: Path) -> Iterator[None]:
         yield
 
 
-def claim(folder: Path) -> None:
-    """Makes sure, before anything runs, that the study can be stored and will harm nothing."""
-    with claimed_for_study(folder):
-        pass
-
-
 def check_free(folder: Path) -> None:
     """Refuses a folder where a study would replace what no study wrote."""
     if folder.exists() and not folder.is_dir():

@@ -1,7 +1,7 @@
 """Gets the outcomes of runs: from memory, from the study's folder, or by running them."""
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -10,7 +10,7 @@ import pandas as pd
 
 from twin import units
 from twin.errors import InputError
-from twin.studies.folder import claim
+from twin.studies.folder import claimed_for_study
 from twin.studies.job import Recipe, play
 from twin.studies.outcome import FIGURES, Outcome, outcome_of
 from twin.studies.pool import LocalPool, Pool
@@ -131,9 +131,8 @@ def warmup_seconds(warmup: float | str, variants: Sequence[Variant]) -> float:
 @contextmanager
 def running(conduct: Conduct, variants: Sequence[Variant], warmup_s: float) -> Iterator[Runner]:
     """Reaches the workers and claims the folder. Call it once all input has been checked."""
-    with _pool(conduct, variants) as pool:
-        if conduct.out is not None:
-            claim(conduct.out)
+    claim = nullcontext() if conduct.out is None else claimed_for_study(conduct.out)
+    with _pool(conduct, variants) as pool, claim:
         yield Runner(pool, conduct, warmup_s)
 
 

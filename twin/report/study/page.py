@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from twin.errors import InputError
 from twin.records.files import writing
-from twin.records.folder import REPORT_FILE, write_into
+from twin.records.folder import REPORT_FILE, claimed, write_into
 from twin.report.canvas import figure_bytes
 from twin.report.pages import png_source, render
 from twin.report.study import comparison_figures, hub_figures
@@ -58,6 +58,11 @@ def summary_html(study: Study) -> str:
 
 def write_report(study: Study, folder: Path) -> Path:
     """Returns the page's path."""
+    with claimed(folder):
+        return _write_report(study, folder)
+
+
+def _write_report(study: Study, folder: Path) -> Path:
     with writing(folder):
         check_free(folder)
     if (folder / STUDY_FILE).exists() and read_study(folder).summary != study.summary:

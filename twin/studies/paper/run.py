@@ -6,10 +6,11 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import pandas as pd
-import pyarrow as pa
 
 from twin.errors import InputError, TwinError
 from twin.records.files import atomic, json_text, read_json
+from twin.records.lock import LOCK_FILE
+from twin.records.parquet import UNREADABLE, read_frame, write_frame
 from twin.studies.paper import fixed, schemes
 from twin.studies.paper.setup import FITTED, Setup
 from twin.version import FORMAT, __version__
@@ -51,7 +52,7 @@ def claim_folder(folder: Path, quick: bool, overwrite: bool) -> None:
                 f"{folder}: this holds a full run, which --quick would replace. Choose another "
                 "--out, or add --overwrite."
             )
-    elif not overwrite and folder.exists() and any(folder.iterdir()):
+    elif not overwrite and folder.exists() and set(folder.iterdir()) - {folder / LOCK_FILE}:
         raise InputError(
             f"{folder}: this folder holds files that `twin paper` did not write. Choose another "
             "--out, or add --overwrite to replace any that have the names of its results."
@@ -138,12 +139,12 @@ class _Parts:
 def _stored(path: Path) -> pd.DataFrame | None:
     """None if the part is missing or damaged: it can always be made again."""
     try:
-        return pd.read_parquet(path)
-    except (OSError, pa.ArrowException):
+        return read_frame(path)
+    except UNREADABLE:
         return None
 
 
 def _store(table: pd.DataFrame, path: Path) -> pd.DataFrame:
     with atomic(path) as scratch:
-        table.to_parquet(scratch, index=False)
+        write_frame(table, scratch)
     return table
