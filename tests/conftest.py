@@ -37,8 +37,16 @@ def pytest_configure(config):
 
 @pytest.fixture(autouse=True)
 def _stored_seeds(request, monkeypatch):
-    if request.node.get_closest_marker("stored_seeds"):
-        monkeypatch.delenv(SHIFT, raising=False)
+    if not request.node.get_closest_marker("stored_seeds"):
+        yield
+        return
+    from twin.scenario.schema.plant import _paper_plant
+
+    # A cached plant keeps the angles that it drew, with or without the shift.
+    monkeypatch.delenv(SHIFT, raising=False)
+    _paper_plant.cache_clear()
+    yield
+    _paper_plant.cache_clear()
 
 
 @pytest.fixture(scope="session", autouse=True)

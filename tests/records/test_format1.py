@@ -11,19 +11,10 @@ from tests.engine.builders import TABLES
 from tests.engine.test_properties import assert_sound
 from tests.records.builders import FIXTURES
 from twin.records.checkpoint import checkpoints
-from twin.scenario.schema.plant import _paper_plant
 from twin.studies.store import Store
 
 # Going on from a stored run draws from the seeds that it was stored with.
 pytestmark = pytest.mark.stored_seeds
-
-
-@pytest.fixture(autouse=True)
-def _own_plants():
-    """Plants are remembered by their seed, which stands for other draws in shifted tests."""
-    _paper_plant.cache_clear()
-    yield
-    _paper_plant.cache_clear()
 
 
 def copy_of(name, tmp_path):
