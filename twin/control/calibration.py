@@ -1,7 +1,7 @@
 """Measures the cost that a coder really attains on a plant and link, at a range of rates."""
 
 import math
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from twin.arrays import Floats
 from twin.control.cache import Arrays, remembered
 from twin.control.cost_curve import CostCurve
 from twin.control.fitting import Points, fit_curve
+from twin.control.loss import exact_lossy_curve, mean_square_bits
 from twin.control.paper_plant import PaperPlant
 from twin.control.plant import SAFETY_FACTOR, Distribution, Plant
 from twin.control.rig import Rig
@@ -31,13 +32,20 @@ _POLES = 40
 _POLE_REACH = 10
 
 
-def calibrated_curve(plant: Plant, link: LinkSettings) -> CostCurve:
-    """The same for every run: it has its own noise, and ignores what the seed sets in a plant."""
+def calibrated_curve(plant: Plant, link: LinkSettings, safety_limit: float | None) -> CostCurve:
+    """The mean cost against the rate, down to where the loop begins to pass its safety limit.
+
+    A limit of None is the default one. The curve is the same for every run: it has its own noise,
+    and ignores what the seed sets in a plant.
+    """
+    # Two digits, so that a ramp of the limit or of the noise does not calibrate at every step.
+    factor = float(f"{safety_limit / plant.floor_cost:.2g}") if safety_limit else SAFETY_FACTOR
     if link.coder != "trellis":
         link = link.model_copy(update={"effort": LinkSettings().effort})
     if not isinstance(plant, PaperPlant):
-        return _calibrate(plant, link)
-    unit = _calibrate(_unit_plant(plant.states, plant.entropy_bits, plant.distribution), link)
+        return _calibrate(plant, link, factor)
+    unit_plant = _unit_plant(plant.states, plant.entropy_bits, plant.distribution)
+    unit = _calibrate(unit_plant, link, factor)
     noise = plant.noise_variance
     scales = tuple(scale * noise for scale in unit.scales)
     return CostCurve(unit.floor * noise, unit.min_bits, scales, unit.slopes)
@@ -49,9 +57,12 @@ def _unit_plant(states: int, entropy_bits: float, distribution: Distribution) ->
 
 
 @lru_cache(maxsize=1024)
-def _calibrate(plant: Plant, link: LinkSettings) -> CostCurve:
-    key = (plant.fingerprint + link.model_dump_json()).encode()
-    found = remembered("calibration", key, lambda: _measure(plant, link))
+def _calibrate(plant: Plant, link: LinkSettings, safety_factor: float) -> CostCurve:
+    key = f"{plant.fingerprint} {link.model_dump_json()} {safety_factor}".encode()
+    found = remembered("calibration", key, lambda: _measure(plant, link, safety_factor))
+    unsafe, exact = float(found["unsafe"]), exact_lossy_curve(plant, link)
+    if exact is not None and unsafe <= exact.min_bits:
+        return exact
     rates, costs, floor = found["rates"], found["costs"], plant.floor_cost
     points = Points(rates, costs, costs - floor + _RESOLUTION * floor)
     span = rates.min() - plant.stabilising_bits
@@ -59,7 +70,7 @@ def _calibrate(plant: Plant, link: LinkSettings) -> CostCurve:
     if math.isfinite(plant.achievable_cost(0.0)):
         poles = np.append(poles, -np.geomspace(1e-3, 30, _POLES) * plant.states)
     curve = fit_curve(plant.states, points, floor, poles, not link.is_perfect)
-    unsafe = float(found["unsafe"])
+    unsafe = max(unsafe, _lost_below(plant, link))
     if unsafe <= curve.min_bits:
         return curve
     # Incidents begin a little before the mean cost diverges. With the pole moved up to there, the
@@ -69,10 +80,21 @@ def _calibrate(plant: Plant, link: LinkSettings) -> CostCurve:
     return fit_curve(plant.states, points, floor, [unsafe], not link.is_perfect)
 
 
-def _measure(plant: Plant, link: LinkSettings) -> Arrays:
+def _lost_below(plant: Plant, link: LinkSettings) -> float:
+    """The rate up to which losses make the mean cost infinite, through runs too rare to simulate.
+
+    Where they do so at every rate, the loop is served with a warning, and this sets no limit.
+    """
+    bits = mean_square_bits(plant, link)
+    return bits if link.loss_chain[0] and 0 < bits < math.inf else -math.inf
+
+
+def _measure(plant: Plant, link: LinkSettings, safety_factor: float) -> Arrays:
     """The costs at rates that hold the loop, and the highest rate that is too low to."""
-    trial = _Trial(plant, link)
+    trial = _Trial(plant, link, safety_factor * plant.floor_cost)
+    exact, lost_below = exact_lossy_curve(plant, link), _lost_below(plant, link)
     margin = float(_TOP_BITS_PER_STATE * max(plant.states, 4))
+    margin = max(margin, 2 * (lost_below - plant.stabilising_bits))
     top = plant.stabilising_bits + margin
     best_cost, best_incidents = trial.run(top)
     held = {top: best_cost}
@@ -80,8 +102,10 @@ def _measure(plant: Plant, link: LinkSettings) -> Arrays:
     allowed = 2 * best_incidents + (2 if link.loss_chain[0] else 0)
 
     def holds(rate: float) -> bool:
+        if rate <= lost_below:
+            return False
         cost, incidents = trial.run(rate, allowed)
-        if incidents <= allowed and cost < _WORST_COST * best_cost:
+        if incidents <= allowed and (exact is not None or cost < _WORST_COST * best_cost):
             held[rate] = cost
         return rate in held
 
@@ -93,6 +117,12 @@ def _measure(plant: Plant, link: LinkSettings) -> Arrays:
                 if not holds(middle := (failed + min(held)) / 2):
                     failed = middle
             break
+    if exact is not None:
+        held = {rate: exact.cost(rate) for rate in held}
+    elif best_incidents:
+        # A loop that keeps restarting from rest seems cheaper than any coder could make it.
+        least = partial(plant.achievable_cost, delay=link.delay)
+        held = {rate: max(cost, least(rate)) for rate, cost in held.items()}
     return {
         "rates": np.array(list(held)),
         "costs": np.array(list(held.values())),
@@ -103,9 +133,9 @@ def _measure(plant: Plant, link: LinkSettings) -> Arrays:
 class _Trial:
     """Runs a loop from rest, with the same noise and losses at every rate."""
 
-    def __init__(self, plant: Plant, link: LinkSettings) -> None:
+    def __init__(self, plant: Plant, link: LinkSettings, safety_limit: float) -> None:
         self._rig = Rig(plant, link, 0, "calibration")
-        self._limit = SAFETY_FACTOR * plant.delayed_floor_cost(link.delay)
+        self._limit = safety_limit
         self._floor = plant.floor_cost
         self._cycles = int(np.clip(_SAMPLES / plant.states, *_CYCLES))
         self._cycles *= _LOSS_FACTOR if link.loss_chain[0] else 1

@@ -105,7 +105,8 @@ class Loop:
         at most what a safety stop over the same cycles would be charged."""
         if cycles <= 0:
             return 0.0
-        extra = outage_cost(self._rig.plant, self._rig.link, int(cycles), cner_bits)
+        rig = self._rig
+        extra = outage_cost(rig.plant, rig.link, int(cycles), cner_bits, self._safety_limit)
         return min(extra, self._safety_limit * (cycles + self._restart_cycles + 1))
 
     def state(self) -> State:

@@ -27,6 +27,8 @@ _LOOSE_RATIO = 1.1
 _SHORT_TABLE_BITS = 0.02
 _SHORT_TABLE_EXCESS = 50
 _LARGEST = 1e100
+_UNREACHED = 1e-12
+_FOREVER = 2**50
 
 
 class MatrixPlant(Plant):
@@ -108,6 +110,37 @@ class MatrixPlant(Plant):
 
     def achievable_cost(self, cner_bits: float, delay: int = 0) -> float:
         return self.table(delay).cost(cner_bits)
+
+    @cached_property
+    def growths(self) -> Floats:
+        basis = self._noisy_basis
+        return np.sort(np.abs(np.linalg.eigvals(basis.T @ self.A @ basis)))[::-1]
+
+    def unknown_noise_cost(self, first: int, count: float, discount: float = 1.0) -> float:
+        # Kept to where the noise goes, so that rounding cannot wake a silent unstable mode.
+        basis = self._noisy_basis
+        A, W, theta = (basis.T @ M @ basis for M in (self.A, self.W, self._regulator.theta))
+        with np.errstate(over="ignore", invalid="ignore"):
+            late = np.linalg.matrix_power(A, first)
+            spread = _accumulated(math.sqrt(discount) * A, W, int(min(count, _FOREVER)))
+            cost = float(np.sum(theta * (late @ spread @ late.T)))
+        return cost if math.isfinite(cost) else math.inf
+
+    def shortfall_from_rest(self, cycles: int) -> float:
+        covariance = _accumulated(self.A - self.B @ self.K, self.W, cycles)
+        return float(np.sum(self._regulator.S * covariance)) / (cycles * self.floor_cost)
+
+    @cached_property
+    def _noisy_basis(self) -> Floats:
+        """Orthonormal columns that span the states which the noise reaches, at once or later."""
+        basis, reached = np.zeros((self.states, 0)), self.noise_root
+        while basis.shape[1] < self.states:
+            both = np.hstack([basis, reached])
+            wider = linalg.orth(both / np.maximum(np.linalg.norm(both, axis=0), 1e-300), _UNREACHED)
+            if wider.shape[1] == basis.shape[1]:
+                return basis
+            basis, reached = wider, self.A @ wider
+        return np.eye(self.states)
 
     def warnings(self) -> list[str]:
         found = []
@@ -193,6 +226,16 @@ def semidefinite(name: str, matrix: Floats) -> Floats:
             "weights and covariances must be positive semidefinite"
         )
     return np.ascontiguousarray(symmetric, float)
+
+
+def _accumulated(A: Floats, W: Floats, cycles: int) -> Floats:
+    """Σ Aⁱ W Aⁱᵀ over i < cycles, by doubling."""
+    total = np.zeros_like(W)
+    while cycles:
+        if cycles % 2:
+            total = W + A @ total @ A.T
+        A, W, cycles = A @ A, W + A @ W @ A.T, cycles // 2
+    return total
 
 
 def _unit_diagonal(matrix: Floats) -> tuple[Floats, Floats]:

@@ -17,13 +17,15 @@ _MAX_CYCLES = 20_000
 _SETTLED = 1e-5
 
 
-def outage_cost(plant: Plant, link: LinkSettings, cycles: int, cner_bits: float) -> float:
+def outage_cost(
+    plant: Plant, link: LinkSettings, cycles: int, cner_bits: float, safety_limit: float
+) -> float:
     """The expected extra cost of the gap and the recovery; infinite if there is no steady state.
 
     A real coder or a lossy link is taken as the ideal coder at the rate with the same steady cost.
     """
     if link.coder != "ideal" or link.loss_chain[0] > 0:
-        cost = planning_curve(plant, link, "auto").cost(cner_bits)
+        cost = planning_curve(plant, link, "auto", safety_limit).cost(cner_bits)
         cner_bits = _ideal_rate(plant, link.delay, cost)
     if isinstance(plant, PaperPlant):
         return plant.outage_cost(cycles, cner_bits, link.delay)

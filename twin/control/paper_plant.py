@@ -92,6 +92,23 @@ class PaperPlant(Plant):
     def achievable_cost(self, cner_bits: float, delay: int = 0) -> float:
         return self.achievable_curve(delay).cost(cner_bits)
 
+    @property
+    def growths(self) -> Floats:
+        return np.full(self.states, self.growth)
+
+    def unknown_noise_cost(self, first: int, count: float, discount: float = 1.0) -> float:
+        squared = self.growth**2
+        ratio = discount * squared
+        if math.isinf(count):
+            total = 1 / (1 - ratio) if ratio < 1 else math.inf
+        else:
+            total = sum(ratio ** min(lag, self._longest_lag) for lag in range(int(count)))
+        return float(self.floor_cost * squared ** min(first + 1, self._longest_lag) * total)
+
+    def shortfall_from_rest(self, cycles: int) -> float:
+        # The gain cancels the state in one cycle, so only the first is cheaper.
+        return 1 / cycles
+
     def outage_cost(self, cycles: int, cner_bits: float, delay: int = 0) -> float:
         """The ideal coder's extra cost, in all, for cycles without bits and the recovery."""
         squared = self.growth**2

@@ -12,8 +12,14 @@ Objective = Literal["bound", "achievable", "auto"]
 
 
 @lru_cache(maxsize=4096)
-def planning_curve(plant: Plant, link: LinkSettings, objective: Objective) -> CostCurve:
-    """The paper's bound, the exact curve, or (``auto``) what this coder attains over this link."""
+def planning_curve(
+    plant: Plant, link: LinkSettings, objective: Objective, safety_limit: float | None = None
+) -> CostCurve:
+    """The paper's bound, the exact curve, or (``auto``) what this coder attains over this link.
+
+    Under ``auto``, the curve of a real coder or a lossy link ends at the rate where the loop begins
+    to pass ``safety_limit``, which is by default 1,000 times the plant's floor.
+    """
     if objective == "bound":
         return plant.bound_curve
     delay = link.delay if objective == "auto" else 0
@@ -27,4 +33,4 @@ def planning_curve(plant: Plant, link: LinkSettings, objective: Objective) -> Co
         return fit_exact_curve(plant, delay)
     from twin.control.calibration import calibrated_curve
 
-    return calibrated_curve(plant, link)
+    return calibrated_curve(plant, link, safety_limit)

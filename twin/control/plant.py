@@ -58,6 +58,27 @@ class Plant(ABC):
         The ideal coder attains it with any noise of the same covariance.
         """
 
+    @property
+    @abstractmethod
+    def growths(self) -> Floats:
+        """|λ| for each mode of A that the noise reaches, largest first."""
+
+    @abstractmethod
+    def unknown_noise_cost(self, first: int, count: float, discount: float = 1.0) -> float:
+        """What it costs a command not to know some past cycles' noise.
+
+        The sum of discountⁱ · tr(Θ Aʲ W Aʲᵀ), with j = first + i, over ``count`` values of i from
+        0. The count may be infinite, and so may the result.
+        """
+
+    @abstractmethod
+    def shortfall_from_rest(self, cycles: int) -> float:
+        """The share by which the mean cost of the first N cycles from rest is below the floor.
+
+        It is tr(S X) / (N · tr(WS)), where X is the state's covariance after those cycles, with
+        unlimited bits and no delay.
+        """
+
     @abstractmethod
     def warnings(self) -> list[str]:
         """What a user should know before trusting this plant's numbers."""
@@ -65,7 +86,3 @@ class Plant(ABC):
     def bound_cost(self, cner_bits: float) -> float:
         """The paper's formula at a rate: infinite at and below log2|det A|."""
         return self.bound_curve.cost(cner_bits)
-
-    def delayed_floor_cost(self, delay: int) -> float:
-        """The cost at an unlimited rate when commands are ``delay`` cycles late."""
-        return self.achievable_cost(math.inf, delay)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from twin.engine.snapshots import plant_of, safety_limit_of
+from twin.engine.loop_warnings import loop_warnings
 from twin.engine.world import World
 from twin.orchestration.learning.settings import COLD, WARM
 from twin.radio.path_loss import LIGHT_M_PER_S
@@ -13,24 +13,11 @@ from twin.scenario.schema.scenario import Scenario
 _SHARE_OF_HEIGHT = 0.1
 # Clarke's model: the coherence time is this, over the Doppler shift.
 _COHERENCE = 0.423
-_HOPELESS = (
-    "Even with unlimited bits the mean cost is past the safety limit, so the loop will keep being "
-    "stopped. Raise safety_limit, or shorten any link.delay."
-)
 
 
 def scenario_warnings(scenario: Scenario) -> list[str]:
     """Plain sentences, each said once."""
-    added = [event.add_actuator for event in scenario.events if event.add_actuator is not None]
-    about: dict[str, list[str]] = {}
-    for actuator in (*scenario.actuators, *added):
-        plant = plant_of(scenario, actuator)
-        least_cost = plant.delayed_floor_cost(scenario.link.delay)
-        hopeless = [_HOPELESS] if least_cost >= safety_limit_of(actuator, plant) else []
-        for sentence in plant.warnings() + hopeless:
-            about.setdefault(sentence, []).append(actuator.id)
-    plants = [f"{', '.join(names)}: {sentence}" for sentence, names in about.items()]
-    return plants + _quasi_static(scenario)
+    return loop_warnings(scenario) + _quasi_static(scenario)
 
 
 def check_actor(scenario: Scenario) -> None:

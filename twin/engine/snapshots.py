@@ -29,7 +29,7 @@ def safety_limit_of(actuator: Actuator, plant: Plant) -> float:
 def curve_of(world: World, actuator: Actuator) -> CostCurve:
     """The curve on which the actuator's loop is planned."""
     plant = plant_of(world.scenario, actuator)
-    return planning_curve(plant, world.link, world.orchestrator.objective)
+    return planning_curve(plant, world.link, world.orchestrator.objective, actuator.safety_limit)
 
 
 def take_snapshot(
