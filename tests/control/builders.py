@@ -1,6 +1,7 @@
 """Plants with published answers, and a short way to run a loop."""
 
 import numpy as np
+from scipy.stats import ortho_group
 
 from twin.control.loop import Loop
 from twin.control.settings import LinkSettings
@@ -49,6 +50,12 @@ def random_plant(seed, states, inputs, radius=1.2):
     return plant(A=A, B=rng.normal(size=(states, inputs)), W=root @ root.T / states)
 
 
+def banded_plant():
+    """A plant by matrices with 15 directions of much the same weight, and a far heavier one."""
+    A = 1.1 * ortho_group.rvs(16, random_state=1)
+    return plant(A=A, B=np.eye(16), Q=[100, *np.geomspace(2, 1, 15)], R=0, W=1)
+
+
 def loop(plant, limit=1000, restart=0, seed=1, **link):
     """A loop whose safety limit is ``limit`` times its floor."""
     return Loop(plant, LinkSettings(**link), seed, "a", limit * plant.floor_cost, restart)
@@ -60,3 +67,11 @@ def steady(plant, bits, cycles, warm_up=500, trace=False, **keys):
     running.advance(0, warm_up, bits)
     (stretch,) = running.advance(warm_up, cycles, bits, trace)
     return stretch
+
+
+def excess_cost(plant, bits, cycles, **keys):
+    """The mean cost above the floor, from each command's miss: far less noisy than the cost."""
+    _, B, _, R, _, S, K = plant.matrices.values()
+    trace = steady(plant, bits, cycles, trace=True, limit=1e12, **keys).trace
+    miss = trace.command + trace.state @ K.T
+    return ((miss @ (R + B.T @ S @ B)) * miss).sum(axis=1).mean()

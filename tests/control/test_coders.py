@@ -2,14 +2,25 @@
 
 import math
 from fractions import Fraction
+from functools import partial
 from itertools import accumulate, product
 
 import numpy as np
 import pytest
 
-from tests.control.builders import THREE_MODES, loop, paper, plant, random_plant, steady
+from tests.control.builders import (
+    THREE_MODES,
+    banded_plant,
+    excess_cost,
+    loop,
+    paper,
+    plant,
+    random_plant,
+    steady,
+)
 from twin.control.coders import training
 from twin.control.coders.allocation import water_fill
+from twin.control.coders.bands import band_quantiser
 from twin.control.coders.codebook import RATES, WINDOWS, codebook
 from twin.control.coders.mixing import mix, unmix
 from twin.control.coders.scalar import scalar_quantiser, uniform_designs
@@ -23,7 +34,7 @@ REAL = ["scalar", "trellis"]
 CASES = {
     "paper": (lambda: paper(10, 41), 30.3),
     "small": (lambda: plant(**THREE_MODES), 4.7),
-    "large": (lambda: random_plant(3, 14, 14), 21.6),
+    "large": (banded_plant, 27.6),
 }
 every_coder = pytest.mark.parametrize("coder", ["ideal", *REAL])
 real_coders = pytest.mark.parametrize("coder", REAL)
@@ -202,9 +213,43 @@ def test_more_effort_costs_less_and_any_beats_scalar_quantisers():
 
 
 def test_a_trellis_also_gains_on_a_plant_given_by_matrices():
-    subject = random_plant(3, 14, 14)
-    scalar, better = (steady(subject, 16, 6000, coder=coder).realized_cost for coder in REAL)
-    assert better < scalar
+    scalar, better = (excess_cost(banded_plant(), 36, 3000, coder=coder) for coder in REAL)
+    assert better < 0.85 * scalar
+
+
+@pytest.mark.parametrize(
+    "build", [partial(random_plant, 3, 14, 14), banded_plant, partial(paper, 1, 16)]
+)
+def test_a_trellis_is_no_worse_than_scalar_quantisers_at_any_rate(build):
+    subject = build()
+    for spare in (0.3, 1, 2, 4, 8):
+        bits = 1.3 * subject.stabilising_bits + spare * subject.states
+        scalar, other = (excess_cost(subject, bits, 4000, coder=coder) for coder in REAL)
+        assert other < 1.12 * scalar
+
+
+def errors_and_claims(quantiser, samples, weights, bits):
+    residuals, claims = samples.copy(), np.zeros_like(samples)
+    message = np.zeros(bits, np.uint8)
+    for row, left in zip(residuals, claims, strict=True):
+        training._subtract_codewords(quantiser, row[None], weights, message, left)
+    return (residuals**2).mean(axis=0), claims.mean(axis=0)
+
+
+@pytest.mark.parametrize(
+    ("count", "spread", "rate"),
+    [(14, 4, 1.5), (14, 4, 4), (14, 1e3, 2), (30, 100, 1), (30, 100, 3), (40, 10, 6.5)],
+)
+def test_each_coordinate_keeps_the_error_claimed_whatever_its_weight(count, spread, rate):
+    samples = np.random.default_rng(0).normal(size=(3000, count))
+    weights, bits = np.geomspace(spread, 1, count), round(rate * count)
+    (errors, claims), (scalar_errors, _) = (
+        errors_and_claims(quantiser, samples, weights, bits)
+        for quantiser in (band_quantiser(count, codebook(3)), scalar_quantiser(count))
+    )
+    assert np.abs(np.log(errors / claims)).max() < math.log(1.45)
+    assert weights @ errors == pytest.approx(weights @ claims, rel=0.12)
+    assert weights @ errors <= weights @ scalar_errors
 
 
 def test_viterbi_finds_the_best_of_all_paths():

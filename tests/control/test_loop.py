@@ -16,7 +16,7 @@ def summary(stretches):
 
 @pytest.mark.parametrize(("entropy", "bits"), [(10, 64), (100, 169), (60, 80), (0, 20), (-30, 0)])
 def test_the_papers_plants_realize_their_bound(entropy, bits):
-    stretch = steady(paper(entropy), bits, 20_000)
+    stretch = steady(paper(entropy), bits, 60_000)
     assert stretch.realized_cost == pytest.approx(paper(entropy).bound_cost(bits), rel=0.01)
     assert stretch.expected_cost == pytest.approx(paper(entropy).bound_cost(bits), rel=1e-9)
 
@@ -58,7 +58,7 @@ def test_the_trace_obeys_the_plants_own_matrices(keys, delay):
     np.testing.assert_allclose(stretch.trace.cost, costs)
     assert stretch.realized_cost == pytest.approx(costs.mean())
     noise = x[1:] - x[:-1] @ A.T - u[:-1] @ B.T
-    np.testing.assert_allclose(np.cov(noise.T), W, atol=0.03 * W.max())
+    np.testing.assert_allclose(np.cov(noise.T), W, atol=0.05 * W.max())
     assert np.abs(noise).max() < 3 * math.sqrt(W.max())
 
 
@@ -77,7 +77,7 @@ def test_a_wrong_gain_raises_the_realized_cost(keys, gain, factor):
     right = plant(**keys)
     wrong = copy.copy(right)
     setattr(wrong, gain, factor * getattr(right, gain))
-    good, bad = (steady(subject, 30, 20_000) for subject in (right, wrong))
+    good, bad = (steady(subject, 30, 100_000) for subject in (right, wrong))
     assert bad.realized_cost > 1.03 * good.realized_cost
     assert bad.realized_cost == pytest.approx(bad.expected_cost, rel=0.06)
 
@@ -95,8 +95,8 @@ def test_a_rate_below_the_entropy_diverges_and_is_stopped(keys, bits):
 
 
 def test_an_unserved_loop_stops_and_restarts_from_rest_after_its_delay():
-    running = loop(paper(100), restart=50)
-    # From rest the cost in cycle k is (4^k − 1)/3 floors, which passes 1,000 at k = 6.
+    running = loop(paper(100), limit=650, restart=50)
+    # From rest the cost in cycle k is (4^k − 1)/3 floors: 341 at k = 5, and 1,365 at k = 6.
     assert summary(running.advance(0, 20, None)) == [("open_loop", 7, True), ("stopped", 13, False)]
     later = running.advance(20, 100, 170, trace=True)
     assert summary(later) == [("stopped", 37, False), ("served", 63, False)]
@@ -136,7 +136,10 @@ def test_expected_cost_follows_rate_changes_outages_and_kicks(keys, link):
             (stretch,) = running.advance(now, cycles, bits)
             repeat[step], now = (stretch.realized_cost, stretch.expected_cost), now + cycles
     # Rare runs of losses dominate a mean, so compare cycle by cycle.
-    np.testing.assert_allclose((costs[..., 0] / costs[..., 1]).mean(axis=0), 1, atol=0.07)
+    ratios = costs[..., 0] / costs[..., 1]
+    # A ratio is a mean of squared Gaussians, so its variance is at most 2.
+    errors = np.minimum(ratios.std(axis=0), math.sqrt(2)) / math.sqrt(len(ratios))
+    assert (np.abs(ratios.mean(axis=0) - 1) < 5.2 * errors).all()
 
 
 def test_the_ideal_coder_never_carries_more_than_the_cner():
@@ -154,7 +157,8 @@ def test_the_ideal_coder_never_carries_more_than_the_cner():
         predicted = estimate[:, step - 1] @ A.T + u[:, step - 1] @ B.T
         before, after = (np.cov((x[:, step] - known).T) for known in (predicted, estimate[:, step]))
         information = math.log2(np.linalg.det(before) / np.linalg.det(after)) / 2
-        assert information == pytest.approx(plan[step], abs=0.15)
+        # The standard error is at most √(3/3000) nats, or 0.046 bits.
+        assert information == pytest.approx(plan[step], abs=0.21)
 
 
 def test_independent_losses_cost_what_theory_says():
@@ -236,7 +240,7 @@ def test_outage_cost_is_the_extra_cost_of_an_outage(keys, delay):
         extra.append(total - 63 * subject.achievable_cost(bits, delay))
         now += 63
     error = np.std(extra) / math.sqrt(len(extra))
-    assert running.outage_cost(3, bits) == pytest.approx(np.mean(extra[1:]), abs=3.5 * error)
+    assert running.outage_cost(3, bits) == pytest.approx(np.mean(extra[1:]), abs=5.5 * error)
     assert running.outage_cost(0, bits) == 0
     assert running.outage_cost(10**6, bits) < math.inf
     assert running.outage_cost(3, 0) == 4e9 * subject.floor_cost

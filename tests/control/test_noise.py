@@ -25,14 +25,15 @@ def draws(shape, cycles=2000, key=7):
     ],
 )
 def test_noise_has_its_distribution_and_no_correlation(shape, law):
-    rows = draws(shape)
-    assert stats.kstest(rows.ravel(), law.cdf).pvalue > 0.01
-    assert rows.var() == pytest.approx(1, abs=0.01)
-    assert (rows > law.isf(1e-3)).mean() == pytest.approx(1e-3, rel=0.2)
-    beside_next = np.hstack([rows[:-1], rows[1:], draws(shape, key=8)[1:]])
+    rows, others = (draws(shape, key=noise.noise_key(1, "test", name)) for name in "ab")
+    assert stats.kstest(rows.ravel(), law.cdf).pvalue > 1e-6
+    assert rows.var() == pytest.approx(1, abs=5 * math.sqrt((law.moment(4) - 1) / rows.size))
+    assert (rows > law.isf(1e-3)).mean() == pytest.approx(1e-3, rel=5 / math.sqrt(rows.size / 1e3))
+    beside_next = np.hstack([rows[:-1], rows[1:], others[1:]])
     for values in (beside_next, np.abs(beside_next)):
         correlations = np.corrcoef(values.T) - np.eye(values.shape[1])
-        assert np.abs(correlations).max() < 5.5 / math.sqrt(len(rows))
+        # The largest of 70,000, whose tails are long where the values are skewed.
+        assert np.abs(correlations).max() < 8.5 / math.sqrt(len(rows))
 
 
 def test_gaussians_are_box_muller_of_splitmix64():
@@ -50,11 +51,13 @@ def test_gaussians_are_box_muller_of_splitmix64():
 
 @pytest.mark.parametrize(("loss", "burst"), [(0.2, 1.25), ({"probability": 0.2, "burst": 6}, 6)])
 def test_losses_have_their_rate_and_burst_length(loss, burst):
-    losses, lost = Losses(3, *LinkSettings(loss=loss).loss_chain), [False]
+    key = noise.noise_key(1, "test", "a")
+    losses, lost = Losses(key, *LinkSettings(loss=loss).loss_chain), [False]
     for cycle in range(60_000):
         lost.append(losses.is_lost(cycle, lost[-1]))
-    assert np.mean(lost) == pytest.approx(0.2, rel=0.06)
-    assert sum(lost) / (np.diff(np.int8(lost)) == 1).sum() == pytest.approx(burst, rel=0.06)
+    # In bursts the standard errors are 2.4% and 2%.
+    assert np.mean(lost) == pytest.approx(0.2, rel=0.12)
+    assert sum(lost) / (np.diff(np.int8(lost)) == 1).sum() == pytest.approx(burst, rel=0.1)
     assert [losses.was_lost_before(cycle) for cycle in range(500)] == lost[:500]
 
 

@@ -83,6 +83,22 @@ def test_a_real_coder_loses_a_loop_that_the_bound_calls_stable_and_auto_knows():
     assert not loop(paper(40), coder="trellis").advance(0, 2000, curve.min_bits + 1)[0].incident
 
 
+def test_calibration_sheds_a_loop_where_its_own_safety_limit_begins_to_stop_it():
+    subject, link = paper(10, 40), LinkSettings(coder="scalar")
+    tight, usual = (planning_curve(subject, link, "auto", f * subject.floor_cost) for f in (6, 1e3))
+    between = (tight.min_bits + 3 * usual.min_bits) / 4
+    assert tight.min_bits > usual.min_bits + 8
+    assert usual == auto(subject, coder="scalar")
+    assert loop(subject, 6, coder="scalar").advance(0, 3000, between)[0].incident
+    assert not loop(subject, 6, coder="scalar").advance(0, 3000, 2 * tight.min_bits)[0].incident
+
+
+def test_restarts_from_rest_do_not_bring_a_curve_below_the_least_cost():
+    doubling = plant(A=2, B=1, R=0, W=1)
+    # 1 + 4 + ... + 1,024, where the limit is 1,000.
+    assert auto(doubling, coder="scalar", delay=5).cost(8) > 0.97 * 1365
+
+
 def test_a_link_too_lossy_for_mean_square_stability_still_has_a_curve():
     curve = auto(paper(100), loss=0.3)
     assert curve.min_bits >= 100

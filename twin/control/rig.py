@@ -6,12 +6,13 @@ from typing import TYPE_CHECKING, cast
 import numpy as np
 
 from twin.arrays import Floats
+from twin.control.coders.bands import FEWEST_SAMPLES, band_quantiser
 from twin.control.coders.bit_coder import bit_coder
 from twin.control.coders.codebook import codebook
 from twin.control.coders.ideal import ideal_coder
 from twin.control.coders.protocol import Block, Coder
 from twin.control.coders.scalar import scalar_quantiser
-from twin.control.coders.trellis import FEWEST_SAMPLES, trellis_quantiser
+from twin.control.coders.trellis import trellis_quantiser
 from twin.control.compiled import compiled
 from twin.control.dynamics import DenseDynamics, Dynamics, PlaneDynamics
 from twin.control.estimator import IS_SETTLED, Estimator, EvenEstimator, FullEstimator
@@ -210,7 +211,8 @@ def _coder(plant: Plant, link: LinkSettings, key: int) -> Coder:
         return ideal_coder(n, key)
     if link.coder == "scalar" or n < FEWEST_SAMPLES:
         return bit_coder(scalar_quantiser(n), n, plant.stabilising_bits)
-    return bit_coder(trellis_quantiser(n, codebook(link.effort)), n, plant.stabilising_bits)
+    build = trellis_quantiser if isinstance(plant, PaperPlant) else band_quantiser
+    return bit_coder(build(n, codebook(link.effort)), n, plant.stabilising_bits)
 
 
 def _plane_parts(plant: PaperPlant, delay: int) -> tuple[Dynamics, Estimator]:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from twin.arrays import Floats
-from twin.control.coders.mixing import mix, unmix
+from twin.control.coders.mixing import flip_signs, mix, unmix
 from twin.control.coders.protocol import Block
 from twin.control.coders.scale import SCALE_MEMORY, ScaleCode
 from twin.control.compiled import kernel_part
@@ -57,6 +57,8 @@ class BitCoder(NamedTuple):
             values[i] = error[i] * shrink
         if len(block.weights) < len(values):
             mix(values, self.spare, cycle)
+        else:
+            flip_signs(values, cycle)
         fill(self.left, 1.0)
         self.quantiser.subtract_codeword(values, block.weights, message[used:], self.left, True)
 
@@ -70,6 +72,7 @@ class BitCoder(NamedTuple):
             unmix(decoded, self.spare, cycle)
             block.left[0] = sum(left) / len(left)
         else:
+            flip_signs(decoded, cycle)
             copy(block.left, left)
         size = math.sqrt(variance)
         for i in range(len(decoded)):

@@ -20,7 +20,7 @@ _ROOT_HALF = math.sqrt(0.5)
 @compiled
 def mix(values: Floats, spare: Floats, cycle: int) -> None:
     """Random signs, then rounds of butterflies between the two halves."""
-    _flip_signs(values, cycle)
+    flip_signs(values, cycle)
     half, odd = len(values) // 2, len(values) % 2
     for _ in range(_rounds(len(values))):
         copy(spare, values)
@@ -42,7 +42,7 @@ def unmix(values: Floats, spare: Floats, cycle: int) -> None:
         for i in range(half):
             values[i] = (pairs[2 * i] + pairs[2 * i + 1]) * _ROOT_HALF
             second[i] = (pairs[2 * i] - pairs[2 * i + 1]) * _ROOT_HALF
-    _flip_signs(values, cycle)
+    flip_signs(values, cycle)
 
 
 @compiled
@@ -51,6 +51,7 @@ def _rounds(count: int) -> int:
 
 
 @compiled
-def _flip_signs(values: Floats, cycle: int) -> None:
+def flip_signs(values: Floats, cycle: int) -> None:
+    """Its own inverse. It keeps unlike coordinates apart, and varies any mixing that follows."""
     for i in range(len(values)):
         values[i] *= -1.0 if random_bits(_KEY, cycle, i) & np.uint64(1) else 1.0

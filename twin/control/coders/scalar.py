@@ -25,6 +25,10 @@ class ScalarQuantiser(NamedTuple):
         self, values: Floats, weights: Floats, bits: Bits, left: Floats, choose: bool
     ) -> None:
         self.allot(weights, left, len(bits))
+        self.subtract_allotted(values, bits, left, choose)
+
+    def subtract_allotted(self, values: Floats, bits: Bits, left: Floats, choose: bool) -> None:
+        """The same, for the bits that ``shares`` gives each coordinate."""
         at = 0
         for i in range(len(values)):
             width = int(self.shares[i])
@@ -49,6 +53,10 @@ class ScalarQuantiser(NamedTuple):
         if choose:
             for unused in range(at, len(bits)):
                 bits[unused] = 0
+
+    def allotted_error(self, coordinate: int) -> float:
+        """The mean share of a coordinate's variance that its bits will leave."""
+        return float(self.designs[int(self.shares[coordinate]), _MEAN_SQUARE])
 
     def allot(self, weights: Floats, left: Floats, total: int) -> None:
         """Share out whole bits, each to the coordinate where it saves most."""

@@ -15,7 +15,7 @@ from scipy.special import ndtri
 from twin.arrays import Floats
 from twin.control.coders.bit_coder import Quantiser
 from twin.control.coders.codebook import CODEBOOKS, RATES, SIZES, WINDOWS, Codebook
-from twin.control.coders.trellis import trellis_quantiser
+from twin.control.coders.stages import Stages, stages, subtract_stages
 from twin.control.compiled import compiled
 from twin.control.dynamics import fill
 from twin.randomness import stream
@@ -86,7 +86,15 @@ def _log_error(book: Codebook, samples: Floats) -> float:
 
 def _codewords(book: Codebook, samples: Floats, rate: float) -> Floats:
     size = samples.shape[1]
-    return quantise(trellis_quantiser(size, book), samples, round(rate * size))
+    residuals = samples.copy()
+    _subtract_paths(stages(size, book), residuals, np.zeros(round(rate * size), np.uint8))
+    return samples - residuals
+
+
+@compiled
+def _subtract_paths(coder: Stages, rows: Floats, bits: np.ndarray) -> None:
+    for row in range(len(rows)):
+        subtract_stages(coder, rows[row], bits, True)
 
 
 def _fit_levels(book: Codebook, samples: Floats) -> Codebook:
