@@ -4,8 +4,8 @@ import time
 
 import twin
 from benchmarks.results import Row, table
-from twin.control.loop import Loop
-from twin.control.settings import MAX_EFFORT, LinkSettings
+from twin.control.link_settings import MAX_EFFORT, LinkSettings
+from twin.control.loop.closed_loop import Loop
 
 DEFAULT_EFFORT = LinkSettings().effort
 COST_TARGETS = {DEFAULT_EFFORT: 1.18, MAX_EFFORT: 1.11}

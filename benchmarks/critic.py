@@ -8,10 +8,10 @@ import numpy as np
 
 from benchmarks.results import Row, table
 from benchmarks.snapshots import deployment
-from twin.arrays import Ints
+from twin.core.arrays import Ints
+from twin.core.random_streams import stream
 from twin.orchestration.critic import Critic
-from twin.orchestration.exhaustive import every_pairing
-from twin.randomness import stream
+from twin.orchestration.policies.exhaustive import every_pairing
 
 PROBLEMS = 40
 BATCH = 32  # LOAC's first candidate count

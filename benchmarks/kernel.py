@@ -7,15 +7,15 @@ import numpy as np
 from scipy.stats import ortho_group
 
 from benchmarks.results import Row, table
-from twin.arrays import Floats
 from twin.control.compiled import compiled, multiply
-from twin.control.dynamics import Dynamics
-from twin.control.loop import Loop
+from twin.control.link_settings import LinkSettings
+from twin.control.loop.closed_loop import Loop
+from twin.control.loop.loop_kernel import LoopKernel
 from twin.control.noise import GAUSSIAN, fill_noise, noise_buffer
-from twin.control.plant import Plant
-from twin.control.rig import Rig
-from twin.control.settings import LinkSettings
-from twin.scenario.schema.plant import PlantSpec
+from twin.control.plants.dynamics import Dynamics
+from twin.control.plants.plant import Plant
+from twin.core.arrays import Floats
+from twin.scenario.schema.plant_spec import PlantSpec
 
 CYCLE_S = 0.009
 EPOCH_CYCLES = 200
@@ -55,7 +55,7 @@ def _best_us(jobs: list[Callable[[], object]], cycles: int) -> list[float]:
 def _rows(name: str, plant: Plant, frames: int, cycles: int) -> list[Row]:
     n, link, bits = plant.states, LinkSettings(), plant.stabilising_bits + plant.states / 2
     loop = Loop(plant, link, 1, "a", 1e9, 0)
-    dynamics = Rig(plant, link, 1, "a").dynamics
+    dynamics = LoopKernel(plant, link, 1, "a").dynamics
     arrays = np.zeros((5, n)), noise_buffer(n), np.tile(np.eye(n), (frames, 1, 1))
     whole, bare, by_epoch = _best_us(
         [

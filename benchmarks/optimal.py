@@ -9,8 +9,8 @@ from benchmarks.snapshots import deployment
 from twin.orchestration.critic import Critic
 from twin.orchestration.decision import Decision
 from twin.orchestration.decisions import decide
-from twin.orchestration.exhaustive import Exhaustive
 from twin.orchestration.optimal import best_decision
+from twin.orchestration.policies.exhaustive import Exhaustive
 from twin.orchestration.search import lower_bound
 from twin.orchestration.settings import OrchestratorSettings
 from twin.orchestration.snapshot import Snapshot

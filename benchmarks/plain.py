@@ -15,10 +15,10 @@ import torch
 from torch import nn
 
 from twin import Scenario
-from twin.engine.clock import Clock
-from twin.engine.snapshots import snapshot_at_start
+from twin.engine.processes.snapshots import snapshot_at_start
+from twin.engine.world.clock import Clock
 from twin.orchestration.critic import Critic
-from twin.orchestration.learning.actor_file import starting_actor
+from twin.orchestration.policies.learning.actor_file import starting_actor
 from twin.orchestration.snapshot import Snapshot
 
 CANDIDATES, LEARNING_RATE, BATCH, REPLAY = 16, 5e-4, 128, 1280

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from benchmarks.commands import run_command
 from benchmarks.results import Row, table
-from twin import limits
+from twin.core import limits
 
 TARGET_S, TARGET_MB = 2.0, 500
 

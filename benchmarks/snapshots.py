@@ -3,10 +3,10 @@
 import numpy as np
 
 from twin.control.cost_curve import paper_curve
+from twin.core.random_streams import stream
 from twin.orchestration.snapshot import Budgets, Snapshot
 from twin.radio.path_loss import ENVIRONMENTS, path_gain
 from twin.radio.rates import Timing
-from twin.randomness import stream
 
 SIDE_M = 4000.0
 SENSORS_A_LOOP = 5

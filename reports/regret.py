@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from twin.core.random_streams import stream
 from twin.orchestration.decision import Decision, Policy
-from twin.orchestration.learning.topologies import faded, random_deployment
 from twin.orchestration.optimal import best_decision
+from twin.orchestration.policies.learning.topologies import faded, random_deployment
 from twin.orchestration.settings import OrchestratorSettings
 from twin.orchestration.snapshot import UNPAIRED, Snapshot
-from twin.randomness import stream
 
 # A tenth of the default gap, so that the `optimal` policy can be scored too.
 _REFERENCE = OrchestratorSettings(gap=1e-4)

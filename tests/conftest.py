@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from twin.cache_folder import cache_folder
+from twin.core.cache_folder import cache_folder
 
 # Test workers already fill the cores.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -40,7 +40,7 @@ def _stored_seeds(request, monkeypatch):
     if not request.node.get_closest_marker("stored_seeds"):
         yield
         return
-    from twin.scenario.schema.plant import _paper_plant
+    from twin.scenario.schema.plant_spec import _paper_plant
 
     # A cached plant keeps the angles that it drew, with or without the shift.
     monkeypatch.delenv(SHIFT, raising=False)

@@ -5,10 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
-from twin.randomness import stream
+from twin.core.random_streams import stream
 
 DRAW = (
-    "import numpy as np; from twin.randomness import stream;"
+    "import numpy as np; from twin.core.random_streams import stream;"
     "print(stream(1, 'fading').random(), np.random.default_rng(1).random())"
 )
 

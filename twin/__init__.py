@@ -10,12 +10,12 @@ command line starts quickly.
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from twin.errors import InputError, InputWarning, TwinError
-from twin.version import __version__
+from twin.core.errors import InputError, InputWarning, TwinError
+from twin.core.version import __version__
 
 if TYPE_CHECKING:
     from twin.api import Result, branch, read, resume, run
-    from twin.engine.check import check
+    from twin.engine.review.check import check
     from twin.scenario.loader import load
     from twin.scenario.schema.scenario import Scenario
     from twin.study_api import StudyResult, compare, place, read_study, size
@@ -25,7 +25,7 @@ _HOMES = {
     "Scenario": "twin.scenario.schema.scenario",
     "StudyResult": "twin.study_api",
     "branch": "twin.api",
-    "check": "twin.engine.check",
+    "check": "twin.engine.review.check",
     "compare": "twin.study_api",
     "load": "twin.scenario.loader",
     "place": "twin.study_api",

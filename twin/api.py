@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from twin.engine import resume as checkpointed
-from twin.engine.run import Controls, simulate
-from twin.records.run import Records, read_run
+from twin.engine.recorded_run import Controls, simulate
+from twin.records.run_records import Records, read_run
 from twin.scenario.loader import load
 from twin.scenario.schema.scenario import Scenario
 

@@ -6,12 +6,14 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from twin.errors import InputError
-from twin.scenario.sources import Source
-from twin.studies import comparison, folder, sizing
-from twin.studies.folder import Study
-from twin.studies.runner import Conduct, Progress
-from twin.studies.variants import Family, Seeds
+from twin.core.errors import InputError
+from twin.scenario.loading.sources import Source
+from twin.studies.compare import comparison
+from twin.studies.execution import study_folder
+from twin.studies.execution.runner import Conduct, Progress
+from twin.studies.execution.study_folder import Study
+from twin.studies.execution.variants import Family, Seeds
+from twin.studies.sizing import least_budget
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -25,20 +27,20 @@ class StudyResult(Study):
 
     def plot(self, name: str | None = None) -> "Figure":
         """One of the report's figures; by default the first."""
-        from twin.report.study.page import figure
+        from twin.report.study.study_page import figure
 
         return figure(self, name)
 
     def report(self, folder: Folder | None = None) -> Path:
         """Writes report.html and the figures into a folder: by default the study's own."""
-        from twin.report.study.page import write_report
+        from twin.report.study.study_page import write_report
 
         if (target := self.folder if folder is None else Path(folder)) is None:
             raise InputError("this study has no folder; name one, as in report('my-study')")
         return write_report(self, target)
 
     def _repr_html_(self) -> str:
-        from twin.report.study.page import summary_html
+        from twin.report.study.study_page import summary_html
 
         return summary_html(self)
 
@@ -102,9 +104,9 @@ def size(
     that cannot be tested, and TwinError if a run fails.
     """
     keys = [find] if isinstance(find, str) else find
-    target = sizing.Target.read(availability, max_cost, confidence, tolerance, max_incidents)
+    target = least_budget.Target.read(availability, max_cost, confidence, tolerance, max_incidents)
     family, conduct = Family(scenario, changes), _conduct(out, workers, scheduler, progress)
-    return _stored(sizing.size(family, keys, target, seeds, points, warmup, conduct), out)
+    return _stored(least_budget.size(family, keys, target, seeds, points, warmup, conduct), out)
 
 
 def place(
@@ -121,15 +123,15 @@ def place(
     progress: Progress | None = None,
 ) -> StudyResult:
     """The hub's best position and height, in ``summary["recommended"]``, and the map of cost."""
-    from twin.studies import placement
+    from twin.studies.placement import best_site
 
     family, conduct = Family(scenario, changes), _conduct(out, workers, scheduler, progress)
-    return _stored(placement.place(family, (min_height, max_height), seeds, warmup, conduct), out)
+    return _stored(best_site.place(family, (min_height, max_height), seeds, warmup, conduct), out)
 
 
 def read_study(path: Folder) -> StudyResult:
     """Opens the folder of a comparison, a sizing or a placement."""
-    study = folder.read_study(Path(path))
+    study = study_folder.read_study(Path(path))
     return StudyResult(study.summary, study.tables, study.folder)
 
 
@@ -141,7 +143,7 @@ def _conduct(
 
 def _stored(study: Study, out: Folder | None) -> StudyResult:
     path = None if out is None else Path(out)
-    if path is not None and (moved := folder.write_study(study, path)) is not None:
+    if path is not None and (moved := study_folder.write_study(study, path)) is not None:
         warnings.warn(f"{path} held a different study, which is now in {moved}", stacklevel=3)
     if failed := study.summary["failed"]:
         warnings.warn(

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from reports.regret import DEPLOYMENTS, scores, summary, unseen_missions
-from twin.orchestration.learning.actor import Actor
-from twin.orchestration.learning.actor_file import starting_actor
-from twin.orchestration.learning.loac import printed_pairs
-from twin.orchestration.learning.loac_plus import LoacPlus
+from twin.orchestration.policies.learning.actor import Actor
+from twin.orchestration.policies.learning.actor_file import starting_actor
+from twin.orchestration.policies.learning.loac import printed_pairs
+from twin.orchestration.policies.learning.loac_plus import LoacPlus
 from twin.orchestration.settings import OrchestratorSettings
 
 HERE = Path(__file__).parent

@@ -5,12 +5,12 @@ from pathlib import Path
 import pandas as pd
 
 from reports.regret import DEPLOYMENTS, Case, scores, summary, unseen_missions
-from twin.engine.snapshots import snapshot_at_start
-from twin.errors import TwinError
-from twin.orchestration.exhaustive import Exhaustive
-from twin.orchestration.learning.learner import Learner
-from twin.orchestration.learning.schedule import WARM_START_EPOCH
-from twin.orchestration.registry import build_policy
+from twin.core.errors import TwinError
+from twin.engine.processes.snapshots import snapshot_at_start
+from twin.orchestration.policies.exhaustive import Exhaustive
+from twin.orchestration.policies.learning.learner import Learner
+from twin.orchestration.policies.learning.schedule import WARM_START_EPOCH
+from twin.orchestration.policies.registry import build_policy
 from twin.orchestration.settings import OrchestratorSettings
 from twin.scenario.loader import load
 

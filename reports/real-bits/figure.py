@@ -7,9 +7,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from reports.regret import half_width
-from twin.control.paper_plant import PaperPlant
-from twin.control.planning import planning_curve
-from twin.control.settings import LinkSettings
+from twin.control.link_settings import LinkSettings
+from twin.control.loop.planning import planning_curve
+from twin.control.plants.paper_plant import PaperPlant
 from twin.report.canvas import add_legend, new_figure, save_figure, style_axes
 from twin.report.style import colour
 

@@ -7,11 +7,11 @@ from pathlib import Path
 import pandas as pd
 
 from reports.regret import scores, solved
-from twin.orchestration.learning.loac import Loac
-from twin.orchestration.learning.schedule import pace
-from twin.orchestration.learning.topologies import faded, random_deployment
+from twin.core.random_streams import stream
+from twin.orchestration.policies.learning.loac import Loac
+from twin.orchestration.policies.learning.schedule import pace
+from twin.orchestration.policies.learning.topologies import faded, random_deployment
 from twin.orchestration.settings import OrchestratorSettings
-from twin.randomness import stream
 
 HERE = Path(__file__).parent
 SEEDS, LOOPS, EPOCHS_AFTER = 10, 4, 64

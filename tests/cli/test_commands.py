@@ -8,7 +8,7 @@ import pytest
 import twin
 from tests.cli.builders import twin_command
 from tests.engine.builders import actuator, mission
-from twin.scenario.dump import to_yaml
+from twin.scenario.loading.dump import to_yaml
 
 QUICK = ("--set", "orchestrator.policy=optimal", "--set", "duration=12s")
 

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.stats import ortho_group
 
-from twin.control.loop import Loop
-from twin.control.settings import LinkSettings
-from twin.scenario.schema.plant import PlantSpec
+from twin.control.link_settings import LinkSettings
+from twin.control.loop.closed_loop import Loop
+from twin.scenario.schema.plant_spec import PlantSpec
 
 CYCLE_S = 0.009
 

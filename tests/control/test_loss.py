@@ -7,8 +7,8 @@ import pytest
 from scipy.linalg import solve_discrete_lyapunov
 
 from tests.control.builders import TANAKA, paper, plant
-from twin.control.loss import exact_lossy_curve, least_cost, mean_square_bits
-from twin.control.settings import LinkSettings
+from twin.control.link_settings import LinkSettings
+from twin.control.loop.loss import exact_lossy_curve, least_cost, mean_square_bits
 
 DOUBLING = {"A": 2, "B": 1, "R": 0, "W": 1}
 LINKS = [{"loss": 0.1}, {"loss": {"probability": 0.05, "burst": 1.2}, "delay": 2}, {"delay": 3}]

@@ -5,8 +5,8 @@ import pytest
 from scipy import stats
 
 from twin.control import noise
-from twin.control.kernel import Losses
-from twin.control.settings import LinkSettings
+from twin.control.link_settings import LinkSettings
+from twin.control.loop.cycles import Losses
 
 
 def draws(shape, cycles=2000, key=7):

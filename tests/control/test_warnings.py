@@ -7,8 +7,8 @@ import pytest
 
 import twin
 from tests.engine.builders import actuator, mission, sensor
-from twin.engine.loop_warnings import loop_warnings
-from twin.scenario import library
+from twin.engine.review.loop_warnings import loop_warnings
+from twin.scenario.loading import library
 
 # Its error's variance grows fourfold in a cycle, so a loss rate of 1/4 is the edge.
 DOUBLING = {"states": 1, "entropy": 1, "noise": 1}

@@ -4,7 +4,7 @@ import pytest
 
 import twin
 from tests.engine.builders import assert_same_records, log, row_at, track
-from twin.engine.run import Controls, simulate
+from twin.engine.recorded_run import Controls, simulate
 
 OPTIMAL = {"orchestrator.policy": "optimal"}
 

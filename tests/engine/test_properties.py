@@ -8,8 +8,8 @@ import pytest
 import twin
 from tests.engine.builders import PLANT, actuator, assert_same_records, mission, sensor
 from tests.engine.random_missions import random_mission
-from twin.orchestration.registry import POLICIES
-from twin.scenario import library
+from twin.orchestration.policies.registry import POLICIES
+from twin.scenario.loading import library
 
 EDGE_CASES = {
     "no sensors": {"sensors": []},

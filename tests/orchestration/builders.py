@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from twin.control.cost_curve import CostCurve, paper_curve
+from twin.core.random_streams import stream
 from twin.orchestration.snapshot import Budgets, Snapshot
 from twin.radio.rates import Timing
-from twin.randomness import stream
 
 NOISE_W_PER_HZ = 10 ** (-174 / 10) / 1000
 

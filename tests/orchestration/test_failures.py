@@ -5,16 +5,16 @@ import numpy as np
 import pytest
 
 from tests.orchestration.builders import plain_snapshot
-from twin.errors import TwinError
+from twin.core.errors import TwinError
+from twin.orchestration.allocation import dual_newton
 from twin.orchestration.critic import Critic, Status
 from twin.orchestration.decisions import decide
-from twin.orchestration.pairing import goals, sifting
+from twin.orchestration.pairing import goals, screening
 from twin.orchestration.search import best_pairing
 from twin.orchestration.settings import OrchestratorSettings
-from twin.orchestration.solver import clearing
 
 SNAPSHOT = plain_snapshot([10, 40])
-REAL_ALLOCATE = clearing.allocate
+REAL_ALLOCATE = dual_newton.allocate
 
 
 def failing(pairs, terms, chosen):
@@ -38,7 +38,7 @@ def test_no_other_cvxpy_status_passes_for_an_answer(monkeypatch, status):
 
 @pytest.mark.parametrize(
     ("critic", "broken"),
-    [("cvxpy", (cp.Problem, "solve", crash)), ("compiled", (clearing, "allocate", failing))],
+    [("cvxpy", (cp.Problem, "solve", crash)), ("compiled", (dual_newton, "allocate", failing))],
 )
 def test_the_other_critic_stands_in(monkeypatch, critic, broken):
     expected = decide(Critic(SNAPSHOT), [0, 1]).planned_cost
@@ -51,15 +51,15 @@ def test_the_other_critic_stands_in(monkeypatch, critic, broken):
 
 def test_two_failures_stop_the_run(monkeypatch):
     monkeypatch.setattr(cp.Problem, "solve", crash)
-    monkeypatch.setattr(clearing, "allocate", failing)
+    monkeypatch.setattr(dual_newton, "allocate", failing)
     with pytest.raises(TwinError, match="Neither critic"):
         decide(Critic(SNAPSHOT), [0, 1])
 
 
 def test_failures_in_a_search_shed_nothing_and_keep_the_bound_valid(monkeypatch):
     expected = best_pairing(Critic(SNAPSHOT))
-    monkeypatch.setattr(goals, "sift", sifting.sift.py_func)
-    monkeypatch.setattr(sifting, "allocate", failing)
+    monkeypatch.setattr(goals, "sift", screening.sift.py_func)
+    monkeypatch.setattr(screening, "allocate", failing)
     found = best_pairing(Critic(SNAPSHOT))
     assert found.pairing.min() >= 0
     assert found.lower_bound <= expected.cost

@@ -4,23 +4,21 @@ import re
 import subprocess
 import sys
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pytest
 from pydantic import ValidationError
 
+from tests.checkout import ROOT
 from tests.orchestration.builders import plain_snapshot, random_snapshot
-from twin.errors import InputError, TwinError
+from twin.core.errors import InputError, TwinError
 from twin.orchestration.critic import Critic
 from twin.orchestration.decisions import decide, from_allocation
 from twin.orchestration.optimal import best_decision
 from twin.orchestration.orchestrator import Orchestrator
-from twin.orchestration.registry import POLICIES
+from twin.orchestration.policies.registry import POLICIES
 from twin.orchestration.settings import OrchestratorSettings
 from twin.orchestration.snapshot import UNPAIRED
-
-ROOT = Path(__file__).parents[2]
 
 
 def orchestrator(policy="optimal", **settings):

@@ -1,12 +1,12 @@
 """Stored runs, and ways to see that a folder was left alone."""
 
 import os
-from pathlib import Path
 
+from tests.checkout import ROOT
 from tests.engine.builders import mission
-from twin.engine.run import Controls, simulate
+from twin.engine.recorded_run import Controls, simulate
 
-FIXTURES = Path(__file__).parents[1] / "fixtures" / "format1"
+FIXTURES = ROOT / "tests" / "fixtures" / "format1"
 
 
 def contents(folder):

@@ -14,8 +14,8 @@ from tests.records.builders import FIXTURES, stopped_run
 from twin.records.checkpoint import load_checkpoint
 from twin.records.parquet import read_frame, write_frame
 from twin.records.recorder import read_batches
-from twin.studies.folder import read_study, write_study
-from twin.studies.store import Store, packed
+from twin.studies.execution.store import Store, packed
+from twin.studies.execution.study_folder import read_study, write_study
 
 FLIPS = 150
 MARK = b"sc3-twin sha256:"

@@ -11,7 +11,7 @@ from tests.engine.builders import TABLES
 from tests.engine.test_properties import assert_sound
 from tests.records.builders import FIXTURES
 from twin.records.checkpoint import checkpoints
-from twin.studies.store import Store
+from twin.studies.execution.store import Store
 
 # Going on from a stored run draws from the seeds that it was stored with.
 pytestmark = pytest.mark.stored_seeds

@@ -11,10 +11,10 @@ import twin
 from tests.engine.builders import assert_same_records, mission
 from tests.records.builders import FIXTURES, contents, stopped_run
 from tests.studies.builders import one_loop
-from twin.cli.paper import paper
-from twin.records.folder import reserved_folder
+from twin.cli.paper_command import paper
 from twin.records.lock import LOCK_FILE, locked
 from twin.records.recorder import Recorder
+from twin.records.run_folder import reserved_folder
 
 
 @pytest.fixture(autouse=True)

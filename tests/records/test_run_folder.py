@@ -8,7 +8,7 @@ import twin
 from tests.engine.builders import assert_same_records, mission
 from tests.records.builders import contents, stopped_run
 from twin.orchestration.orchestrator import Orchestrator
-from twin.records.folder import unused_folder
+from twin.records.run_folder import unused_folder
 
 # The names that users' programs rely on.
 CONTRACT = {

@@ -5,7 +5,7 @@ import math
 import pyarrow as pa
 
 from tests.engine.builders import actuator, mission, sensor
-from twin.records.run import Records
+from twin.records.run_records import Records
 from twin.records.summary import summarise
 from twin.records.tables import TABLES, arrow_schema
 

@@ -10,9 +10,9 @@ import twin
 from tests.engine.builders import mission, track
 from tests.report import builders
 from tests.report.browser import MISSING, READY, chromium, find_chromium
-from twin.engine.run import Controls, simulate
+from twin.engine.recorded_run import Controls, simulate
 from twin.report.analysis.findings import Findings
-from twin.report.page import report_page
+from twin.report.run_page import report_page
 
 PATIENCE_MS = 120_000
 

@@ -7,7 +7,7 @@ from tests.engine.random_missions import random_mission
 from twin.report.analysis.findings import Findings
 from twin.report.canvas import figure_bytes
 from twin.report.figures.catalogue import FIGURES, figure_names
-from twin.report.page import report_page
+from twin.report.run_page import report_page
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "error:::matplotlib")
 

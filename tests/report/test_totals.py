@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 from tests.engine.builders import actuator, play
-from twin.cli.summary import show_summary
+from twin.cli.summary_tables import show_summary
 from twin.records.summary import COSTS
 
 

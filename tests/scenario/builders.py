@@ -4,7 +4,7 @@ import textwrap
 
 import pytest
 
-from twin.errors import InputError
+from twin.core.errors import InputError
 from twin.scenario.loader import load
 
 ORIGIN = {"lat": 46.0, "lon": 14.0}

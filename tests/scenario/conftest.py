@@ -2,7 +2,7 @@ import warnings
 
 import pytest
 
-from twin.errors import InputWarning
+from twin.core.errors import InputWarning
 
 
 @pytest.fixture(autouse=True)

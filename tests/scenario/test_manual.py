@@ -2,10 +2,11 @@ import jsonschema
 import pytest
 import yaml
 
-from twin.scenario import library, manual
-from twin.scenario.dump import to_dict
+from twin.scenario import manual
 from twin.scenario.json_schema import json_schema
 from twin.scenario.loader import load
+from twin.scenario.loading import library
+from twin.scenario.loading.dump import to_dict
 
 
 @pytest.fixture(scope="module")

@@ -35,7 +35,7 @@ def _shift_default_rng(module):
     )
 
 
-PATCHES = {"twin.randomness": _shift_streams, "numpy.random": _shift_default_rng}
+PATCHES = {"twin.core.random_streams": _shift_streams, "numpy.random": _shift_default_rng}
 
 
 class PatchOnImport:

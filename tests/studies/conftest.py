@@ -6,7 +6,7 @@ import pytest
 @pytest.fixture(scope="session")
 def _warm_pool():
     # Not at the top: pytest may read this file before `--seed-shift` has taken hold.
-    from twin.studies.pool import LocalPool
+    from twin.studies.execution.pool import LocalPool
 
     with LocalPool(1) as pool:
         yield pool
@@ -15,4 +15,6 @@ def _warm_pool():
 @pytest.fixture
 def shared_worker(_warm_pool, monkeypatch):
     """Studies use one real worker process between them, to spare each its start."""
-    monkeypatch.setattr("twin.studies.runner.LocalPool", lambda workers: nullcontext(_warm_pool))
+    monkeypatch.setattr(
+        "twin.studies.execution.runner.LocalPool", lambda workers: nullcontext(_warm_pool)
+    )

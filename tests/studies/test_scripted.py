@@ -4,7 +4,7 @@ import pytest
 
 import twin
 from tests.studies import builders as b
-from tests.studies.test_size import BAND, CALM, CPU, LEAST, POWER
+from tests.studies.sizing.test_size import BAND, CALM, CPU, LEAST, POWER
 
 pytestmark = pytest.mark.usefixtures("shared_worker")
 

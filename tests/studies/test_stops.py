@@ -8,10 +8,10 @@ import pytest
 
 import twin
 from tests.studies import builders as b
-from tests.studies.test_size import BAND, CALM, LEAST, bandwidth_for
+from tests.studies.sizing.test_size import BAND, CALM, LEAST, bandwidth_for
 from twin.studies.estimates import described, differences
-from twin.studies.outcome import Outcome
-from twin.studies.store import STORE, packed, unpacked
+from twin.studies.execution.outcome import Outcome
+from twin.studies.execution.store import STORE, packed, unpacked
 
 pytestmark = pytest.mark.usefixtures("shared_worker")
 

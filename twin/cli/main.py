@@ -8,10 +8,20 @@ from typing import Annotated
 
 import typer
 
-from twin.cli import check, compare, library, paper, place, report, run, size, train
-from twin.errors import InputError, TwinError
-from twin.garbage import collect_rarely
-from twin.version import __version__
+from twin.cli import (
+    check_command,
+    compare_command,
+    paper_command,
+    place_command,
+    report_command,
+    run_commands,
+    scenario_commands,
+    size_command,
+    train_command,
+)
+from twin.core.errors import InputError, TwinError
+from twin.core.garbage import collect_rarely
+from twin.core.version import __version__
 
 EXIT_FAILED, EXIT_BAD_INPUT = 1, 2
 
@@ -23,18 +33,18 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 for command in (
-    run.run,
-    check.check,
-    report.report,
-    run.branch,
-    compare.compare,
-    size.size,
-    place.place,
-    paper.paper,
-    library.scenarios,
-    library.new,
-    library.schema,
-    train.train,
+    run_commands.run,
+    check_command.check,
+    report_command.report,
+    run_commands.branch,
+    compare_command.compare,
+    size_command.size,
+    place_command.place,
+    paper_command.paper,
+    scenario_commands.scenarios,
+    scenario_commands.new,
+    scenario_commands.schema,
+    train_command.train,
 ):
     app.command()(command)
 

@@ -15,8 +15,8 @@ import numpy as np
 from numba.core import types
 from numba.extending import overload_method
 
-from twin.arrays import Floats
-from twin.jit import kernel
+from twin.core.arrays import Floats
+from twin.core.jit import kernel
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Part = TypeVar("Part", bound=type)

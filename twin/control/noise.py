@@ -9,10 +9,10 @@ from typing import get_args
 
 import numpy as np
 
-from twin.arrays import Floats
 from twin.control.compiled import compiled
-from twin.control.plant import Distribution
-from twin.randomness import stream
+from twin.control.plants.plant import Distribution
+from twin.core.arrays import Floats
+from twin.core.random_streams import stream
 
 GAUSSIAN, LAPLACE, UNIFORM = range(3)
 

@@ -6,13 +6,16 @@ from pathlib import Path
 
 from pydantic import TypeAdapter, ValidationError
 
-from twin.arrays import State
-from twin.engine.clock import NEVER, Clock
-from twin.engine.run import Controls, Playing, scenario_checksum
-from twin.errors import InputError
-from twin.orchestration.registry import is_user_policy
+from twin.core.arrays import State
+from twin.core.errors import InputError
+from twin.core.units import Seconds
+from twin.engine.recorded_run import Controls, RecordedRun, scenario_checksum
+from twin.engine.world.clock import NEVER, Clock
+from twin.orchestration.policies.registry import is_user_policy
 from twin.records.checkpoint import checkpoints, load_checkpoint
-from twin.records.folder import (
+from twin.records.lock import refuse_if_in_use
+from twin.records.recorder import Recorder
+from twin.records.run_folder import (
     ACTOR_FILE,
     SCENARIO_FILE,
     claimed_for_run,
@@ -20,13 +23,10 @@ from twin.records.folder import (
     has_leftovers,
     scenario_digest,
 )
-from twin.records.lock import refuse_if_in_use
-from twin.records.recorder import Recorder
-from twin.records.run import Records, is_complete, read_run
-from twin.scenario.dump import to_dict
+from twin.records.run_records import Records, is_complete, read_run
 from twin.scenario.loader import load, load_stored
+from twin.scenario.loading.dump import to_dict
 from twin.scenario.schema.scenario import Scenario
-from twin.units import Seconds
 
 _POLICY = "orchestrator.policy"
 
@@ -88,8 +88,8 @@ def _is_as_stored(folder: Path, scenario: Scenario, checkpoint: State) -> bool:
 
 def _playing_from(
     checkpoint: State | None, scenario: Scenario, recorder: Recorder, controls: Controls
-) -> Playing:
-    playing = Playing(scenario, recorder, checkpoint["trace"] if checkpoint else (), controls)
+) -> RecordedRun:
+    playing = RecordedRun(scenario, recorder, checkpoint["trace"] if checkpoint else (), controls)
     if checkpoint is not None:
         playing.restore(checkpoint)
     return playing

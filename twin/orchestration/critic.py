@@ -7,16 +7,16 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from twin.arrays import Bools, Floats, Ints
-from twin.errors import InputError
+from twin.core.arrays import Bools, Floats, Ints
+from twin.core.errors import InputError
+from twin.orchestration.allocation import dual_newton
+from twin.orchestration.allocation.feasibility import loads, shortfalls
+from twin.orchestration.allocation.packed_pairs import pack_pairs, pack_terms, pair_index
 from twin.orchestration.pairing import checks
 from twin.orchestration.pairing.assignment import assign
 from twin.orchestration.pairing.pricing import price_pairs
 from twin.orchestration.settings import OrchestratorSettings
 from twin.orchestration.snapshot import UNPAIRED, Snapshot
-from twin.orchestration.solver import clearing
-from twin.orchestration.solver.feasibility import loads, shortfalls
-from twin.orchestration.solver.pairs import pack_pairs, pack_terms, pair_index
 from twin.radio.rates import link_bits
 
 # Sums of priorities that differ by less than this part of the whole are equal.
@@ -28,9 +28,9 @@ _DEFAULTS = OrchestratorSettings.model_construct()
 class Status(IntEnum):
     """FAILED means that the solver proved neither of the others."""
 
-    OPTIMAL = clearing.OPTIMAL
-    INFEASIBLE = clearing.INFEASIBLE
-    FAILED = clearing.FAILED
+    OPTIMAL = dual_newton.OPTIMAL
+    INFEASIBLE = dual_newton.INFEASIBLE
+    FAILED = dual_newton.FAILED
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +60,7 @@ class Evaluation:
 
     @property
     def feasible(self) -> Bools:
-        return np.asarray(self.status == clearing.OPTIMAL)
+        return np.asarray(self.status == dual_newton.OPTIMAL)
 
     def ranking(self) -> Ints:
         """Best first: by priority served and then by cost; the rest follow by their shortfall."""
@@ -91,7 +91,7 @@ class Critic:
         self.budgets = np.array(
             [budgets.bandwidth_hz, budgets.downlink_power_w, budgets.cpu_hz], float
         )
-        self.free_price = clearing.FREE_PRICE * (float(self.terms[:, :, 0].sum()) or 1.0)
+        self.free_price = dual_newton.FREE_PRICE * (float(self.terms[:, :, 0].sum()) or 1.0)
         self._index = pair_index(self.pairs, self.sensors, self.actuators)
         self._sensor = np.append(self.pairs["sensor"], UNPAIRED)
 
@@ -152,10 +152,10 @@ class Critic:
         places[illegal] = -1
         status, cost, prices, allocation, bottleneck = self._allocate(places, solver)
         shortfall = np.zeros(len(rows))
-        infeasible = status == clearing.INFEASIBLE
+        infeasible = status == dual_newton.INFEASIBLE
         if infeasible.any():
             shortfall[infeasible] = shortfalls(self.pairs, places[infeasible])
-        status[illegal] = clearing.INFEASIBLE
+        status[illegal] = dual_newton.INFEASIBLE
         cost[illegal] = shortfall[illegal] = np.inf
         bandwidth, power, cpu = (allocation[:, j] * self.budgets[j] for j in range(3))
         return Evaluation(
@@ -167,7 +167,7 @@ class Critic:
             bandwidth_hz=bandwidth,
             downlink_power_w=power,
             cpu_hz=cpu,
-            cner_bits=allocation[:, clearing.BITS],
+            cner_bits=allocation[:, dual_newton.BITS],
             bottleneck=bottleneck,
             prices=prices / np.where(self.budgets > 0, self.budgets, np.inf),
         )
@@ -189,8 +189,8 @@ class Critic:
         self, places: Ints, solver: str | None
     ) -> tuple[Ints, Floats, Floats, Floats, Ints]:
         if (solver or self.solver) == "compiled":
-            return clearing.allocate(self.pairs, self.terms, places)
-        from twin.orchestration.solver import reference
+            return dual_newton.allocate(self.pairs, self.terms, places)
+        from twin.orchestration.allocation import reference
 
         return reference.allocate(self.pairs, self.terms, places)
 

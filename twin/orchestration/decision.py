@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import Protocol, runtime_checkable
 
-from twin.arrays import Floats, Ints, State
+from twin.core.arrays import Floats, Ints, State
 from twin.orchestration.snapshot import Snapshot
 
 

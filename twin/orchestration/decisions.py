@@ -6,15 +6,15 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from twin.arrays import Floats, Ints
-from twin.errors import InputError, TwinError
+from twin.core.arrays import Floats, Ints
+from twin.core.errors import InputError, TwinError
+from twin.orchestration.allocation.margin import shares_with_margin
+from twin.orchestration.allocation.packed_pairs import LIMITS
 from twin.orchestration.critic import Critic, Evaluation, attainable_bits
 from twin.orchestration.decision import Decision
 from twin.orchestration.pairing.checks import one_pairing
 from twin.orchestration.shedding import causes, shed_within
 from twin.orchestration.snapshot import UNPAIRED
-from twin.orchestration.solver.margin import shares_with_margin
-from twin.orchestration.solver.pairs import LIMITS
 
 
 def decide(critic: Critic, pairing: ArrayLike) -> Decision:

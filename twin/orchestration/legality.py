@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from twin.errors import TwinError
+from twin.core.errors import TwinError
+from twin.orchestration.allocation.packed_pairs import LIMITS
 from twin.orchestration.critic import attainable_bits
 from twin.orchestration.decision import Decision
 from twin.orchestration.snapshot import UNPAIRED, Snapshot
-from twin.orchestration.solver.pairs import LIMITS
 
 CAUSES = ("no_sensor", *LIMITS, "policy")
 _RESOURCES = ("bandwidth_hz", "downlink_power_w", "cpu_hz")

@@ -7,18 +7,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from twin.arrays import Ints, State
-from twin.errors import TwinError
+from twin.core.arrays import Ints, State
+from twin.core.errors import TwinError
 from twin.orchestration.critic import Critic, cheapest_pairing
 from twin.orchestration.decision import Decision, Policy, Resumable
 from twin.orchestration.decisions import decide, with_bound
-from twin.orchestration.learning.settings import LEARNERS
 from twin.orchestration.legality import checked
-from twin.orchestration.registry import build_policy, is_user_policy
+from twin.orchestration.policies.learning.learning_settings import LEARNERS
+from twin.orchestration.policies.registry import build_policy, is_user_policy
+from twin.orchestration.policies.user_policy import check_state, guarded
 from twin.orchestration.search import lower_bound
 from twin.orchestration.settings import OrchestratorSettings
 from twin.orchestration.snapshot import UNPAIRED, Snapshot
-from twin.orchestration.user_policy import check_state, guarded
 
 
 class Orchestrator:

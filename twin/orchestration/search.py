@@ -6,8 +6,9 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from twin.arrays import Bools, Ints
-from twin.errors import InputError
+from twin.core.arrays import Bools, Ints
+from twin.core.errors import InputError
+from twin.orchestration.allocation.feasibility import loads
 from twin.orchestration.critic import Critic
 from twin.orchestration.pairing.branching import branch_and_bound
 from twin.orchestration.pairing.checks import one_pairing, pairing_in_range
@@ -15,9 +16,8 @@ from twin.orchestration.pairing.goals import LeastCost, LeastShed
 from twin.orchestration.pairing.moves import polish
 from twin.orchestration.pairing.options import Options
 from twin.orchestration.pairing.pricing import pack
-from twin.orchestration.pairing.sifting import COST_TOLERANCE
+from twin.orchestration.pairing.screening import COST_TOLERANCE
 from twin.orchestration.settings import EXACT_LOOPS
-from twin.orchestration.solver.feasibility import loads
 
 # Bounding another policy's decision gets this part of the work limit.
 _BOUND_WORK_SHARE = 0.1

@@ -4,8 +4,8 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, Field
 
-from twin.orchestration.learning.settings import LearningSettings
-from twin.orchestration.registry import check_policy_name
+from twin.orchestration.policies.learning.learning_settings import LearningSettings
+from twin.orchestration.policies.registry import check_policy_name
 
 # Searches among this many loops or fewer allow no gap.
 EXACT_LOOPS = 8

@@ -3,14 +3,14 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from twin.arrays import Floats, Ints
+from twin.core.arrays import Floats, Ints
+from twin.orchestration.allocation.feasibility import loads
+from twin.orchestration.allocation.packed_pairs import LIMITS
 from twin.orchestration.critic import Critic, cheapest_pairing
 from twin.orchestration.pairing.checks import pairing_in_range
 from twin.orchestration.pairing.goals import shed_priority
 from twin.orchestration.search import best_pairing, feasible_places, most_priority
 from twin.orchestration.snapshot import UNPAIRED
-from twin.orchestration.solver.feasibility import loads
-from twin.orchestration.solver.pairs import LIMITS
 
 
 def shed_within(critic: Critic, pairing: ArrayLike) -> Ints:

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from twin.arrays import Bools, Floats, Ints
 from twin.control.cost_curve import CostCurve
+from twin.core.arrays import Bools, Floats, Ints
 from twin.radio.rates import Timing
 
 UNPAIRED = -1

@@ -4,7 +4,7 @@ import math
 from bisect import bisect_right
 from dataclasses import dataclass, field
 
-from twin.randomness import stream
+from twin.core.random_streams import stream
 
 # A stream serves this many epochs, since making one costs far more than a draw.
 _EPOCHS_PER_STREAM = 64

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from twin.arrays import Floats
+from twin.core.arrays import Floats
 
 LIGHT_M_PER_S = 3e8  # the paper's Table I rounds it so
 

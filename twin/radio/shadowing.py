@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from twin.arrays import Floats
-from twin.randomness import stream
+from twin.core.arrays import Floats
+from twin.core.random_streams import stream
 
 _WAVES = 256
 

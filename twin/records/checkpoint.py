@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from twin.arrays import State
-from twin.errors import InputError
+from twin.core.arrays import State
+from twin.core.errors import InputError
+from twin.core.version import FORMAT
 from twin.records.checksums import BLANK_SEAL, seal, verify
 from twin.records.files import check_format
-from twin.records.folder import CHECKPOINTS, delete, write_into
-from twin.version import FORMAT
+from twin.records.run_folder import CHECKPOINTS, delete, write_into
 
 _MOST_KEPT = 8
 _ARRAY = "$array"

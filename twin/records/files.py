@@ -8,8 +8,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from twin.errors import InputError, TwinError
-from twin.version import FORMAT
+from twin.core.errors import InputError, TwinError
+from twin.core.version import FORMAT
 
 
 @contextmanager

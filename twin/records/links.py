@@ -10,7 +10,7 @@ import stat
 from contextlib import suppress
 from pathlib import Path, PurePath
 
-from twin.errors import InputError
+from twin.core.errors import InputError
 
 # A Windows junction leads elsewhere as a symbolic link does, but `is_symlink` denies being one.
 _JUNCTION = 0xA0000003

@@ -9,7 +9,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from twin.errors import InputError
+from twin.core.errors import InputError
 from twin.records.files import making, writing
 from twin.records.links import refuse_link
 

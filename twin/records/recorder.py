@@ -5,9 +5,9 @@ from pathlib import Path
 
 import pyarrow as pa
 
-from twin.errors import InputError
-from twin.records.folder import PARTS, delete, write_into
+from twin.core.errors import InputError
 from twin.records.parquet import UNREADABLE, verified, write_batches
+from twin.records.run_folder import PARTS, delete, write_into
 from twin.records.tables import TABLES, arrow_schema, with_added_columns
 
 Row = tuple[object, ...]

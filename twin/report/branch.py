@@ -15,8 +15,8 @@ from twin.report.figures import timelines
 from twin.report.figures.stack import TIME_LABEL, log_scale, stacked
 from twin.report.listings import Line, Listing
 from twin.report.notes import summary_notes
-from twin.report.pages import image_source, render
 from twin.report.style import INK, MUTED
+from twin.report.templates import image_source, render
 from twin.report.wording import NO_VALUE, counted, duration, number, percent
 
 _MOST_INCIDENTS = 12

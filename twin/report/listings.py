@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from twin.report.analysis.breakdown import PARTS
-from twin.report.analysis.estimates import MORE
+from twin.report.analysis.budget_gains import MORE
 from twin.report.analysis.findings import Findings, LoopResult
 from twin.report.analysis.incidents import SPIKE, Incident
 from twin.report.analysis.terms import cause_of

@@ -2,12 +2,12 @@
 
 from typing import TYPE_CHECKING
 
-from twin.errors import InputError
-from twin.records.run import Records
+from twin.core.errors import InputError
+from twin.records.run_records import Records
 from twin.report import listings
 from twin.report.analysis import verdict
 from twin.report.analysis.findings import Findings
-from twin.report.pages import render
+from twin.report.templates import render
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

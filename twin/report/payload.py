@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import shapely
 
-from twin.arrays import Floats
+from twin.core.arrays import Floats
 from twin.report.analysis import terms
 from twin.report.analysis.columns import Column
 from twin.report.analysis.findings import Findings

@@ -6,11 +6,11 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
 
-from twin.errors import InputError
+from twin.core.errors import InputError
 from twin.records.files import writing
-from twin.records.folder import REPORT_FILE, SUMMARY_FILE, claimed, write_into, written_files
 from twin.records.links import inside
-from twin.records.run import Records, read_run
+from twin.records.run_folder import REPORT_FILE, SUMMARY_FILE, claimed, write_into, written_files
+from twin.records.run_records import Records, read_run
 from twin.report.analysis.findings import Findings
 from twin.report.canvas import figure_bytes
 from twin.report.figures.catalogue import FIGURES, figure_names
@@ -106,7 +106,7 @@ def _images(findings: Findings, kind: str, dpi: int) -> dict[str, bytes]:
 
 
 def _html(findings: Findings) -> tuple[str, Files]:
-    from twin.report.page import report_page
+    from twin.report.run_page import report_page
 
     images = _images(findings, "png", _SCREEN_DPI)
     files = {f"figures/{name}.png": _bytes(png) for name, png in images.items()}
@@ -126,7 +126,7 @@ def _pdf(findings: Findings) -> tuple[str, Files]:
 
 def _csv(findings: Findings) -> tuple[str, Files]:
     from twin.records.spreadsheet import write_csv
-    from twin.report.exports.tables import tables_of
+    from twin.report.exports.spreadsheets import tables_of
 
     tables = tables_of(findings).items()
     return "tables", {f"tables/{name}.csv": partial(write_csv, table) for name, table in tables}

@@ -4,9 +4,14 @@ from typing import Any
 
 from pydantic.fields import FieldInfo
 
+from twin.core.section import Section
+from twin.core.units import ANGLE
 from twin.radio.path_loss import ENVIRONMENTS
-from twin.scenario.dump import plain
-from twin.scenario.inputs import (
+from twin.scenario.loading.dump import plain
+from twin.scenario.schema.actions import Group
+from twin.scenario.schema.channel_spec import EnvironmentSpec
+from twin.scenario.schema.hazards import Perimeter
+from twin.scenario.schema.inputs import (
     GainsFile,
     NodeField,
     NodeFile,
@@ -15,15 +20,10 @@ from twin.scenario.inputs import (
     input_only,
     written_shapes,
 )
-from twin.scenario.schema.actions import Group
-from twin.scenario.schema.channel import EnvironmentSpec
-from twin.scenario.schema.hazards import Perimeter
 from twin.scenario.schema.movement import Leg
 from twin.scenario.schema.nodes import Actuator, Sensor
 from twin.scenario.schema.scenario import Scenario
-from twin.scenario.shapes import Shape, shapes_of
-from twin.section import Section
-from twin.units import ANGLE
+from twin.scenario.schema.shapes import Shape, shapes_of
 
 Json = dict[str, Any]
 

@@ -6,19 +6,19 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
-from twin import limits, units
-from twin.scenario.dump import plain
-from twin.scenario.extent import check_counts, check_distances
-from twin.scenario.geography import Ground
-from twin.scenario.overrides import Override, read_overrides
-from twin.scenario.readers.files import Files
-from twin.scenario.resolver import Resolver
-from twin.scenario.roster import draw_up, too_many_nodes
+from twin.core import limits, units
+from twin.core.section import Section
+from twin.scenario.geometry.geography import Ground
+from twin.scenario.loading.dump import plain
+from twin.scenario.loading.node_lists import draw_up, too_many_nodes
+from twin.scenario.loading.overrides import Override, read_overrides
+from twin.scenario.loading.resolver import Resolver
+from twin.scenario.loading.sources import NODE_LISTS, Source, as_items, read_source
+from twin.scenario.readers.input_files import Files
 from twin.scenario.schema.scenario import Origin, Scenario
-from twin.scenario.script import rehearse
-from twin.scenario.sources import NODE_LISTS, Source, as_items, read_source
 from twin.scenario.tree import Keys, place_of, too_many_values, weight
-from twin.section import Section
+from twin.scenario.validation.check_events import rehearse
+from twin.scenario.validation.check_extent import check_counts, check_distances
 
 
 @contextmanager

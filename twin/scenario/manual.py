@@ -9,16 +9,16 @@ from pathlib import Path
 
 from pydantic.fields import FieldInfo
 
-from twin import limits
-from twin.scenario.dump import plain
-from twin.scenario.inputs import GainsFile, NodeFile, PerimeterFile, written_shapes
+from twin.core import limits
+from twin.core.section import Section
 from twin.scenario.json_schema import one_line, written_fields
+from twin.scenario.loading.dump import plain
 from twin.scenario.schema.actions import Drop
+from twin.scenario.schema.inputs import GainsFile, NodeFile, PerimeterFile, written_shapes
 from twin.scenario.schema.movement import Movable
 from twin.scenario.schema.nodes import Sensor
 from twin.scenario.schema.scenario import Scenario
-from twin.scenario.shapes import Shape
-from twin.section import Section
+from twin.scenario.schema.shapes import Shape
 
 PAGE = Path(__file__).parents[2] / "docs" / "scenario-keys.md"
 

@@ -9,7 +9,7 @@ from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
-from twin.errors import InputError, InputWarning
+from twin.core.errors import InputError, InputWarning
 
 NOTHING = object()
 """Stands for a value that is not to be shown."""

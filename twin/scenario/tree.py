@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from twin import limits
+from twin.core import limits
+from twin.core.section import Section
 from twin.scenario.problems import Place
-from twin.section import Section
 
 Step = str | int
 Route = tuple[Step, ...]

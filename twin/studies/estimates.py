@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from twin.scenario.schema.scenario import Scenario
+from twin.studies.execution.outcome import Outcome
 from twin.studies.intervals import (
     CONFIDENCE,
     Interval,
@@ -14,7 +15,6 @@ from twin.studies.intervals import (
     difference_interval,
     mean_interval,
 )
-from twin.studies.outcome import Outcome
 
 SHARES = ("availability", "worst_availability")
 ESTIMATED = (

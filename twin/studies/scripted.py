@@ -4,13 +4,13 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from twin.scenario.changes import EVERY, TAG_MARK, split_key, value_at
-from twin.scenario.dump import plain
+from twin.core.section import Section
+from twin.scenario.loading.changes import EVERY, TAG_MARK, split_key, value_at
+from twin.scenario.loading.dump import plain
 from twin.scenario.schema.events import Event
 from twin.scenario.schema.movement import MOVEMENTS
 from twin.scenario.schema.nodes import HUB_ID
 from twin.scenario.schema.scenario import Scenario
-from twin.section import Section
 
 
 class Assignment(NamedTuple):

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from twin.arrays import Floats
 from twin.control.compiled import compiled
+from twin.core.arrays import Floats
 
 # Finer steps than this would be lost in the rounding of the state itself.
 MAX_BITS_PER_STATE = 40

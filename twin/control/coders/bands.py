@@ -11,14 +11,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from twin.arrays import Floats, Ints
 from twin.control.coders.bit_coder import Bits
 from twin.control.coders.codebook import SIZES, Codebook
 from twin.control.coders.mixing import mix, unmix
 from twin.control.coders.scalar import ScalarQuantiser, scalar_quantiser
 from twin.control.coders.stages import Stages, error_after, stages, subtract_stages
 from twin.control.compiled import compiled, kernel_part
-from twin.control.dynamics import copy
+from twin.control.plants.dynamics import copy
+from twin.core.arrays import Floats, Ints
 
 # With fewer samples than this a trellis gains nothing over scalar quantisers.
 FEWEST_SAMPLES = int(SIZES[0])

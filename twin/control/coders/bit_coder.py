@@ -6,12 +6,12 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from twin.arrays import Floats
 from twin.control.coders.mixing import flip_signs, mix, unmix
 from twin.control.coders.protocol import Block
 from twin.control.coders.scale import SCALE_MEMORY, ScaleCode
 from twin.control.compiled import kernel_part
-from twin.control.dynamics import copy, fill
+from twin.control.plants.dynamics import copy, fill
+from twin.core.arrays import Floats
 
 Bits = NDArray[np.uint8]
 

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from twin.arrays import Floats, Ints
 from twin.control.coders.viterbi import Singles, aligned
+from twin.core.arrays import Floats, Ints
 
 CODEBOOKS = Path(__file__).with_name("codebooks.json")
 

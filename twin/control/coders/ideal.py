@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from twin.arrays import Floats
 from twin.control.coders.allocation import MAX_BITS_PER_STATE, water_fill
 from twin.control.coders.protocol import Block
 from twin.control.compiled import kernel_part
-from twin.control.dynamics import copy, fill
 from twin.control.noise import GAUSSIAN, fill_noise, noise_buffer
+from twin.control.plants.dynamics import copy, fill
+from twin.core.arrays import Floats
 
 
 @kernel_part

@@ -8,10 +8,10 @@ import math
 
 import numpy as np
 
-from twin.arrays import Floats
 from twin.control.compiled import compiled
-from twin.control.dynamics import copy
 from twin.control.noise import random_bits
+from twin.control.plants.dynamics import copy
+from twin.core.arrays import Floats
 
 _KEY = 0x5C3
 _ROOT_HALF = math.sqrt(0.5)

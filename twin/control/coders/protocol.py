@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from twin.arrays import Floats
+from twin.core.arrays import Floats
 
 
 class Block(NamedTuple):

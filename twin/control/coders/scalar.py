@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from twin.arrays import Floats
 from twin.control.coders.allocation import MAX_BITS_PER_STATE, water_fill
 from twin.control.coders.bit_coder import Bits
 from twin.control.compiled import kernel_part
+from twin.core.arrays import Floats
 
 _STEP, _MEAN_SQUARE, _OUTER_LEVEL, _OUTER_VARIANCE = range(4)
 

@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from twin.arrays import Floats
 from twin.control.compiled import compiled, kernel_part
+from twin.core.arrays import Floats
 
 SCALE_MEMORY = 3
 _PHASE, _STEP, _BITS_SINCE = range(SCALE_MEMORY)

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from twin.arrays import Floats
 from twin.control.coders.bit_coder import Bits
 from twin.control.coders.codebook import RATES, SIZES, Codebook
 from twin.control.coders.mixing import mix, unmix
 from twin.control.coders.viterbi import Trellis, trellis
 from twin.control.compiled import compiled
+from twin.core.arrays import Floats
 
 # A window spans too few samples at higher rates than this.
 _STAGE_RATE = float(RATES[-1])

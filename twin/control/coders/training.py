@@ -12,13 +12,13 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import ndtri
 
-from twin.arrays import Floats
 from twin.control.coders.bit_coder import Quantiser
 from twin.control.coders.codebook import CODEBOOKS, RATES, SIZES, WINDOWS, Codebook
 from twin.control.coders.stages import Stages, stages, subtract_stages
 from twin.control.compiled import compiled
-from twin.control.dynamics import fill
-from twin.randomness import stream
+from twin.control.plants.dynamics import fill
+from twin.core.arrays import Floats
+from twin.core.random_streams import stream
 
 _TABLES = 24
 _LABEL_BITS = 6

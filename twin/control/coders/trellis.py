@@ -2,13 +2,13 @@
 
 from typing import NamedTuple
 
-from twin.arrays import Floats
 from twin.control.coders.bit_coder import Bits
 from twin.control.coders.codebook import Codebook
 from twin.control.coders.scalar import ScalarQuantiser, scalar_quantiser
 from twin.control.coders.stages import Stages, error_after, stages, subtract_stages
 from twin.control.compiled import kernel_part
-from twin.control.dynamics import fill
+from twin.control.plants.dynamics import fill
+from twin.core.arrays import Floats
 
 
 @kernel_part

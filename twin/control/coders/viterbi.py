@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from twin.arrays import Ints
 from twin.control.coders.bit_coder import Bits
 from twin.control.compiled import compiled, kernel_part
+from twin.core.arrays import Ints
 
 Singles = NDArray[np.float32]
 

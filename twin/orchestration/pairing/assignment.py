@@ -7,8 +7,8 @@ import math
 
 import numpy as np
 
-from twin.arrays import Floats, Ints
-from twin.jit import kernel
+from twin.core.arrays import Floats, Ints
+from twin.core.jit import kernel
 
 
 @kernel

@@ -7,10 +7,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from twin.arrays import Bools
+from twin.core.arrays import Bools
 from twin.orchestration.pairing.goals import Goal
+from twin.orchestration.pairing.lagrangian_bound import Node, Relaxed, relax
 from twin.orchestration.pairing.options import Options
-from twin.orchestration.pairing.relaxation import Node, Relaxed, relax
 
 # A node whose pairings fill no more table cells than this is settled by listing them.
 LISTED_CELLS = 20_000

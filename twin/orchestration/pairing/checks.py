@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from twin.arrays import Bools, Ints
-from twin.errors import InputError
-from twin.jit import kernel
+from twin.core.arrays import Bools, Ints
+from twin.core.errors import InputError
+from twin.core.jit import kernel
 from twin.orchestration.snapshot import UNPAIRED, Snapshot
 
 

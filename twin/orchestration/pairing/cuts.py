@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from twin.arrays import Floats
-from twin.jit import kernel
+from twin.core.arrays import Floats
+from twin.core.jit import kernel
 
 _PIVOTS = 200
 _TOLERANCE = 1e-11

@@ -9,11 +9,11 @@ from typing import Protocol
 
 import numpy as np
 
-from twin.arrays import Floats, Ints
+from twin.core.arrays import Floats, Ints
+from twin.orchestration.allocation.feasibility import loads
 from twin.orchestration.critic import Critic
 from twin.orchestration.pairing.pricing import pack
-from twin.orchestration.pairing.sifting import COST_TOLERANCE, sift
-from twin.orchestration.solver.feasibility import loads
+from twin.orchestration.pairing.screening import COST_TOLERANCE, sift
 
 _PRIORITY_DECIMALS = 6
 

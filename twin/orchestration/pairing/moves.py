@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from twin.arrays import Ints
+from twin.core.arrays import Ints
 from twin.orchestration.pairing.assignment import assign
 from twin.orchestration.pairing.goals import LeastCost
 from twin.orchestration.pairing.options import Options
-from twin.orchestration.pairing.sifting import COST_TOLERANCE
+from twin.orchestration.pairing.screening import COST_TOLERANCE
 
 _MOVES_A_ROUND = 64
 _ROUNDS = 30

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from twin.arrays import Bools, Ints
-from twin.jit import kernel
+from twin.core.arrays import Bools, Ints
+from twin.core.jit import kernel
 from twin.orchestration.critic import Critic
 
 # Where actuators compete for few sensors, dead ends can far outnumber the pairings.

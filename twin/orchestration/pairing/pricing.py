@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from twin.arrays import Floats, Ints
-from twin.jit import kernel
-from twin.orchestration.solver.demand import EXACT, bare_demand, demand
-from twin.orchestration.solver.feasibility import load
-from twin.orchestration.solver.pairs import Pairs
+from twin.core.arrays import Floats, Ints
+from twin.core.jit import kernel
+from twin.orchestration.allocation.demand import EXACT, bare_demand, demand
+from twin.orchestration.allocation.feasibility import load
+from twin.orchestration.allocation.packed_pairs import Pairs
 
 
 @kernel

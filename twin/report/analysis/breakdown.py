@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from twin.arrays import Floats
+from twin.core.arrays import Floats
 from twin.report.analysis.columns import Column, Columns, latest, share_of
 from twin.report.analysis.stretches import Stretches
 

@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from twin.arrays import Floats, Ints
+from twin.core.arrays import Floats, Ints
 
 Column = NDArray[Any]
 Columns = dict[str, Column]

@@ -5,14 +5,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from twin.arrays import Floats
-from twin.errors import InputError
-from twin.records.folder import SUMMARY_FILE
-from twin.records.run import Records
+from twin.core.arrays import Floats
+from twin.core.errors import InputError
+from twin.records.run_folder import SUMMARY_FILE
+from twin.records.run_records import Records
 from twin.records.summary import corrected
 from twin.report.analysis.breakdown import Breakdown, break_down
+from twin.report.analysis.budget_gains import Estimate, estimate_more
 from twin.report.analysis.columns import columns_of, share_of
-from twin.report.analysis.estimates import Estimate, estimate_more
 from twin.report.analysis.incidents import Incident, find_incidents
 from twin.report.analysis.ratios import Ratio, cost_ratio
 from twin.report.analysis.scene import Scene

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import stdtrit
 
-from twin.arrays import Floats
+from twin.core.arrays import Floats
 from twin.report.analysis.columns import share_of
 from twin.report.analysis.stretches import Stretches
 

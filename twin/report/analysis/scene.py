@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import shapely
 
-from twin.arrays import Floats
+from twin.core.arrays import Floats
 from twin.report.analysis.columns import Columns, codes_of, columns_of, latest
 
 _MARGIN = 0.07

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from twin.arrays import Floats
+from twin.core.arrays import Floats
 from twin.report.analysis.columns import share_of
 from twin.report.analysis.terms import Budget
 from twin.report.analysis.timeline import ABSENT, Timeline, colour_range, highest

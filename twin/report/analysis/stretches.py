@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from twin.arrays import Floats
+from twin.core.arrays import Floats
 from twin.records.tables import SERVED, STOPPED
 from twin.report.analysis.columns import (
     SAME_TIME_S,

@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from twin.arrays import Floats, Ints
+from twin.core.arrays import Floats, Ints
 from twin.report.analysis.columns import Column, codes_of, latest, share_of
 from twin.report.analysis.stretches import Stretches
 from twin.report.analysis.terms import LIMIT_COLOURS, NOT_SERVED, STATE_LABELS

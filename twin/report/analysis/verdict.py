@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from twin.report.analysis.breakdown import PARTS
-from twin.report.analysis.estimates import MORE
+from twin.report.analysis.budget_gains import MORE
 from twin.report.analysis.findings import Findings
 from twin.report.analysis.incidents import OUTAGE, SPIKE, Incident
 from twin.report.analysis.ratios import Ratio

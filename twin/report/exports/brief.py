@@ -5,6 +5,7 @@ from pathlib import Path
 
 from matplotlib.backends.backend_pdf import PdfPages
 
+from twin.core.version import __version__
 from twin.report import listings
 from twin.report.analysis import verdict
 from twin.report.analysis.findings import Findings
@@ -15,7 +16,6 @@ from twin.report.figures import timelines
 from twin.report.figures.map import chosen_moment, draw_map, map_key
 from twin.report.figures.stack import Panel, draw_stack, stack_height_in
 from twin.report.style import MUTED, one_line
-from twin.version import __version__
 
 _MOST_LOOPS, _MOST_INCIDENTS = 16, 20
 _PASTE_DPI = 200

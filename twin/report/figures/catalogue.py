@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from twin.report.analysis.findings import Findings
 from twin.report.figures import timelines
-from twin.report.figures.breakdown import breakdown_figure
+from twin.report.figures.breakdown_bars import breakdown_figure
 from twin.report.figures.map import map_figure
 from twin.report.figures.stack import Panel, stacked
 

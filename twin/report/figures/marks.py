@@ -10,7 +10,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, NullLocator
 
-from twin.arrays import Floats, Ints
+from twin.core.arrays import Floats, Ints
 from twin.report.analysis.columns import Column, runs_of
 from twin.report.analysis.findings import Findings
 from twin.report.analysis.story import ROUTINE, THEMES, Entry, highlights

@@ -9,11 +9,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
-from twin.arrays import Floats
+from twin.core.arrays import Floats
 from twin.report.canvas import SMALL_PT, add_legend, new_figure, style_axes
 from twin.report.style import FAINT, MUTED, PALETTE, colour, line_style, matplotlib_text
 from twin.report.wording import prefix_for
-from twin.studies.folder import Study
+from twin.studies.execution.study_folder import Study
 
 WIDTH_IN = 10.5
 ALARM = PALETTE[5]

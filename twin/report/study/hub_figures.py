@@ -9,11 +9,11 @@ from matplotlib.patheffects import withStroke
 
 from twin.report.canvas import SMALL_PT, TEXT_PT, add_legend, new_figure, style_axes
 from twin.report.study.comparison_figures import ALARM, WIDTH_IN, is_wide, logarithmic
-from twin.report.study.sizing import NOUNS, budget, with_stops
+from twin.report.study.sizing_text import NOUNS, budget, with_stops
 from twin.report.style import INK, MUTED, colour, line_style, matplotlib_text
 from twin.report.wording import prefix_for
-from twin.studies.folder import PRESENT, Study
-from twin.studies.sizing import BUDGETS, FRESH, SEARCH
+from twin.studies.execution.study_folder import PRESENT, Study
+from twin.studies.sizing.least_budget import BUDGETS, FRESH, SEARCH
 
 _BANDS, _MOST_NAMED = 12, 12
 _HALO = [withStroke(linewidth=2.5, foreground="white")]

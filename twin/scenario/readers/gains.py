@@ -5,14 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from twin import units
-from twin.arrays import Floats
-from twin.scenario.inputs import GainsFile
-from twin.scenario.readers.files import File
+from twin.core import units
+from twin.core.arrays import Floats
 from twin.scenario.readers.headings import IDS, TIMES, Column, bare, split_unit
+from twin.scenario.readers.input_files import File
 from twin.scenario.readers.table import Table
 from twin.scenario.readers.table_file import Layout, read_table
 from twin.scenario.readers.times import read_times
+from twin.scenario.schema.inputs import GainsFile
 
 _VOCABULARY = {
     "t": TIMES,

@@ -8,15 +8,15 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from twin.arrays import Floats
-from twin.errors import InputError
-from twin.scenario.inputs import MappedFile
+from twin.core.arrays import Floats
+from twin.core.errors import InputError
+from twin.core.units import spelled_as_name
 from twin.scenario.problems import Place
 from twin.scenario.readers.headings import IDS, Vocabulary, bare, match_columns, unmatched
 from twin.scenario.readers.table import Table
 from twin.scenario.readers.workbook import Cell
+from twin.scenario.schema.inputs import MappedFile
 from twin.scenario.tree import check_marks, too_deep
-from twin.units import spelled_as_name
 
 Spec = TypeVar("Spec", bound=MappedFile)
 

@@ -3,7 +3,7 @@
 import re
 from typing import TYPE_CHECKING
 
-from twin import limits
+from twin.core import limits
 from twin.scenario.problems import Place
 
 if TYPE_CHECKING:

@@ -6,20 +6,20 @@ from typing import Any
 
 import numpy as np
 
-from twin import units
-from twin.arrays import Floats
-from twin.scenario.inputs import TrackFile
+from twin.core import units
+from twin.core.arrays import Floats
 from twin.scenario.problems import Place
 from twin.scenario.readers import mobility
-from twin.scenario.readers.files import File
 from twin.scenario.readers.geojson import as_cell, as_table, is_json, read_features
 from twin.scenario.readers.gpx import is_xml, parse_gpx
 from twin.scenario.readers.headings import IDS, POSITIONS, TIMES, Column
+from twin.scenario.readers.input_files import File
 from twin.scenario.readers.positions import NEEDS, has_position, read_positions
 from twin.scenario.readers.table import Table
 from twin.scenario.readers.table_file import Layout, read_table
 from twin.scenario.readers.times import Times, read_times
 from twin.scenario.readers.workbook import is_workbook
+from twin.scenario.schema.inputs import TrackFile
 
 _VOCABULARY = {"t": TIMES, "date": ("date", "day", "datum"), "id": IDS, "fix": ("fixtype",)}
 _LEAST_FIX = 2

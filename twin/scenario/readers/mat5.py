@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from twin import limits
+from twin.core import limits
 
 HEADER_BYTES = 128
 _NUMBERS = {

@@ -14,11 +14,11 @@ import numpy as np
 from numpy.lib import format as npy
 from numpy.typing import NDArray
 
-from twin import limits
-from twin.arrays import Floats
-from twin.errors import InputError
+from twin.core import limits
+from twin.core.arrays import Floats
+from twin.core.errors import InputError
 from twin.scenario.problems import Place
-from twin.scenario.readers.files import Files
+from twin.scenario.readers.input_files import Files
 from twin.scenario.readers.mat5 import HEADER_BYTES, Mat5, TooLarge, Variable
 
 _NAMES = "ABQRW"

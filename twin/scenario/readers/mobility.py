@@ -6,9 +6,9 @@ from collections import defaultdict
 
 import numpy as np
 
-from twin import limits
-from twin.arrays import Floats
-from twin.numerals import is_plain
+from twin.core import limits
+from twin.core.arrays import Floats
+from twin.core.numerals import is_plain
 from twin.scenario.problems import Place
 
 JUMP_S = 1e-6

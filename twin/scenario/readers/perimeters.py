@@ -5,17 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from twin.arrays import Floats
-from twin.scenario.geography import Ground
-from twin.scenario.inputs import PerimeterFile
+from twin.core.arrays import Floats
+from twin.core.units import spelled_as_name
+from twin.scenario.geometry.geography import Ground
 from twin.scenario.problems import Place, listed, suggest
-from twin.scenario.readers.files import File
 from twin.scenario.readers.geojson import Feature, as_table, is_json, read_features
 from twin.scenario.readers.headings import TIMES
+from twin.scenario.readers.input_files import File
 from twin.scenario.readers.table import is_missing
 from twin.scenario.readers.times import read_times
 from twin.scenario.readers.workbook import is_workbook
-from twin.units import spelled_as_name
+from twin.scenario.schema.inputs import PerimeterFile
 
 # After the usual names, those of the US interagency perimeters, old and new.
 _TIME_NAMES = (

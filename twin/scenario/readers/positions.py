@@ -7,11 +7,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from twin import units
-from twin.arrays import Floats
-from twin.scenario.inputs import MappedFile
+from twin.core import units
+from twin.core.arrays import Floats
 from twin.scenario.readers.headings import Column, bare
 from twin.scenario.readers.table import Table, is_missing
+from twin.scenario.schema.inputs import MappedFile
 
 NEEDS = "x and y, or lat and lon"
 # MAVLink, PX4 and ArduPilot count in 1e-7 degree; Garmin in 2^-31 half turns.

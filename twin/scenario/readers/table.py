@@ -8,12 +8,12 @@ from functools import cached_property
 
 import numpy as np
 
-from twin.errors import InputError
-from twin.numerals import AmbiguousNumber, DecimalMark, decimal_mark, is_plain, split_number
+from twin.core.errors import InputError
+from twin.core.numerals import AmbiguousNumber, DecimalMark, decimal_mark, is_plain, split_number
+from twin.core.units import Dimension, spelled_as_name
 from twin.scenario.problems import Place
 from twin.scenario.readers.headings import Column
 from twin.scenario.readers.workbook import Cell
-from twin.units import Dimension, spelled_as_name
 
 _MISSING = frozenset(("", "na", "n/a", "#n/a", "nan", "-nan", "null", "none", "-", "–", "--", "?"))
 _WORD_COLUMNS = ("id", "tags", "date")

@@ -7,11 +7,9 @@ from dataclasses import dataclass
 from functools import partial
 from itertools import chain, islice
 
-from twin import limits
-from twin.numerals import tidy
-from twin.scenario.inputs import TableFile
+from twin.core import limits
+from twin.core.numerals import tidy
 from twin.scenario.problems import Place, listed
-from twin.scenario.readers.files import File
 from twin.scenario.readers.headings import (
     UNIT_WORDS,
     Column,
@@ -20,8 +18,10 @@ from twin.scenario.readers.headings import (
     match_columns,
     unmatched,
 )
+from twin.scenario.readers.input_files import File
 from twin.scenario.readers.table import Table, as_text
 from twin.scenario.readers.workbook import Cell, Row, is_workbook, sheets, too_many_rows
+from twin.scenario.schema.inputs import TableFile
 
 _HEADER_WITHIN_ROWS = 100
 _LONGEST_LINE = 100_000

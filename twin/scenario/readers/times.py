@@ -9,12 +9,12 @@ from decimal import Decimal
 
 import numpy as np
 
-from twin import units
-from twin.arrays import Floats
-from twin.errors import InputError
-from twin.scenario.inputs import TimedFile
+from twin.core import units
+from twin.core.arrays import Floats
+from twin.core.errors import InputError
 from twin.scenario.readers.headings import Column, bare
 from twin.scenario.readers.table import Table, as_text, is_missing
+from twin.scenario.schema.inputs import TimedFile
 
 _DAY_S = 86_400
 _CLOCK_FROM_S = 3_600

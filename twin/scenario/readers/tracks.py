@@ -4,16 +4,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from twin import limits
-from twin.arrays import Bools, Floats
-from twin.scenario.geography import Ground
-from twin.scenario.inputs import TrackFile
+from twin.core import limits
+from twin.core.arrays import Bools, Floats
+from twin.core.units import spelled_as_name
+from twin.scenario.geometry.geography import Ground
 from twin.scenario.problems import Place, listed, suggest
 from twin.scenario.readers import mobility
-from twin.scenario.readers.files import File
+from twin.scenario.readers.input_files import File
 from twin.scenario.readers.logs import Log, read_logs
-from twin.scenario.shapes import as_index
-from twin.units import spelled_as_name
+from twin.scenario.schema.inputs import TrackFile
+from twin.scenario.schema.shapes import as_index
 
 # Outside these speeds, times with no stated unit are probably not seconds.
 _CREEP_M_PER_S, _CREEP_STEP_S, _RUSH_M_PER_S = 0.1, 10, 500

@@ -9,11 +9,11 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from twin import limits
-from twin.errors import InputError
+from twin.core import limits
+from twin.core.errors import InputError
+from twin.core.units import spelled_as_name
 from twin.scenario.problems import suggest
-from twin.scenario.readers.files import File, too_large
-from twin.units import spelled_as_name
+from twin.scenario.readers.input_files import File, too_large
 
 Cell = str | float
 """A float only where the file itself says that the cell is a number."""

@@ -10,7 +10,7 @@ from typing import Any
 
 import yaml
 
-from twin import limits
+from twin.core import limits
 from twin.scenario.problems import Place
 from twin.scenario.tree import Items, Keys, check_marks, place_of, too_deep, too_many_values
 

@@ -4,11 +4,11 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
+from twin.core.section import Section
+from twin.core.units import Count, Metres, Name, Number, Point, Seconds, Text
 from twin.scenario.schema.area import Area
 from twin.scenario.schema.movement import MOVEMENTS, Movable, Span, Speed
 from twin.scenario.schema.nodes import Sensor
-from twin.section import Section
-from twin.units import Count, Metres, Name, Number, Point, Seconds, Text
 
 Chance = Annotated[Number, Field(ge=0, le=1)]
 

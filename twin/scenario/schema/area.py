@@ -4,8 +4,8 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from twin.section import Section
-from twin.units import Metres, Point
+from twin.core.section import Section
+from twin.core.units import Metres, Point
 
 Ring = Annotated[tuple[Point, ...], Field(min_length=3)]
 

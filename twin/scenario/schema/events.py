@@ -4,11 +4,11 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
+from twin.core.section import Section
+from twin.core.units import Count, Name, PerSecond, Seconds, Text
 from twin.scenario.schema.actions import Chance, Disturb, Drop, Group, Move, Ramp
 from twin.scenario.schema.movement import Span
 from twin.scenario.schema.nodes import Actuator
-from twin.section import Section
-from twin.units import Count, Name, PerSecond, Seconds, Text
 
 ANY_NODE = "any"
 ACTIONS = (

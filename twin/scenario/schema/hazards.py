@@ -5,11 +5,11 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
+from twin.core.section import Section
+from twin.core.units import Degrees, Metres, MetresPerSecond, Name, Number, Point
 from twin.scenario.schema.area import Ring
-from twin.scenario.schema.channel import Loss
+from twin.scenario.schema.channel_spec import Loss
 from twin.scenario.schema.movement import Span
-from twin.section import Section
-from twin.units import Degrees, Metres, MetresPerSecond, Name, Number, Point
 
 
 class Circle(Section):

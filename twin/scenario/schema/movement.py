@@ -5,10 +5,10 @@ from typing import Annotated, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from twin.limits import MAX_WAYPOINTS
+from twin.core.limits import MAX_WAYPOINTS
+from twin.core.section import Section
+from twin.core.units import Metres, MetresPerSecond, Point, Seconds
 from twin.scenario.schema.area import Area
-from twin.section import Section
-from twin.units import Metres, MetresPerSecond, Point, Seconds
 
 Speed = Annotated[MetresPerSecond, Field(gt=0)]
 Span = Annotated[Seconds, Field(ge=0)]

@@ -4,10 +4,10 @@ from typing import Annotated
 
 from pydantic import Field
 
+from twin.core.section import Section
+from twin.core.units import Hertz, Joules, Metres, Name, Number, Point, Seconds, Watts
 from twin.scenario.schema.movement import Movable, Span
-from twin.scenario.schema.plant import PlantSpec
-from twin.section import Section
-from twin.units import Hertz, Joules, Metres, Name, Number, Point, Seconds, Watts
+from twin.scenario.schema.plant_spec import PlantSpec
 
 HUB_ID = "hub"
 

@@ -4,15 +4,15 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from twin.control.settings import LinkSettings
+from twin.control.link_settings import LinkSettings
+from twin.core.section import Section
+from twin.core.units import Count, Degrees, Metres, Seconds, Text
 from twin.orchestration.settings import OrchestratorSettings
-from twin.scenario.schema.channel import Channel
+from twin.scenario.schema.channel_spec import Channel
 from twin.scenario.schema.events import Event
 from twin.scenario.schema.hazards import Hazard
 from twin.scenario.schema.movement import Span
 from twin.scenario.schema.nodes import Actuator, Hub, Sensor
-from twin.section import Section
-from twin.units import Count, Degrees, Metres, Seconds, Text
 
 Phase = Annotated[Seconds, Field(ge=1e-6)]
 

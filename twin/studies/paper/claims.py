@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from twin.arrays import Floats
+from twin.core.arrays import Floats
+from twin.studies.paper.claim_wording import at_ends, counted, signed, with_interval
+from twin.studies.paper.experiments import Results
 from twin.studies.paper.fixed import tightness_plant
-from twin.studies.paper.run import Results
 from twin.studies.paper.schemes import LOAC, OPTIMUM, PAIRING_SCHEMES, RATE_SCHEMES
 from twin.studies.paper.statistics import ALIKE, FEW, Contrast, Median, costs, share_exceeds
 from twin.studies.paper.sweep import Sweep
 from twin.studies.paper.verdicts import Check, Claim, both, either, negated
-from twin.studies.paper.wording import at_ends, counted, signed, with_interval
 
 # The paper's words as numbers: "near" or "saturates" is within the first, "markedly" is beyond the
 # second, and a loss has converged once it has made the third part of its whole fall.

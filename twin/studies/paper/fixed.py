@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from twin.control.matrix_plant import MatrixPlant
+from twin.control.plants.matrix_plant import MatrixPlant
 from twin.studies.paper.setup import Setup
 
 _RATES_BITS = np.arange(10, 161) / 20

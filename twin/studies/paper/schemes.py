@@ -9,12 +9,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from twin.engine.snapshots import snapshot_at_start
+from twin.core.random_streams import stream
+from twin.engine.processes.snapshots import snapshot_at_start
 from twin.orchestration.critic import Critic
-from twin.orchestration.registry import build_policy
+from twin.orchestration.policies.registry import build_policy
 from twin.orchestration.settings import OrchestratorSettings
 from twin.orchestration.snapshot import UNPAIRED, Snapshot
-from twin.randomness import stream
 from twin.scenario.loader import load
 from twin.studies.paper.setup import SIDE_M, Setup
 
@@ -42,10 +42,10 @@ def judge_actor(setup: Setup, bandwidth_mhz: float, actor_path: Path) -> pd.Data
 
     A draw in which no candidate is feasible is lost, as under ``rescue: false``.
     """
-    from twin.orchestration.learning import actor_file
-    from twin.orchestration.learning.actor import Actor
-    from twin.orchestration.learning.loac import printed_pairs
-    from twin.orchestration.learning.sampling import draw_pairings
+    from twin.orchestration.policies.learning import actor_file
+    from twin.orchestration.policies.learning.actor import Actor
+    from twin.orchestration.policies.learning.loac import printed_pairs
+    from twin.orchestration.policies.learning.sampling import draw_pairings
 
     learning, rows = setup.learning, []
     actor = Actor(actor_file.load(actor_path, LOAC), learning.replay_size)

@@ -5,14 +5,14 @@ import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
-from twin.engine.snapshots import snapshot_at_start
-from twin.orchestration.learning.settings import COLD, Hyperparameters
+from twin.core.version import __version__
+from twin.engine.processes.snapshots import snapshot_at_start
+from twin.orchestration.policies.learning.learning_settings import COLD, Hyperparameters
 from twin.orchestration.settings import OrchestratorSettings
 from twin.orchestration.snapshot import Snapshot
-from twin.scenario.dump import to_yaml
 from twin.scenario.loader import load
+from twin.scenario.loading.dump import to_yaml
 from twin.scenario.schema.scenario import Scenario
-from twin.version import __version__
 
 # Training starts at this channel draw, so that no actor is judged on a draw that it has seen.
 FIRST_TRAINING_DRAW = 1000

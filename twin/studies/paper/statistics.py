@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 from scipy.stats import binom, binomtest
 
-from twin.arrays import Floats
+from twin.core.arrays import Floats
 from twin.studies.intervals import CONFIDENCE, mean_interval
 from twin.studies.paper.verdicts import Check, above, both
 

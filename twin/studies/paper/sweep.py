@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 import pandas as pd
 
-from twin.arrays import Floats
+from twin.core.arrays import Floats
 from twin.studies.paper.schemes import LOAC, OPTIMUM, RATE_SCHEMES
 from twin.studies.paper.statistics import Contrast
 from twin.studies.paper.verdicts import Check

@@ -1,0 +1,76 @@
+"""`twin size`."""
+
+from typing import Annotated
+
+import typer
+
+from twin.cli.common_options import Changes, NoReport, ScenarioName
+from twin.cli.study_options import Scheduler, StudyOut, Warmup, Workers, carry_out
+
+
+def size(
+    scenario: ScenarioName,
+    find: Annotated[
+        list[str],
+        typer.Option(
+            metavar="KEY",
+            help="hub.bandwidth, hub.cpu or hub.downlink_power. Give two for their frontier.",
+        ),
+    ],
+    availability: Annotated[
+        str, typer.Option(metavar="SHARE", help="The least mean availability.")
+    ] = "0.99",
+    max_cost: Annotated[
+        str | None, typer.Option(metavar="C", help="The greatest mean realized cost.")
+    ] = None,
+    max_incidents: Annotated[
+        str | None,
+        typer.Option(
+            metavar="N", help="The most safety stops in a run, on average. Default: no limit."
+        ),
+    ] = None,
+    confidence: Annotated[
+        str, typer.Option(metavar="SHARE", help="How sure the answer must be.")
+    ] = "0.95",
+    tolerance: Annotated[
+        str, typer.Option(metavar="SHARE", help="How finely to search.")
+    ] = "0.005",
+    seeds: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="Runs of each trial. Default: as the target needs."),
+    ] = None,
+    points: Annotated[int, typer.Option(metavar="N", help="Points on a frontier.")] = 6,
+    changes: Changes = None,
+    warmup: Warmup = "0",
+    out: StudyOut = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    no_report: NoReport = False,
+) -> None:
+    """Find the least bandwidth, CPU or downlink power that meets a target."""
+    from twin import study_api
+    from twin.scenario.loading.overrides import parse_assignments
+
+    carry_out(
+        lambda folder, progress: study_api.size(
+            scenario,
+            find,
+            availability,
+            folder,
+            max_cost=max_cost,
+            max_incidents=max_incidents,
+            confidence=confidence,
+            tolerance=tolerance,
+            seeds=seeds,
+            points=points,
+            changes=parse_assignments(changes or []),
+            warmup=warmup,
+            workers=workers,
+            scheduler=scheduler,
+            progress=progress,
+        ),
+        out,
+        scenario,
+        "size",
+        no_report,
+    )

@@ -1,0 +1,1 @@
+"""One closed loop: its kernel, and the curves that it is planned on."""

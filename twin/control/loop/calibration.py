@@ -1,0 +1,163 @@
+"""Measures the cost that a coder really attains on a plant and link, at a range of rates."""
+
+import math
+from functools import lru_cache, partial
+
+import numpy as np
+
+from twin.control.cost_curve import CostCurve
+from twin.control.link_settings import LinkSettings
+from twin.control.loop.fitting import Points, fit_curve
+from twin.control.loop.loop_kernel import LoopKernel
+from twin.control.loop.loss import exact_lossy_curve, mean_square_bits
+from twin.control.plants.paper_plant import PaperPlant
+from twin.control.plants.plant import SAFETY_FACTOR, Distribution, Plant
+from twin.control.rate_cost.stored_curves import Arrays, remembered
+from twin.core.arrays import Floats
+
+# Rates are tried downward from this many spare bits a state, until the loop is no longer held.
+_TOP_BITS_PER_STATE = 4
+_LEAST_BITS_PER_STATE = 1e-3
+_RATE_STEP = math.sqrt(2)
+_BISECTIONS = 4
+_WORST_COST = SAFETY_FACTOR / 10
+# Each trial simulates about this many state values; rare runs of losses need more.
+_SAMPLES = 120_000
+_CYCLES = (600, 20_000)
+_LOSS_FACTOR = 5
+_CHUNK_CYCLES = 2000
+# Misses count relative to the cost above the floor, down to this share of the floor.
+_RESOLUTION = 0.1
+_POLES = 40
+_POLE_REACH = 10
+
+
+def calibrated_curve(plant: Plant, link: LinkSettings, safety_limit: float | None) -> CostCurve:
+    """The mean cost against the rate, down to where the loop begins to pass its safety limit.
+
+    A limit of None is the default one. The curve is the same for every run: it has its own noise,
+    and ignores what the seed sets in a plant.
+    """
+    # Two digits, so that a ramp of the limit or of the noise does not calibrate at every step.
+    factor = float(f"{safety_limit / plant.floor_cost:.2g}") if safety_limit else SAFETY_FACTOR
+    if link.coder != "trellis":
+        link = link.model_copy(update={"effort": LinkSettings().effort})
+    if not isinstance(plant, PaperPlant):
+        return _calibrate(plant, link, factor)
+    unit_plant = _unit_plant(plant.states, plant.entropy_bits, plant.distribution)
+    unit = _calibrate(unit_plant, link, factor)
+    noise = plant.noise_variance
+    scales = tuple(scale * noise for scale in unit.scales)
+    return CostCurve(unit.floor * noise, unit.min_bits, scales, unit.slopes)
+
+
+@lru_cache(maxsize=1024)
+def _unit_plant(states: int, entropy_bits: float, distribution: Distribution) -> Plant:
+    return PaperPlant(states, entropy_bits, 1.0, distribution)
+
+
+@lru_cache(maxsize=1024)
+def _calibrate(plant: Plant, link: LinkSettings, safety_factor: float) -> CostCurve:
+    key = f"{plant.fingerprint} {link.model_dump_json()} {safety_factor}".encode()
+    found = remembered("calibration", key, lambda: _measure(plant, link, safety_factor))
+    unsafe, exact = float(found["unsafe"]), exact_lossy_curve(plant, link)
+    if exact is not None and unsafe <= exact.min_bits:
+        return exact
+    rates, costs, floor = found["rates"], found["costs"], plant.floor_cost
+    points = Points(rates, costs, costs - floor + _RESOLUTION * floor)
+    span = rates.min() - plant.stabilising_bits
+    poles = rates.min() - span * np.geomspace(1e-3, 1, _POLES)
+    if math.isfinite(plant.achievable_cost(0.0)):
+        poles = np.append(poles, -np.geomspace(1e-3, 30, _POLES) * plant.states)
+    curve = fit_curve(plant.states, points, floor, poles, not link.is_perfect)
+    unsafe = max(unsafe, _lost_below(plant, link))
+    if unsafe <= curve.min_bits:
+        return curve
+    # Incidents begin a little before the mean cost diverges. With the pole moved up to there, the
+    # curve has to overstate the cost nearby, which must not drag the rest of it down.
+    leeway = 1 + (_POLE_REACH * (unsafe - curve.min_bits) / (rates - unsafe)) ** 2
+    points = points._replace(errors=points.errors * leeway)
+    return fit_curve(plant.states, points, floor, [unsafe], not link.is_perfect)
+
+
+def _lost_below(plant: Plant, link: LinkSettings) -> float:
+    """The rate up to which losses make the mean cost infinite, through runs too rare to simulate.
+
+    Where they do so at every rate, the loop is served with a warning, and this sets no limit.
+    """
+    bits = mean_square_bits(plant, link)
+    return bits if link.loss_chain[0] and 0 < bits < math.inf else -math.inf
+
+
+def _measure(plant: Plant, link: LinkSettings, safety_factor: float) -> Arrays:
+    """The costs at rates that hold the loop, and the highest rate that is too low to."""
+    trial = _Trial(plant, link, safety_factor * plant.floor_cost)
+    exact, lost_below = exact_lossy_curve(plant, link), _lost_below(plant, link)
+    margin = float(_TOP_BITS_PER_STATE * max(plant.states, 4))
+    margin = max(margin, 2 * (lost_below - plant.stabilising_bits))
+    top = plant.stabilising_bits + margin
+    best_cost, best_incidents = trial.run(top)
+    held = {top: best_cost}
+    # Some incidents may be the link's doing, at any rate.
+    allowed = 2 * best_incidents + (2 if link.loss_chain[0] else 0)
+
+    def holds(rate: float) -> bool:
+        if rate <= lost_below:
+            return False
+        cost, incidents = trial.run(rate, allowed)
+        if incidents <= allowed and (exact is not None or cost < _WORST_COST * best_cost):
+            held[rate] = cost
+        return rate in held
+
+    failed = -math.inf
+    while (margin := margin / _RATE_STEP) > _LEAST_BITS_PER_STATE * plant.states:
+        if not holds(plant.stabilising_bits + margin):
+            failed = plant.stabilising_bits + margin
+            for _ in range(_BISECTIONS):
+                if not holds(middle := (failed + min(held)) / 2):
+                    failed = middle
+            break
+    if exact is not None:
+        held = {rate: exact.cost(rate) for rate in held}
+    elif best_incidents:
+        # A loop that keeps restarting from rest seems cheaper than any coder could make it.
+        least = partial(plant.achievable_cost, delay=link.delay)
+        held = {rate: max(cost, least(rate)) for rate, cost in held.items()}
+    return {
+        "rates": np.array(list(held)),
+        "costs": np.array(list(held.values())),
+        "unsafe": np.array(-math.inf if best_incidents else failed),
+    }
+
+
+class _Trial:
+    """Runs a loop from rest, with the same noise and losses at every rate."""
+
+    def __init__(self, plant: Plant, link: LinkSettings, safety_limit: float) -> None:
+        self._rig = LoopKernel(plant, link, 0, "calibration")
+        self._limit = safety_limit
+        self._floor = plant.floor_cost
+        self._cycles = int(np.clip(_SAMPLES / plant.states, *_CYCLES))
+        self._cycles *= _LOSS_FACTOR if link.loss_chain[0] else 1
+        self._warm_up = self._cycles // 10 + link.delay
+        given = plant.matrices
+        self._K, self._curvature = given["K"], given["R"] + given["B"].T @ given["S"] @ given["B"]
+
+    def run(self, rate: float, allowed_incidents: float = math.inf) -> tuple[float, int]:
+        """The mean cost and the number of incidents; it gives up after too many of them."""
+        rig, now, incidents = self._rig, 0, 0
+        rig.rest()
+        regrets: list[Floats] = []
+        while now < self._warm_up + self._cycles and incidents <= allowed_incidents:
+            cycles = min(_CHUNK_CYCLES, self._warm_up + self._cycles - now)
+            log = rig.new_log(cycles)
+            done, _, _, incident = rig.run(now, cycles, rate, self._limit, log)
+            # Over time the cost is the floor plus this, which is far less noisy than the cost.
+            miss = log.command[:done] + log.state[:done] @ self._K.T
+            regrets.append(np.minimum(((miss @ self._curvature) * miss).sum(axis=1), self._limit))
+            now += done
+            if incident:
+                incidents += 1
+                rig.rest()
+        settled = np.concatenate(regrets)[min(self._warm_up, now - 1) :]
+        return self._floor + float(settled.mean()), incidents

@@ -1,0 +1,142 @@
+"""One closed loop through a mission: served, left open, stopped at its safety limit, restarted."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from twin.control.link_settings import LinkSettings
+from twin.control.loop.cycles import Log
+from twin.control.loop.loop_kernel import LoopKernel
+from twin.control.loop.outage import outage_cost
+from twin.control.plants.plant import Plant
+from twin.core.arrays import Floats, State
+from twin.core.errors import InputError
+from twin.core.limits import MAX_MAGNITUDE
+from twin.core.random_streams import stream
+
+
+@dataclass(frozen=True, eq=False)
+class Stretch:
+    """Consecutive cycles in one state."""
+
+    cycles: int
+    state: Literal["served", "open_loop", "stopped"]
+    realized_cost: float
+    """The mean of xᵀQx + uᵀRu over the simulated states; NaN when stopped."""
+    expected_cost: float
+    """Its mean by the covariance recursion; NaN when stopped or under a real coder."""
+    incident: bool = False
+    """Whether the last cycle passed the safety limit."""
+    trace: Log | None = None
+    """Each cycle's cost, bits, state and more, if asked for. Stopped cycles have NaN costs."""
+
+
+class Loop:
+    """A plant, its coder, estimator and regulator. It starts from rest."""
+
+    def __init__(
+        self,
+        plant: Plant,
+        link: LinkSettings,
+        seed: int,
+        actuator_id: str,
+        safety_limit: float,
+        restart_cycles: int,
+    ) -> None:
+        self._seed, self._id = seed, actuator_id
+        self._rig = LoopKernel(plant, link, seed, actuator_id)
+        self._safety_limit, self._restart_cycles = float(safety_limit), restart_cycles
+        self._stopped_at: int | None = None
+        self._kicks = 0
+
+    def advance(
+        self, start_cycle: int, cycles: int, cner_bits: float | None, trace: bool = False
+    ) -> list[Stretch]:
+        """Step ``cycles`` cycles at one CNER, or unserved if that is None."""
+        rate = None if cner_bits is None else min(max(float(cner_bits), 0.0), MAX_MAGNITUDE)
+        now, end = int(start_cycle), int(start_cycle + cycles)
+        stretches = []
+        while now < end:
+            if self._stopped_at is not None:
+                restart = end if rate is None else self._stopped_at + self._restart_cycles
+                if restart > now:
+                    stretches.append(self._wait(min(restart, end) - now, trace))
+                    now += stretches[-1].cycles
+                    continue
+                self._stopped_at = None
+            stretches.append(self._run(now, end - now, rate, trace))
+            now += stretches[-1].cycles
+        return stretches
+
+    def disturb(self, kick: ArrayLike) -> None:
+        """Add a vector to the state, or a random one of a given length. A stopped plant is held."""
+        states = self._rig.plant.states
+        vector = np.array(kick, dtype=float)
+        if vector.shape not in ((), (states,)) or not (np.abs(vector) <= MAX_MAGNITUDE).all():
+            raise InputError(
+                f"a kick to {self._id} must be one length or {states} numbers, one for each "
+                f"state, none beyond {MAX_MAGNITUDE:g}"
+            )
+        variances: Floats = vector**2
+        if not vector.ndim:
+            variances = np.full(states, variances / states)
+            direction = stream(self._seed, "kick", self._id, self._kicks).normal(size=states)
+            vector = vector * direction / np.linalg.norm(direction)
+        self._kicks += 1
+        if self._stopped_at is None:
+            self._rig.kick(vector, variances)
+
+    def reconfigure(
+        self, plant: Plant, link: LinkSettings, safety_limit: float, restart_cycles: int
+    ) -> None:
+        """Change the loop mid-run. A plant with another number of states starts from rest."""
+        self._safety_limit, self._restart_cycles = float(safety_limit), restart_cycles
+        old = self._rig
+        if (plant.fingerprint, link) != (old.plant.fingerprint, old.link):
+            self._rig = LoopKernel(plant, link, self._seed, self._id)
+            if plant.states == old.plant.states and self._stopped_at is None:
+                self._rig.take_over(old)
+
+    def outage_cost(self, cycles: int, cner_bits: float) -> float:
+        """The expected extra cost, in all, of that many unserved cycles and of the recovery. It is
+        at most what a safety stop over the same cycles would be charged."""
+        if cycles <= 0:
+            return 0.0
+        rig = self._rig
+        extra = outage_cost(rig.plant, rig.link, int(cycles), cner_bits, self._safety_limit)
+        return min(extra, self._safety_limit * (cycles + self._restart_cycles + 1))
+
+    def state(self) -> State:
+        arrays = {name: array.copy() for name, array in self._rig.arrays().items()}
+        return {"stopped_at": self._stopped_at, "kicks": self._kicks, "arrays": arrays}
+
+    def restore(self, state: State) -> None:
+        """Continue from ``state``, which came from a loop with the same plant and link."""
+        self._stopped_at, self._kicks = state["stopped_at"], state["kicks"]
+        self._rig.load(state["arrays"])
+
+    def _run(self, start: int, cycles: int, rate: float | None, trace: bool) -> Stretch:
+        rig = self._rig
+        log = rig.new_log(cycles, rate or 0.0) if trace else None
+        done, realized, expected, incident = rig.run(start, cycles, rate, self._safety_limit, log)
+        if incident:
+            self._stopped_at = start + done
+            rig.rest()
+            log = log and Log._make(column[:done].copy() for column in log)
+        return Stretch(
+            done,
+            "open_loop" if rate is None else "served",
+            realized / done,
+            expected / done if rig.is_ideal else math.nan,
+            incident,
+            log,
+        )
+
+    def _wait(self, cycles: int, trace: bool) -> Stretch:
+        log = self._rig.new_log(cycles) if trace else None
+        if log:
+            log.cost[:] = log.state[:] = log.command[:] = math.nan
+        return Stretch(cycles, "stopped", math.nan, math.nan, trace=log)

@@ -1,0 +1,69 @@
+"""Fits a cost curve of the critic's form to costs at a few rates."""
+
+import math
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, NamedTuple, cast
+
+import numpy as np
+from scipy.optimize import nnls
+
+from twin.control.cost_curve import CostCurve
+from twin.control.plants.plant import SAFETY_FACTOR, Plant
+from twin.core.arrays import Floats
+
+if TYPE_CHECKING:
+    from twin.control.plants.matrix_plant import MatrixPlant
+
+_SLOPES_PER_OCTAVE = 2
+_STEEPEST = 2
+_POINTS = 120
+_NEAREST = 1e-5
+_NEGLIGIBLE = 1e-15
+# Errors count relative to the cost above the floor, down to this share of the floor.
+_EXACT_RESOLUTION = 1e-3
+
+
+class Points(NamedTuple):
+    rates: Floats
+    costs: Floats
+    errors: Floats
+    """What a miss at each point is measured against."""
+
+
+def fit_exact_curve(plant: Plant, delay: int) -> CostCurve:
+    """The exact curve of a plant given by matrices, up to the default safety limit."""
+    table = cast("MatrixPlant", plant).table(delay)
+    # A stable plant's curve is fitted from zero bits on, with its pole where the fit is best.
+    poles = [table.pole] if table.pole >= 0 else list(table.pole * np.geomspace(0.25, 16, 13))
+    start = max(table.pole, 0.0)
+    span = max(table.bits[-1] - start, 1.0)
+    rates = start + np.geomspace(_NEAREST * span, span, _POINTS)
+    costs = np.array([table.cost(rate) for rate in rates])
+    kept = costs < SAFETY_FACTOR * table.floor
+    # Where this form cannot follow the curve, it should give way at costs that nobody plans for.
+    errors = (costs - table.floor + _EXACT_RESOLUTION * table.floor) * costs
+    points = Points(rates[kept], costs[kept], errors[kept])
+    return fit_curve(plant.states, points, table.floor, poles)
+
+
+def fit_curve(
+    states: int, points: Points, floor: float, poles: Iterable[float], may_raise_floor: bool = False
+) -> CostCurve:
+    """The curve of least squared error among those with one of ``poles``, all below the points."""
+    rates, costs, errors = points
+
+    def fit(pole: float) -> tuple[float, CostCurve]:
+        # From a quarter of the bound's slope up to terms that have died out by the first point.
+        octaves = max(math.log2(_STEEPEST * states / (rates.min() - pole)), 3)
+        slopes = 2 / states * 2 ** np.arange(-2, octaves, 1 / _SLOPES_PER_OCTAVE)
+        exponents = np.minimum(np.outer(rates - pole, slopes) * math.log(2), 200)
+        terms = np.column_stack([1 / np.expm1(exponents), np.full(len(rates), may_raise_floor)])
+        terms /= errors[:, None]
+        sizes = np.maximum(np.linalg.norm(terms, axis=0), 1e-300)
+        solution, misfit = nnls(terms / sizes, (costs - floor) / errors, maxiter=100 * len(sizes))
+        *scales, lift = (solution / sizes).tolist()
+        used = [(scale, float(slope)) for scale, slope in zip(scales, slopes, strict=True) if scale]
+        used = used or [(_NEGLIGIBLE * floor, 2 / states)]
+        return misfit, CostCurve(floor + lift, float(pole), *zip(*used, strict=True))
+
+    return min(map(fit, poles), key=lambda fitted: fitted[0])[1]

@@ -1,0 +1,1 @@
+"""The plants, and the parts that each gives the cycle kernel."""

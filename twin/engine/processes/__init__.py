@@ -1,0 +1,1 @@
+"""What changes the world, and what follows from each change."""

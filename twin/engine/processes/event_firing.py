@@ -1,0 +1,60 @@
+"""One happening of a scripted event."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from twin.core.random_streams import stream
+from twin.engine.world.deployment import EventRecord, World, positions_at
+from twin.engine.world.node import Node
+from twin.scenario.geometry.areas import in_area
+from twin.scenario.schema.actions import Group
+from twin.scenario.schema.events import Event
+
+
+@dataclass
+class EventFiring:
+    """Which event, when, for the how-manyth time, and on whose account."""
+
+    world: World
+    event: Event
+    index: int
+    label: str
+    """Keys its random draws. Unlike the index, it survives edits elsewhere in the script."""
+    count: int
+    time_s: float
+    """The scripted time, from which movement counts; all else takes effect at ``cycle``."""
+    cycle: int
+    subject: str = ""
+    """The node that met the event's condition."""
+    note: str = ""
+
+    def draws(self, purpose: str, *keys: str) -> np.random.Generator:
+        return stream(self.world.scenario.seed, purpose, self.label, self.count, *keys)
+
+    def log(self, kind: str, node_id: str, detail: str) -> None:
+        """The note goes on the first row only."""
+        self.world.happenings.append(
+            EventRecord(self.cycle, kind, node_id, detail, self.note, True)
+        )
+        self.note = ""
+
+    def pick(self, group: Group, among: Iterable[Node[Any]]) -> list[Node[Any]]:
+        """The group's members. Each node draws its own lot, whoever else there is."""
+        nodes = [
+            node
+            for node in among
+            if (group.ids is None or node.id in group.ids)
+            and (group.tag is None or group.tag in getattr(node.spec, "tags", ()))
+        ]
+        if group.area is not None:
+            inside = in_area(group.area, positions_at(nodes, self.time_s))
+            nodes = [node for node, is_inside in zip(nodes, inside, strict=True) if is_inside]
+        if group.chance == 1 and group.count is None:
+            return nodes
+        lots = {node.id: self.draws("group", node.id).random() for node in nodes}
+        taken = sorted((lot, name) for name, lot in lots.items() if lot < group.chance)
+        names = {name for _, name in taken[: group.count]}
+        return [node for node in nodes if node.id in names]

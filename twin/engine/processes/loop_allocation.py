@@ -1,0 +1,91 @@
+"""One loop's part of a plan, by node id, so that it outlives the snapshot it was made for."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from twin.orchestration.allocation.packed_pairs import LIMITS
+from twin.orchestration.critic import attainable_bits
+from twin.orchestration.decision import Decision
+from twin.orchestration.snapshot import UNPAIRED, Snapshot
+
+# Stages whose limits differ by less than this part are equally tight.
+_TIE = 1e-6
+
+
+class LoopAllocation(NamedTuple):
+    """Without a sensor the loop is unserved, and ``cause`` says why."""
+
+    sensor: str = ""
+    cause: str = ""
+    bottleneck: str = ""
+    bandwidth_hz: float = 0.0
+    downlink_power_w: float = 0.0
+    cpu_hz: float = 0.0
+    cner_bits: float = 0.0
+
+
+Plan = dict[str, LoopAllocation]
+
+AWAITING_PLAN = LoopAllocation(cause="latency")
+
+
+def plan_of(snapshot: Snapshot, decision: Decision) -> Plan:
+    """A decision by actuator id."""
+    sensors = ["" if s == UNPAIRED else snapshot.sensor_ids[s] for s in decision.pairing.tolist()]
+    resources = (decision.bandwidth_hz, decision.downlink_power_w, decision.cpu_hz)
+    numbers = np.array([*resources, decision.cner_bits], dtype=float).tolist()
+    shares = map(LoopAllocation, sensors, decision.cause, decision.bottleneck, *numbers)
+    return dict(zip(snapshot.actuator_ids, shares, strict=True))
+
+
+def pairing_of(plan: Plan, snapshot: Snapshot) -> list[int]:
+    """A plan's sensors as indices into a later snapshot; UNPAIRED where one is gone."""
+    index = {sensor: row for row, sensor in enumerate(snapshot.sensor_ids)}
+    shares = (plan.get(actuator, AWAITING_PLAN) for actuator in snapshot.actuator_ids)
+    return [index.get(share.sensor, UNPAIRED) for share in shares]
+
+
+def delivered(plan: Plan, snapshot: Snapshot) -> Plan:
+    """What an older plan still gives: its own shares, over the channel as it is now.
+
+    The CNER is the least of the four limits, so it may be above the plan's as well as below. A
+    loop whose sensor is gone or out of range gets nothing. Where a budget has been cut, the shares
+    of it shrink in proportion, which uses up every loop's margin before any loop loses a bit.
+    """
+    shares = [plan.get(actuator, AWAITING_PLAN) for actuator in snapshot.actuator_ids]
+    pairing = np.array(
+        [
+            s if s != UNPAIRED and snapshot.in_range[s, k] else UNPAIRED
+            for k, s in enumerate(pairing_of(plan, snapshot))
+        ],
+        dtype=np.int64,
+    )
+    limits = np.zeros((len(LIMITS), len(shares)))
+    resources = np.array([share[3:6] for share in shares]).reshape(-1, 3).T * (pairing != UNPAIRED)
+    if (pairing != UNPAIRED).any():
+        hub = snapshot.budgets
+        budgets = (hub.bandwidth_hz, hub.downlink_power_w, hub.cpu_hz)
+        for used, budget in zip(resources, budgets, strict=True):
+            if used.sum() > budget:
+                used *= budget / used.sum()
+        limits = attainable_bits(snapshot, pairing, *resources)
+    cner_bits = limits.min(axis=0)
+    now = {}
+    for k, (actuator, share) in enumerate(zip(snapshot.actuator_ids, shares, strict=True)):
+        if cner_bits[k] > 0 or (pairing[k] != UNPAIRED and share.cner_bits == 0):
+            bottleneck = _bottleneck(share.bottleneck, limits[:, k].tolist())
+            now[actuator] = LoopAllocation._make(
+                [*share[:2], bottleneck, *resources[:, k].tolist(), float(cner_bits[k])]
+            )
+        else:
+            now[actuator] = AWAITING_PLAN if share.sensor else share
+    return now
+
+
+def _bottleneck(planned: str, limits: list[float]) -> str:
+    """The stage that limits a loop now. Among equally tight ones, the plan's prices decide."""
+    least = min(limits)
+    if limits[LIMITS.index(planned)] <= least * (1 + _TIE):
+        return planned
+    return LIMITS[limits.index(least)]

@@ -1,0 +1,101 @@
+"""All the loops: brought up to date whenever something is about to change for them."""
+
+import time
+from collections.abc import Collection, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from operator import attrgetter
+
+from twin.core.arrays import State
+from twin.engine.processes.loop_runner import LoopRunner
+from twin.engine.world.deployment import World
+from twin.records.recorder import Recorder
+
+# Below this much work in one step, waking another thread costs more than it saves.
+_WORTH_SHARING_S = 0.002
+
+
+class Loops:
+    """Keeps a runner for each actuator and passes what they leave to the recorder."""
+
+    def __init__(
+        self, world: World, recorder: Recorder, traced: Collection[str], threads: int
+    ) -> None:
+        self._world = world
+        self._recorder = recorder
+        self._traced = traced
+        self._threads = threads
+        self._pool = ThreadPoolExecutor(max(threads - 1, 1))
+        self._cycle = 0
+        self._work_per_cycle_s = 0.0
+        self.runners: dict[str, LoopRunner] = {}
+        self.follow_world()
+
+    def follow_world(self) -> None:
+        """Takes up actuators that have come, gone or changed at the present cycle."""
+        actuators = self._world.actuators
+        for gone in [name for name in self.runners if name not in actuators]:
+            self.runners[gone].close_row()
+            self._collect(self.runners.pop(gone))
+        for name, node in actuators.items():
+            if name in self.runners:
+                self.runners[name].follow(node.spec)
+            else:
+                traced = name in self._traced
+                self.runners[name] = LoopRunner(self._world, node.spec, self._cycle, traced)
+
+    def advance_to(self, cycle: int) -> None:
+        """Steps every loop to a boundary. How the work is split never changes a result."""
+        if (cycles := cycle - self._cycle) == 0:
+            return
+        runners = list(self.runners.values())
+        lanes = self._threads if self._work_per_cycle_s * cycles > _WORTH_SHARING_S else 1
+        started_s = time.perf_counter()
+        others = [self._pool.submit(_advance, runners[i::lanes], cycle) for i in range(1, lanes)]
+        _advance(runners[::lanes], cycle)
+        self._work_per_cycle_s = (time.perf_counter() - started_s) * lanes / cycles
+        for other in others:
+            other.result()
+        self._cycle = cycle
+        self.record()
+
+    def record(self) -> None:
+        """Hands over the finished rows, and the events so far in order of time."""
+        for runner in self.runners.values():
+            self._collect(runner)
+        world = self._world
+        # Later ones wait: the loops may yet have something earlier to report.
+        ready = [row for row in world.happenings if row.cycle <= self._cycle]
+        world.happenings = [row for row in world.happenings if row.cycle > self._cycle]
+        ready.sort(key=attrgetter("cycle"))
+        self._recorder.add("events", ((world.clock.time_s(at), *rest) for at, *rest in ready))
+
+    def _collect(self, runner: LoopRunner) -> None:
+        self._recorder.add("loops", runner.rows)
+        self._recorder.add("trace", runner.trace_rows)
+        self._world.happenings += runner.happenings
+        runner.rows, runner.trace_rows, runner.happenings = [], [], []
+
+    def finish(self, cycle: int) -> None:
+        """Runs every loop to the last boundary and ends its rows there."""
+        self.advance_to(cycle)
+        for runner in self.runners.values():
+            runner.close_row()
+        self.record()
+
+    def close(self) -> None:
+        self._pool.shutdown()
+
+    def state(self) -> State:
+        return {"cycle": self._cycle, "runners": [r.state() for r in self.runners.values()]}
+
+    def restore(self, state: State) -> None:
+        self._cycle = state["cycle"]
+        self.runners = {}
+        self.follow_world()
+        for runner, stored in zip(self.runners.values(), state["runners"], strict=True):
+            runner.restore(stored)
+
+
+def _advance(runners: Sequence[LoopRunner], cycle: int) -> None:
+    for runner in runners:
+        runner.advance_to(cycle)

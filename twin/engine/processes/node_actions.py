@@ -1,0 +1,154 @@
+"""What each scripted action does to the nodes."""
+
+from typing import Any
+
+import numpy as np
+
+from twin.core.arrays import State
+from twin.core.errors import InputError
+from twin.core.limits import MAX_NODES
+from twin.core.random_streams import stream
+from twin.engine.processes.agenda import Agenda
+from twin.engine.processes.event_firing import EventFiring
+from twin.engine.processes.loops import Loops
+from twin.engine.processes.parameters import Parameters
+from twin.engine.processes.sensor_failures import SensorFailures
+from twin.engine.world.deployment import TOPOLOGY, World
+from twin.engine.world.node import Node
+from twin.scenario.schema.actions import Disturb, Drop, Group, Move
+from twin.scenario.schema.movement import MOVEMENTS, Leg, Route
+from twin.scenario.schema.nodes import HUB_ID, Actuator, Sensor
+
+
+class Actions:
+    """A method for each action key. One whose node is absent at the time does nothing."""
+
+    def __init__(
+        self,
+        world: World,
+        loops: Loops,
+        wear: SensorFailures,
+        agenda: Agenda,
+        parameters: Parameters,
+    ) -> None:
+        self._world, self._loops, self._wear, self._agenda = world, loops, wear, agenda
+        self._parameters = parameters
+
+    def move(self, move: Move, now: EventFiring) -> None:
+        movement = {key: getattr(move, key) for key in MOVEMENTS}
+        how = next((f"starts its {key.replace('_', ' ')}" for key in movement if movement[key]), "")
+        if move.to is not None and move.speed is not None:
+            movement["route"] = Route(via=(Leg(to=move.to),), speed=move.speed)
+            how = f"heads for {_place(move.to)} at {move.speed:g} m/s"
+        for node in self._movers(move.group or Group(ids=(str(move.id),)), now):
+            here = node.position_m(now.time_s)
+            keys = movement | {"position": here}
+            if move.waypoints is not None and move.waypoints[0][0] > 0:
+                keys["waypoints"] = ((0.0, *here), *move.waypoints)
+            self._redirect(node, keys, now)
+            now.log("move", node.id, how)
+
+    def halt(self, group: Group, now: EventFiring) -> None:
+        for node in self._movers(group, now):
+            here = node.position_m(now.time_s)
+            keys = dict.fromkeys(MOVEMENTS) | {"position": here}
+            self._redirect(node, keys, now)
+            now.log("halt", node.id, f"stops at {_place(here)}")
+
+    def _redirect(self, node: Node[Any], keys: State, now: EventFiring) -> None:
+        self._parameters.end_movement_ramps(node.id)
+        self._world.set_moving(node, node.spec.model_copy(update=keys), now.time_s)
+
+    def _movers(self, group: Group, now: EventFiring) -> list[Node[Any]]:
+        """The hub moves only where it is named."""
+        world = self._world
+        hub = [world.hub] if HUB_ID in (group.ids or ()) else []
+        return now.pick(group, [*hub, *world.ground_nodes()])
+
+    def drop_sensor(self, drop: Drop, now: EventFiring) -> None:
+        target = self._world.find(drop.near or now.subject)
+        aim = drop.position or (None if target is None else target.position_m(now.time_s))
+        if aim is None:
+            return
+        keys = drop.model_dump(mode="json", include=set(Sensor.model_fields), exclude_none=True)
+        for number in range(now.count * drop.count + 1, (now.count + 1) * drop.count + 1):
+            name = f"{drop.id}-{number}" if now.event.repeats or drop.count > 1 else drop.id
+            miss_m = stream(self._world.scenario.seed, "scatter", name).normal(0, drop.scatter, 2)
+            sensor = keys | {"id": name, "position": np.add(aim, miss_m).tolist()}
+            if drop.descent > 0:
+                now.log("release", name, f"is released over {_place(aim)}")
+                self._agenda.add(now.time_s + drop.descent, now.index, "land", sensor)
+            else:
+                self.land(sensor, now)
+
+    def land(self, keys: State, now: EventFiring) -> None:
+        spec = Sensor.model_validate(keys)
+        if self._has_room_for(spec.id, now):
+            node = self._world.sensors[spec.id] = self._world.new_node(spec.id, spec, now.time_s)
+            self._wear.renew(node, now.cycle)
+            self._arrived("drop_sensor", node, "lands", now)
+
+    def add_actuator(self, spec: Actuator, now: EventFiring) -> None:
+        if now.event.repeats:
+            spec = spec.model_copy(update={"id": f"{spec.id}-{now.count + 1}"})
+        if self._has_room_for(spec.id, now):
+            node = self._world.actuators[spec.id] = self._world.new_node(spec.id, spec, now.time_s)
+            self._arrived("add_actuator", node, "joins", now)
+
+    def _has_room_for(self, name: str, now: EventFiring) -> bool:
+        world = self._world
+        if len(world.sensors) + len(world.actuators) >= MAX_NODES:
+            raise InputError(
+                f"event {now.index + 1} would bring the nodes past {MAX_NODES:,} at "
+                f"{now.time_s:g} s; bound it with `times` or `until`"
+            )
+        if taken := world.find(name) is not None:
+            now.log("note", name, "is not added: a node of this name is already there")
+        return not taken
+
+    def _arrived(self, kind: str, node: Node[Any], verb: str, now: EventFiring) -> None:
+        self._world.changed(TOPOLOGY)
+        now.log(kind, node.id, f"{verb} at {_place(node.position_m(now.time_s))}")
+
+    def fail(self, group: Group, now: EventFiring) -> None:
+        # One that awaits repair now fails for good, but a random pick is among those that work.
+        named = group.ids is not None and group.count is None
+        down_too = ("", "random_failure") if named else ("",)
+        for sensor in now.pick(
+            group, (s for s in self._world.sensors.values() if s.down in down_too)
+        ):
+            self._world.take_down(sensor, "fail", now.cycle)
+            now.log("fail", sensor.id, "fails")
+
+    def restore(self, group: Group, now: EventFiring) -> None:
+        for sensor in now.pick(group, (s for s in self._world.sensors.values() if s.down)):
+            self._world.bring_back(sensor)
+            self._wear.overhaul(sensor, now.cycle)
+            now.log("restore", sensor.id, "works again")
+
+    def remove(self, group: Group, now: EventFiring) -> None:
+        world = self._world
+        for node in now.pick(group, world.ground_nodes()):
+            world.sensors.pop(node.id, None)
+            world.actuators.pop(node.id, None)
+            world.changed(None if node.down else TOPOLOGY)
+            now.log("remove", node.id, "leaves the mission")
+
+    def disturb(self, disturb: Disturb, now: EventFiring) -> None:
+        group = disturb.group or Group(ids=(disturb.id or now.subject,))
+        for node in now.pick(group, self._world.actuators.values()):
+            runner = self._loops.runners[node.id]
+            kick = np.array(disturb.kick) if disturb.size is None else disturb.size
+            if disturb.kick is not None and len(disturb.kick) != runner.plant.states:
+                raise InputError(
+                    f"event {now.index + 1}: `kick` has {len(disturb.kick)} entries but the plant "
+                    f"of {node.id!r} has {runner.plant.states} states; match them, or use `size`"
+                )
+            self._loops.advance_to(now.cycle)
+            runner.close_row()
+            runner.loop.disturb(kick)
+            now.log("disturb", node.id, f"its state is kicked by {np.linalg.norm(kick):.4g}")
+
+
+def _place(point_m: tuple[float, float]) -> str:
+    return f"({point_m[0]:.0f}, {point_m[1]:.0f}) m"

@@ -1,0 +1,142 @@
+"""Runs the scenario's events: works out when each is due and hands it to its action."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+from twin.core.arrays import State
+from twin.core.errors import InputError
+from twin.core.limits import MAX_EVENT_FIRINGS
+from twin.core.random_streams import stream
+from twin.engine.processes.agenda import Agenda, Entry
+from twin.engine.processes.conditions import Conditions
+from twin.engine.processes.event_firing import EventFiring
+from twin.engine.processes.loops import Loops
+from twin.engine.processes.node_actions import Actions
+from twin.engine.processes.parameters import Parameters
+from twin.engine.processes.sensor_failures import SensorFailures
+from twin.engine.world.deployment import World
+from twin.scenario.schema.events import Event
+
+
+class Script:
+    """Events happen in order of time, and at one time in the order of the file."""
+
+    def __init__(self, world: World, loops: Loops, wear: SensorFailures) -> None:
+        self._world, self._loops = world, loops
+        self._events = world.scenario.events
+        self._conditional = [i for i, event in enumerate(self._events) if event.when is not None]
+        self._labels = _labels(self._events)
+        self._agenda = Agenda(world.clock)
+        self._conditions = Conditions(world, loops)
+        self._parameters = Parameters(world, wear, self._agenda)
+        self._actions = Actions(world, loops, wear, self._agenda, self._parameters)
+        # By event: how often it was due, and how often chance then let it happen.
+        self._times_due: list[int] = []
+        self._times_done: list[int] = []
+        self._firings = 0
+        self._schedule_new_events()
+
+    def _schedule_new_events(self) -> None:
+        for index in range(len(self._times_due), len(self._events)):
+            self._times_due.append(0)
+            self._times_done.append(0)
+            self._schedule(index, self._events[index].at or 0.0)
+
+    def _schedule(self, index: int, last_s: float) -> None:
+        event, count = self._events[index], self._times_due[index]
+        if event.every is not None:
+            time_s = (event.every if event.at is None else event.at) + count * event.every
+        elif event.rate is not None:
+            rng = stream(self._world.scenario.seed, "arrival", self._labels[index], count)
+            time_s = last_s + rng.exponential(1 / event.rate)
+        elif event.when is None and count == 0:
+            time_s = last_s
+        else:
+            return
+        # Rounded, so that the third of `every: 0.1` is at the same instant as `at: 0.3`.
+        if event.until is None or round(time_s, 9) <= event.until:
+            self._agenda.add(round(time_s, 9), index, "due", {})
+
+    def _is_spent(self, index: int) -> bool:
+        return self._times_done[index] == self._events[index].times
+
+    def _watching(self) -> list[int]:
+        return [index for index in self._conditional if not self._is_spent(index)]
+
+    def next_cycle(self, earliest: int) -> int:
+        looks = (
+            self._conditions.next_cycle(i, self._events[i], earliest) for i in self._watching()
+        )
+        return min([self._agenda.next_cycle(), *looks])
+
+    def act(self, cycle: int) -> None:
+        for index in self._watching():
+            for subject in self._conditions.newly_met(index, self._events[index], cycle):
+                self._agenda.add(self._world.clock.time_s(cycle), index, "due", {"for": subject})
+        while self._agenda.next_cycle() <= cycle:
+            revision = self._world.revision
+            self._perform(self._agenda.pop(), cycle)
+            if self._world.revision != revision:
+                self._loops.advance_to(cycle)
+                self._loops.follow_world()
+
+    def _perform(self, entry: Entry, cycle: int) -> None:
+        index = entry.event
+        self._firings += 1
+        if self._firings > MAX_EVENT_FIRINGS:
+            raise InputError(
+                f"events have happened more than {MAX_EVENT_FIRINGS:,} times by "
+                f"{entry.time_s:g} s, last event {index + 1}; if conditions set each other off, "
+                "give one of them a longer `for`, or `times`"
+            )
+        event, label, done = self._events[index], self._labels[index], self._times_done[index]
+        now = EventFiring(self._world, event, index, label, done, entry.time_s, cycle)
+        if entry.step == "land":
+            self._actions.land(entry.details, now)
+        elif entry.step == "ramp":
+            self._parameters.continue_ramp(entry, now)
+        elif not self._is_spent(index):
+            lot = stream(self._world.scenario.seed, "chance", label, self._times_due[index])
+            self._times_due[index] += 1
+            if lot.random() < event.chance:
+                self._times_done[index] += 1
+                now.subject, now.note = entry.details.get("for", ""), event.note or ""
+                self._happen(now)
+            self._schedule(index, entry.time_s)
+
+    def _happen(self, now: EventFiring) -> None:
+        if (action := now.event.action) != "note":
+            doer = self._parameters if action in ("set", "ramp") else self._actions
+            getattr(doer, action)(getattr(now.event, action), now)
+        if now.note:
+            now.log("note", now.subject, now.note)
+
+    def state(self) -> State:
+        return {
+            "agenda": self._agenda.state(),
+            "conditions": self._conditions.state(),
+            "times_due": self._times_due,
+            "times_done": self._times_done,
+            "firings": self._firings,
+        }
+
+    def restore(self, state: State) -> None:
+        """The scenario may have gained events at its end since, as a branch's does."""
+        self._agenda.restore(state["agenda"])
+        self._parameters.find_ramps()
+        self._conditions.restore(state["conditions"])
+        self._times_due, self._times_done = state["times_due"], state["times_done"]
+        self._firings = state["firings"]
+        self._schedule_new_events()
+
+
+def _labels(events: Sequence[Event]) -> list[str]:
+    """Names each event by what it does and to whom, numbering those that are alike."""
+    seen: Counter[str] = Counter()
+    labels = []
+    for event in events:
+        target = getattr(event, event.action)
+        who = [getattr(target, key, None) for key in ("id", "ids", "tag", "key")]
+        seen[kind := f"{event.action} {who}"] += 1
+        labels.append(f"{kind} {seen[kind]}")
+    return labels

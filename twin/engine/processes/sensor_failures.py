@@ -1,0 +1,84 @@
+"""Sensors that stop by themselves: flat batteries, and random failure and repair."""
+
+from collections.abc import Collection
+
+from twin.core.random_streams import stream
+from twin.engine.world.clock import NEVER
+from twin.engine.world.deployment import EventRecord, World
+from twin.engine.world.node import Node
+from twin.scenario.schema.nodes import Sensor
+
+
+class SensorFailures:
+    """Keeps no state of its own: each sensor carries its next due cycles."""
+
+    def __init__(self, world: World) -> None:
+        self._world = world
+
+    def next_cycle(self, earliest: int) -> int:
+        sensors = self._world.sensors.values()
+        return min((min(sensor.flat_at, sensor.wear_at) for sensor in sensors), default=NEVER)
+
+    def act(self, cycle: int) -> None:
+        world = self._world
+        for sensor in world.sensors.values():
+            if sensor.flat_at <= cycle:
+                sensor.flat_at = NEVER
+                self._stop(sensor, "battery_flat", "its battery is empty", cycle)
+            if sensor.wear_at <= cycle:
+                if sensor.wear_draws % 2:
+                    self._stop(sensor, "random_failure", "fails at random", cycle)
+                elif sensor.down == "random_failure":
+                    world.bring_back(sensor)
+                    world.happenings.append(EventRecord(cycle, "repair", sensor.id, "is repaired"))
+                self._draw(sensor, cycle)
+
+    def _stop(self, sensor: Node[Sensor], kind: str, detail: str, cycle: int) -> None:
+        if not sensor.down:
+            self._world.take_down(sensor, kind, cycle)
+            self._world.happenings.append(EventRecord(cycle, kind, sensor.id, detail))
+
+    def renew(self, sensor: Node[Sensor], cycle: int) -> None:
+        """Draws a sensor's next failure, or its repair if a random failure has it down."""
+        sensor.wear_draws += (sensor.wear_draws % 2) != (sensor.down == "random_failure")
+        self._draw(sensor, cycle)
+
+    def overhaul(self, sensor: Node[Sensor], cycle: int) -> None:
+        """Fills a restored sensor's battery, and starts its time to failure afresh."""
+        sensor.spent_j, sensor.spent_at, sensor.flat_at = 0.0, cycle, NEVER
+        self.renew(sensor, cycle)
+
+    def _draw(self, sensor: Node[Sensor], cycle: int) -> None:
+        """The sequence ignores the sensor's other troubles, so every policy meets the same one."""
+        sensor.wear_draws += 1
+        sensor.wear_at = NEVER
+        reliability = sensor.spec.reliability
+        if reliability is None:
+            return
+        if (mean_s := reliability.mtbf if sensor.wear_draws % 2 else reliability.mttr) is not None:
+            rng = stream(self._world.scenario.seed, "wear", sensor.id, sensor.wear_draws)
+            sensor.wear_at = cycle + max(self._world.clock.cycle_at(rng.exponential(mean_s)), 1)
+
+    def charge_j(self, sensor: Node[Sensor], cycle: int) -> float | None:
+        """What is left in a sensor's battery, if it has one."""
+        if sensor.spec.battery is None:
+            return None
+        return max(sensor.spec.battery - self._spent_j(sensor, cycle), 0.0)
+
+    def _spent_j(self, sensor: Node[Sensor], cycle: int) -> float:
+        return sensor.spent_j + sensor.draw_w * self._world.clock.time_s(cycle - sensor.spent_at)
+
+    def set_transmitting(self, transmitting: Collection[str], cycle: int) -> None:
+        """From this cycle on, these sensors spend on their uplinks."""
+        phases = self._world.scenario.cycle
+        for sensor in self._world.sensors.values():
+            if (spec := sensor.spec).battery is None:
+                sensor.draw_w, sensor.flat_at = 0.0, NEVER
+                continue
+            sensor.spent_j, sensor.spent_at = self._spent_j(sensor, cycle), cycle
+            duty = phases.uplink / phases.length_s if sensor.id in transmitting else 0.0
+            sensor.draw_w = 0.0 if sensor.down else spec.idle_power + spec.power * duty
+            sensor.flat_at = NEVER
+            if sensor.draw_w > 0:
+                left_s = max(spec.battery - sensor.spent_j, 0.0) / sensor.draw_w
+                sensor.flat_at = cycle + self._world.clock.cycle_at(left_s)

@@ -1,0 +1,78 @@
+"""The world as a policy sees it."""
+
+import math
+
+import numpy as np
+
+from twin.control.cost_curve import CostCurve
+from twin.control.loop.planning import planning_curve
+from twin.control.plants.plant import SAFETY_FACTOR, Plant
+from twin.engine.processes.coverage import Coverage
+from twin.engine.processes.epoch_timer import Air
+from twin.engine.world.deployment import World, positions_at
+from twin.orchestration.snapshot import Budgets, Snapshot
+from twin.radio.rates import Timing
+from twin.scenario.schema.nodes import Actuator
+from twin.scenario.schema.scenario import Scenario
+
+
+def plant_of(scenario: Scenario, actuator: Actuator) -> Plant:
+    """An actuator's plant, at the scenario's cycle time."""
+    return actuator.plant.build(scenario.cycle.length_s, scenario.seed, actuator.id)
+
+
+def safety_limit_of(actuator: Actuator, plant: Plant) -> float:
+    """The cost in one cycle past which the actuator's loop is stopped."""
+    return actuator.safety_limit or SAFETY_FACTOR * plant.floor_cost
+
+
+def curve_of(world: World, actuator: Actuator) -> CostCurve:
+    """The curve on which the actuator's loop is planned."""
+    plant = plant_of(world.scenario, actuator)
+    return planning_curve(plant, world.link, world.orchestrator.objective, actuator.safety_limit)
+
+
+def take_snapshot(
+    world: World,
+    coverage: Coverage,
+    air: Air,
+    curves: tuple[CostCurve, ...],
+    cycle: int,
+    epoch: int | None,
+) -> Snapshot:
+    """Live sensors and all actuators at a cycle, under one epoch's fading or none."""
+    time_s = world.clock.time_s(cycle)
+    live = world.live_sensors()
+    sensors = [node.spec for node in live]
+    sensor_ids, actuator_ids = tuple(node.id for node in live), tuple(world.actuators)
+    positions_m = positions_at([*live, *world.actuators.values()], time_s)
+    gains = air.gains(sensor_ids + actuator_ids, positions_m, len(live), time_s, epoch)
+    hub, phases = world.hub.spec, world.scenario.cycle
+    return Snapshot(
+        budgets=Budgets(hub.bandwidth, hub.downlink_power, hub.cpu),
+        timing=Timing(phases.uplink, phases.compute, phases.downlink),
+        noise_w_per_hz=air.noise_w_per_hz,
+        sensor_ids=sensor_ids,
+        uplink_gain=gains[: len(live)],
+        uplink_power_w=np.array([sensor.power for sensor in sensors]),
+        cycles_per_bit=np.array([sensor.cycles_per_bit for sensor in sensors]),
+        extraction=np.array([sensor.extraction for sensor in sensors]),
+        sensing_bits=np.array(
+            [math.inf if sensor.sensing_rate is None else sensor.sensing_rate for sensor in sensors]
+        ),
+        actuator_ids=actuator_ids,
+        downlink_gain=gains[len(live) :],
+        curves=curves,
+        priority=np.array([node.spec.priority for node in world.actuators.values()]),
+        in_range=coverage.in_range(sensor_ids, actuator_ids),
+        time_s=time_s,
+    )
+
+
+def snapshot_at_start(scenario: Scenario, epoch: int = 0, fading: bool = True) -> Snapshot:
+    """The scenario's opening layout, before any event, under the fading of any epoch."""
+    world = World(scenario)
+    coverage = Coverage(world)
+    coverage.act(0)
+    curves = tuple(curve_of(world, node.spec) for node in world.actuators.values())
+    return take_snapshot(world, coverage, Air(world), curves, 0, epoch if fading else None)

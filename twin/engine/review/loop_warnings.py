@@ -1,0 +1,115 @@
+"""Warnings about loops whose costs in a run would not mean what they seem to."""
+
+import math
+from collections.abc import Iterator
+from functools import lru_cache
+
+from twin.control.link_settings import LinkSettings
+from twin.control.loop.loss import burst_growth, least_cost, mean_square_bits
+from twin.control.plants.plant import Plant
+from twin.engine.processes.snapshots import plant_of, safety_limit_of
+from twin.engine.review.loop_history import LoopHistory, loop_histories
+from twin.scenario.schema.scenario import Scenario
+
+# A start from rest is worth a warning if it takes this share off the mean cost.
+_SHORTFALL = 0.1
+# A plant that replaces one whose shortfall is within this factor inherits a settled state.
+_SIMILAR = 2
+# Loss is worth a warning if it multiplies the rate that stability needs by this.
+_MORE_BITS = 1.05
+_LONGEST_CYCLES = 2**60
+
+
+def loop_warnings(scenario: Scenario) -> list[str]:
+    """Plain sentences, each led by the ids of the loops that it holds for.
+
+    They cover the whole script. A loop gets each kind of warning once, for its first time.
+    """
+    about: dict[str, dict[str, None]] = {}
+    for history in loop_histories(scenario):
+        if not history.settings:
+            continue
+        first = history.settings[0].actuator
+        sentences = [
+            *plant_of(scenario, first).warnings(),
+            *_about_the_link(scenario, history),
+            *_about_settling(scenario, history),
+        ]
+        for sentence in sentences:
+            about.setdefault(sentence, {})[first.id] = None
+    return [f"{', '.join(names)}: {sentence}" for sentence, names in about.items()]
+
+
+def _about_the_link(scenario: Scenario, history: LoopHistory) -> list[str]:
+    found: dict[str, str] = {}
+    for time_s, actuator, link, objective in history.settings:
+        plant = plant_of(scenario, actuator)
+        fault = _link_fault(plant, link, safety_limit_of(actuator, plant), objective)
+        if fault is not None:
+            kind, sentence = fault
+            when = f" The script can bring this about by {time_s:.4g} s." if time_s else ""
+            found.setdefault(kind, sentence + when)
+    return list(found.values())
+
+
+@lru_cache(maxsize=1024)
+def _link_fault(
+    plant: Plant, link: LinkSettings, safety_limit: float, objective: str
+) -> tuple[str, str] | None:
+    """The gravest fault of a setting: its kind, and what to say."""
+    if (growth := burst_growth(plant, link)) >= 1:
+        chance = link.loss_chain[1]
+        return "infinite", (
+            f"With this link.loss the mean cost is infinite at any rate: a loss follows a loss "
+            f"with probability {chance:.3g}, and multiplies the error's variance by "
+            f"{growth / chance:.3g}. A run's costs are finite only because the safety limit and "
+            f"its end cut them off. That probability must be below {chance / growth:.3g}: lose "
+            "fewer commands, in shorter bursts, or shorten the cycle."
+        )
+    if (least := least_cost(plant, link)) >= safety_limit:
+        return "past the limit", (
+            f"Even with unlimited bits the mean cost is {least:.4g}, past the safety limit of "
+            f"{safety_limit:.4g}. The loop will keep being stopped and restarted from rest, so a "
+            "run's costs understate it. Raise safety_limit, or lessen any link.delay or link.loss."
+        )
+    needed_bits = mean_square_bits(plant, link)
+    if objective != "auto" and needed_bits > _MORE_BITS * plant.stabilising_bits:
+        return "unplanned", (
+            f"With this link.loss the mean cost is infinite up to {needed_bits:.4g} bits a cycle, "
+            f"but the objective `{objective}` ignores losses and may serve the loop with fewer. "
+            "Set orchestrator.objective=auto to plan for them."
+        )
+    return None
+
+
+def _about_settling(scenario: Scenario, history: LoopHistory) -> list[str]:
+    cycle_s = scenario.cycle.length_s
+    for plant, span_s in _spans(scenario, history):
+        cycles = max(round(span_s / cycle_s), 1)
+        if (shortfall := plant.shortfall_from_rest(cycles)) > _SHORTFALL:
+            while plant.shortfall_from_rest(cycles) > _SHORTFALL / 2 and cycles < _LONGEST_CYCLES:
+                cycles = math.ceil(1.2 * cycles)
+            return [
+                f"The run is too short for this plant to settle: over {span_s:.4g} s from rest its "
+                f"mean cost is about {shortfall:.0%} below the steady one, so realized costs can "
+                f"lie under the bound. Give it {float(f'{cycles * cycle_s:.2g}'):g} s or more."
+            ]
+    return []
+
+
+def _spans(scenario: Scenario, history: LoopHistory) -> Iterator[tuple[Plant, float]]:
+    """Each plant that has to settle afresh, and how long it or its like is in use."""
+    cycles = math.ceil(scenario.duration / scenario.cycle.length_s)
+    # Of the versions that a loop may have at one time, the last has had every event.
+    actuators = {each.time_s: each.actuator for each in history.settings}
+    since_s = history.settings[0].time_s
+    plant = plant_of(scenario, actuators[since_s])
+    for time_s, actuator in actuators.items():
+        if (new := plant_of(scenario, actuator)).fingerprint == plant.fingerprint:
+            continue
+        low, high = sorted(each.shortfall_from_rest(cycles) for each in (plant, new))
+        if new.states != plant.states or high > _SIMILAR * low:
+            yield plant, time_s - since_s
+            since_s = time_s
+        plant = new
+    yield plant, history.end_s - since_s

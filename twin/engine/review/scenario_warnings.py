@@ -1,0 +1,71 @@
+"""What a user should know about a scenario before trusting its results."""
+
+import numpy as np
+
+from twin.engine.review.loop_warnings import loop_warnings
+from twin.engine.world.deployment import World
+from twin.orchestration.policies.learning.learning_settings import COLD, WARM
+from twin.radio.path_loss import LIGHT_M_PER_S
+from twin.scenario.schema.movement import Movable
+from twin.scenario.schema.scenario import Scenario
+
+# Path loss changes by about a decibel over this share of the distance to the hub.
+_SHARE_OF_HEIGHT = 0.1
+# Clarke's model: the coherence time is this, over the Doppler shift.
+_COHERENCE = 0.423
+
+
+def scenario_warnings(scenario: Scenario) -> list[str]:
+    """Plain sentences, each said once."""
+    return loop_warnings(scenario) + _quasi_static(scenario)
+
+
+def check_actor(scenario: Scenario) -> None:
+    """Refuses an actor file that the scenario's policy could not start from."""
+    settings = scenario.orchestrator
+    if settings.actor not in (WARM, COLD):
+        from twin.orchestration.policies.learning import actor_file, layers
+
+        actor_file.load(
+            settings.actor, settings.policy if settings.policy in layers.LAYERS else None
+        )
+
+
+def _quasi_static(scenario: Scenario) -> list[str]:
+    world, channel = World(scenario), scenario.channel
+    nodes = [*world.ground_nodes(), world.hub]
+    speeds = [(_top_speed(node.spec, channel.epoch), node.id) for node in nodes]
+    for event in scenario.events:
+        if (mover := event.move or event.drop_sensor or event.add_actuator) is not None:
+            speeds.append((_top_speed(mover, channel.epoch), mover.id or "a group"))
+    speed, name = max(speeds)
+    steady_m = _SHARE_OF_HEIGHT * scenario.hub.height
+    if channel.shadowing is not None:
+        steady_m = min(steady_m, channel.shadowing.distance)
+    opening = f"The quasi-static channel is doubtful: {name} moves {speed * channel.epoch:.3g} m"
+    if speed * channel.epoch > steady_m:
+        return [
+            f"{opening} in an epoch, but its path loss is steady only over about {steady_m:.3g} m. "
+            f"Set channel.epoch below {steady_m / speed:.2g} s to follow it."
+        ]
+    doppler_hz = speed * channel.carrier / LIGHT_M_PER_S
+    if channel.fading != "none" and doppler_hz * channel.epoch > _COHERENCE:
+        return [
+            f"{opening} in an epoch. Its real fading would change every "
+            f"{1000 * _COHERENCE / doppler_hz:.2g} ms, but here a fade lasts the whole epoch; "
+            "compare with channel.fading=none."
+        ]
+    return []
+
+
+def _top_speed(movable: Movable, epoch_s: float) -> float:
+    if movable.waypoints is not None:
+        # Over an epoch, so that the jitter of a dense log does not count as speed.
+        times_s, x_m, y_m = np.array(movable.waypoints).T
+        later_m = [np.interp(times_s + epoch_s, times_s, axis_m) - axis_m for axis_m in (x_m, y_m)]
+        return float(np.hypot(*later_m).max()) / epoch_s
+    if (route := movable.route or movable.patrol) is not None:
+        return max(leg.speed or route.speed for leg in route.via)
+    if (wander := movable.random_waypoint) is not None:
+        return wander.max_speed or wander.speed
+    return getattr(movable.orbit or movable, "speed", None) or 0.0

@@ -1,0 +1,1 @@
+"""The plain state of a mission: its clock, nodes, hazards and settings."""

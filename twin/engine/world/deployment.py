@@ -1,0 +1,167 @@
+"""Everything that is true of the deployment at one instant, apart from the loops and the plan."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from twin.core.arrays import Floats, State
+from twin.core.random_streams import stream
+from twin.core.section import Section
+from twin.engine.world.clock import Clock
+from twin.engine.world.node import Node, Spec
+from twin.scenario.geometry.footprints import Footprint
+from twin.scenario.geometry.paths import Polyline, path_of
+from twin.scenario.schema.nodes import HUB_ID, Actuator, Hub, Sensor
+from twin.scenario.schema.scenario import Scenario
+
+# Reasons for a decision, strongest first.
+TRIGGERS = START, TOPOLOGY, PARAMETER, EPOCH = "start", "topology", "parameter", "epoch"
+SETTINGS = ("channel", "link", "orchestrator")
+
+
+class EventRecord(NamedTuple):
+    """A row of the events table."""
+
+    cycle: int
+    kind: str
+    id: str
+    detail: str = ""
+    note: str = ""
+    scripted: bool = False
+
+
+class World:
+    """Plain state. It schedules nothing, so it can be stored and restored at any boundary."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario = scenario
+        self.clock = Clock.of(scenario)
+        self.channel = scenario.channel
+        self.link = scenario.link
+        self.orchestrator = scenario.orchestrator
+        # Each value of channel.correlation, with the first epoch that was drawn with it.
+        self.correlations = [(0, scenario.channel.correlation)]
+        self.hazards = {hazard.id: Footprint(hazard) for hazard in scenario.hazards}
+        self.hub = self.new_node(HUB_ID, scenario.hub, 0.0)
+        self.sensors = {spec.id: self.new_node(spec.id, spec, 0.0) for spec in scenario.sensors}
+        self.actuators = {spec.id: self.new_node(spec.id, spec, 0.0) for spec in scenario.actuators}
+        self.triggers = {START}
+        self.happenings: list[EventRecord] = []
+        # Rises whenever what was worked out from the nodes' keys may be out of date.
+        self.revision = 0
+
+    def new_node(self, node_id: str, spec: Spec, time_s: float) -> Node[Spec]:
+        node = Node(node_id, spec)
+        self._plot(node, time_s)
+        return node
+
+    def set_moving(self, node: Node[Spec], spec: Spec, time_s: float) -> None:
+        """Gives a node keys whose position and movement hold from ``time_s``."""
+        node.spec, node.set_off_s, node.progress = spec, None, 0.0
+        self._plot(node, time_s)
+        self.changed()
+
+    def change_pace(self, node: Node[Spec], spec: Spec, time_s: float) -> None:
+        """Gives a node other speeds or pauses for the rest of the way that it is on."""
+        assert isinstance(node.path, Polyline)
+        node.spec, node.progress = spec, node.path.progress(time_s - node.moving_since_s)
+        if node.set_off_s is None:
+            node.set_off_s = node.moving_since_s
+        self._plot(node, time_s)
+        self.changed()
+
+    def _plot(self, node: Node[Any], time_s: float) -> None:
+        node.moving_since_s = time_s
+        set_off_s = time_s if node.set_off_s is None else node.set_off_s
+        draws = partial(stream, self.scenario.seed, "movement", node.id, repr(set_off_s))
+        horizon_s = self.clock.time_s(self.clock.end) - time_s
+        node.path = path_of(node.spec, node.spec.position, horizon_s, draws, node.progress)
+
+    def change_settings(self, name: str, section: Section, cycle: int) -> None:
+        """Replaces one of the SETTINGS. Fades that are already drawn stay as they were."""
+        setattr(self, name, section)
+        if self.channel.correlation != self.correlations[-1][1]:
+            first_epoch = self.clock.epoch(cycle - 1) + 1
+            self.correlations.append((first_epoch, self.channel.correlation))
+
+    def changed(self, trigger: str | None = None) -> None:
+        """Notes a change to the nodes or settings, and whether it calls for a decision."""
+        self.revision += 1
+        if trigger is not None:
+            self.triggers.add(trigger)
+
+    def find(self, node_id: str) -> Node[Any] | None:
+        if node_id == HUB_ID:
+            return self.hub
+        return self.sensors.get(node_id) or self.actuators.get(node_id)
+
+    def ground_nodes(self) -> list[Node[Any]]:
+        """All but the hub."""
+        return [*self.sensors.values(), *self.actuators.values()]
+
+    def live_sensors(self) -> list[Node[Sensor]]:
+        return [sensor for sensor in self.sensors.values() if not sensor.down]
+
+    def take_down(self, sensor: Node[Sensor], cause: str, cycle: int) -> None:
+        if not sensor.down:
+            sensor.down_since = cycle
+            self.changed(TOPOLOGY)
+        sensor.down = cause
+
+    def bring_back(self, sensor: Node[Sensor]) -> None:
+        sensor.down = ""
+        self.changed(TOPOLOGY)
+
+    def state(self) -> State:
+        return {
+            **{name: self._changed_keys(name) for name in SETTINGS},
+            "hazards": [shape.state() for shape in self.hazards.values()],
+            "correlations": self.correlations,
+            "hub": self.hub.state(),
+            "sensors": [node.state() for node in self.sensors.values()],
+            "actuators": [node.state() for node in self.actuators.values()],
+            "triggers": sorted(self.triggers),
+            "happenings": self.happenings,
+        }
+
+    def _changed_keys(self, name: str) -> State:
+        """Only these are stored, so that an actor's path follows a folder that has been moved."""
+        now, scripted = getattr(self, name), getattr(self.scenario, name)
+        changed = {key for key, value in now if value != getattr(scripted, key)}
+        return dict(now.model_dump(mode="json", include=changed))
+
+    def restore(self, state: State) -> None:
+        for name in SETTINGS:
+            scripted = getattr(self.scenario, name)
+            setattr(self, name, scripted.model_validate(dict(scripted) | state[name]))
+        self.hazards = {h["id"]: Footprint.restored(h) for h in state["hazards"]}
+        correlations = state.get("correlations", [(0, self.channel.correlation)])
+        self.correlations = [(epoch, value) for epoch, value in correlations]
+        self.hub = self._restored(Hub, state["hub"])
+        self.sensors = {node["id"]: self._restored(Sensor, node) for node in state["sensors"]}
+        self.actuators = {node["id"]: self._restored(Actuator, node) for node in state["actuators"]}
+        self.triggers = set(state["triggers"])
+        self.happenings = [EventRecord(*row) for row in state["happenings"]]
+        self.changed()
+
+    def _restored(self, kind: type[Spec], state: State) -> Node[Spec]:
+        keys: State = state | {"spec": kind.model_validate(state["spec"])}
+        node: Node[Spec] = Node(**keys)
+        self._plot(node, node.moving_since_s)
+        return node
+
+
+def positions_at(nodes: Sequence[Node[Any]], time_s: float) -> Floats:
+    """N by 2."""
+    return np.array([node.position_m(time_s) for node in nodes], dtype=float).reshape(-1, 2)
+
+
+def positions_over(nodes: Sequence[Node[Any]], times_s: Floats) -> Floats:
+    """N by T by 2."""
+    positions_m = np.repeat(positions_at(nodes, times_s[0])[:, None], len(times_s), axis=1)
+    for index, node in enumerate(nodes if len(times_s) > 1 else ()):
+        if node.moves_after(times_s[0]):
+            positions_m[index] = node.positions_m(times_s)
+    return positions_m

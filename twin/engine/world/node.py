@@ -1,0 +1,59 @@
+"""One node's part of the world."""
+
+from dataclasses import dataclass, field, fields
+from typing import Generic, TypeVar
+
+import numpy as np
+
+from twin.core.arrays import Floats, State
+from twin.engine.world.clock import NEVER
+from twin.scenario.geometry.paths import Path
+from twin.scenario.schema.nodes import Actuator, Hub, Sensor
+
+Spec = TypeVar("Spec", Hub, Sensor, Actuator)
+
+
+@dataclass
+class Node(Generic[Spec]):
+    """Its keys as they now stand, and what has happened to it."""
+
+    id: str
+    spec: Spec
+    moving_since_s: float = 0.0
+    path: Path | None = field(default=None, repr=False)
+    set_off_s: float | None = None
+    """When it set off, if its pace has changed since: at ``moving_since_s``, after ``progress``."""
+    progress: float = 0.0
+
+    down: str = ""
+    """The kind of event that put a sensor out of action; empty while it works."""
+    down_since: int = 0
+
+    spent_j: float = 0.0
+    """Battery energy used by the cycle ``spent_at``, since when it has drawn ``draw_w``."""
+    spent_at: int = 0
+    draw_w: float = 0.0
+    flat_at: int = NEVER
+
+    wear_draws: int = 0
+    """Random failures and repairs alternate: odd while the next is a failure."""
+    wear_at: int = NEVER
+
+    def moves_after(self, time_s: float) -> bool:
+        return self.path is not None and time_s - self.moving_since_s < self.path.rests_after_s
+
+    def positions_m(self, times_s: Floats) -> Floats:
+        """T by 2."""
+        if self.path is None:
+            return np.broadcast_to(self.spec.position, (len(times_s), 2))
+        return self.path.at(times_s - self.moving_since_s)
+
+    def position_m(self, time_s: float) -> tuple[float, float]:
+        if self.path is None:
+            return self.spec.position
+        x_m, y_m = self.positions_m(np.array([time_s]))[0].tolist()
+        return x_m, y_m
+
+    def state(self) -> State:
+        plain = {f.name: getattr(self, f.name) for f in fields(self) if f.name != "path"}
+        return plain | {"spec": self.spec.model_dump(mode="json", exclude_none=True)}

@@ -1,0 +1,175 @@
+"""What one loop buys at given prices: the least of cost(D) + price · (b, p, f).
+
+At any prices the cheapest way to a CNER is known in closed form from b, so this is a search in b
+alone for the point where one more bit saves as much as it costs.
+"""
+
+import math
+from typing import NamedTuple
+
+from twin.core.arrays import Floats
+from twin.core.jit import kernel
+from twin.orchestration.allocation.packed_pairs import (
+    CPU,
+    DOWNLINK,
+    SENSING,
+    UPLINK,
+    Pair,
+    bandwidth_at,
+    best_efficiency,
+    downlink_power,
+)
+
+Prices = tuple[float, float, float]
+
+_STEPS = 200
+# Of the logarithm of saving over price. The last step is taken unseen, which squares the error.
+EXACT = 1e-6
+_SERIES_BELOW = 1e-3
+# The search runs in the distance from just below the least bandwidth, where the cost has its pole.
+_POLE_OFFSET = 1e-9
+_LEAST_BANDWIDTH = 1e-20
+_ROUNDING = 4e-16
+
+
+class Demand(NamedTuple):
+    """A loop's purchase. As prices move by dy, (b, p, f) moves by
+
+    −elasticity · m (m·dy) − substitution · s (s·dy),  s = (1, −bandwidth price / power price, 0),
+
+    where m = (bandwidth_per_bit, power_per_bit, cpu_per_bit) is what one more bit takes.
+    """
+
+    bits: float
+    cost: float
+    bandwidth: float
+    power: float
+    cpu: float
+    bandwidth_per_bit: float
+    power_per_bit: float
+    elasticity: float
+    substitution: float
+    bottleneck: int
+
+
+@kernel
+def curve(pair: Pair, terms: Floats, bits: float) -> tuple[float, float, float]:
+    """The cost at a CNER, what one more bit saves, and how fast that saving falls."""
+    cost, saving, bend = pair.floor, 0.0, 0.0
+    for j in range(terms.shape[1]):
+        scale, slope = terms[pair.actuator, j, 0], terms[pair.actuator, j, 1]
+        if scale > 0:
+            w = 1 / math.expm1(slope * (bits - pair.min_bits))
+            cost += scale * w
+            saving += scale * slope * w * (1 + w)
+            bend += scale * slope * slope * w * (1 + w) * (1 + 2 * w)
+    return cost, saving, bend
+
+
+@kernel
+def _path(
+    pair: Pair, prices: Prices, best_x: float, b: float
+) -> tuple[float, float, float, float, float, float, float]:
+    """The cheapest purchase with bandwidth b.
+
+    Returns D, p, the bandwidth and the power that one more bit takes, the slope in b of that bit's
+    price, the part of its price owed to the downlink, and the substitution (see Demand).
+    """
+    snr = pair.uplink_snr / b
+    nats = math.log1p(snr)
+    x = min(pair.uplink_bits * nats / pair.downlink_bits, best_x)
+    grown = math.expm1(x)
+    bits = pair.downlink_bits * b * x
+    power = b * grown / pair.downlink_snr
+    steep = (grown + 1) / pair.downlink_snr
+    downlink_price = prices[DOWNLINK] * steep / pair.downlink_bits
+    if x == best_x:
+        substitution = b / (prices[DOWNLINK] * x * x * steep)
+        return bits, power, b / bits, power / bits, 0.0, downlink_price, substitution
+
+    part = snr / (1 + snr)
+    gain = nats - part
+    if snr < _SERIES_BELOW:
+        gain = part * part * (1 / 2 + part * (1 / 3 + part * (1 / 4 + part / 5)))
+    per_bit = 1 / (pair.uplink_bits * gain)
+    saved = x * steep - grown / pair.downlink_snr
+    x_slope = pair.uplink_bits * part / (pair.downlink_bits * b)
+    net_price = max(0.0, prices[UPLINK] - prices[DOWNLINK] * saved)
+    slope = per_bit * (
+        prices[DOWNLINK] * steep * x_slope * x_slope * b + net_price * part * part / (b * gain)
+    )
+    power_per_bit = steep / pair.downlink_bits - saved * per_bit
+    return bits, power, per_bit, power_per_bit, slope, downlink_price, 0.0
+
+
+@kernel
+def demand(pair: Pair, terms: Floats, prices: Prices, guess: float, tolerance: float) -> Demand:
+    """The purchase of a usable pair at positive prices, searched from a guess of its bandwidth."""
+    if pair.alone_bits <= 0:
+        return Demand(0.0, curve(pair, terms, 0.0)[0], 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, UPLINK)
+    best_x = best_efficiency(pair, prices[UPLINK] / prices[DOWNLINK])
+    least = bandwidth_at(pair, pair.need_bits, pair.need_bandwidth, best_x)
+    most = max(least, bandwidth_at(pair, pair.top_bits, pair.top_bandwidth, best_x))
+    if least == 0:
+        least = _LEAST_BANDWIDTH * pair.top_bandwidth
+    pole = least * (1 - _POLE_OFFSET) if pair.need_bits > 0 else 0.0
+    cpu_price = prices[CPU] * pair.cpu_per_bit
+
+    b = min(guess if guess > least else 2 * least, most)
+    low, high = 0.0, math.inf
+    for _ in range(_STEPS):
+        bits, power, per_bit, power_per_bit, slope, downlink_price, substitution = _path(
+            pair, prices, best_x, b
+        )
+        bits = max(bits, pair.need_bits)
+        cost, saving, bend = curve(pair, terms, bits)
+        link_price = max(
+            downlink_price, prices[UPLINK] * per_bit + prices[DOWNLINK] * power_per_bit
+        )
+        price = link_price + cpu_price
+        excess = math.log(saving / price)
+        fall = bend / (saving * per_bit) + slope / price
+        step = excess / fall
+        pinned = b >= most if excess > 0 else b <= least
+        if pinned or abs(excess) < tolerance:
+            break
+        low, high = (b, high) if excess > 0 else (low, b)
+        # Going down, step in the logarithm of the distance to the pole, so as never to cross it.
+        target = b + step if step > 0 else pole + (b - pole) * math.exp(step / (b - pole))
+        if math.isfinite(target):
+            target = min(max(target, least), most)
+        if not low < target < high:
+            target = pole + math.sqrt((max(low, least) - pole) * (min(high, most) - pole))
+        if min(high, most) - max(low, least) <= _ROUNDING * b:
+            step = 0.0
+            break
+        b = target
+
+    bottleneck = UPLINK if link_price > 2 * downlink_price else DOWNLINK
+    if cpu_price > max(downlink_price, link_price - downlink_price):
+        bottleneck = CPU
+    elasticity = 0.0
+    if not pinned and saving > 0:
+        elasticity = 1 / (per_bit * price * fall)
+        step = min(max(step, least - b), most - b)
+        more = step / per_bit
+        b, bits, power = b + step, bits + more, power + more * power_per_bit
+        cost -= saving * more
+    elif excess > 0 and pair.top_bits == pair.sensing_cap:
+        bottleneck = SENSING
+    elif excess < 0 and pair.need_bits == 0:
+        b = bits = power = substitution = 0.0
+    cpu = bits * pair.cpu_per_bit
+    return Demand(
+        bits, cost, b, power, cpu, per_bit, power_per_bit, elasticity, substitution, bottleneck
+    )
+
+
+@kernel
+def bare_demand(pair: Pair, prices: Prices) -> tuple[float, float, float]:
+    """The cheapest (b, p, f) that just keeps a usable pair stable."""
+    if pair.need_bits <= 0:
+        return 0.0, 0.0, 0.0
+    best_x = best_efficiency(pair, prices[UPLINK] / prices[DOWNLINK])
+    b = bandwidth_at(pair, pair.need_bits, pair.need_bandwidth, best_x)
+    return b, downlink_power(pair, pair.need_bits, b), pair.need_bits * pair.cpu_per_bit

@@ -1,0 +1,121 @@
+"""What the actor of ``loac-plus`` sees: each pair at the hub's prices, and its competitors."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from twin.core.arrays import Floats, Ints
+from twin.orchestration.critic import Critic, cheapest_pairing
+from twin.orchestration.policies.learning.pair_lists import Pairs
+from twin.orchestration.snapshot import UNPAIRED, Snapshot
+from twin.radio.rates import link_bits
+
+# The actor chooses among an actuator's cheapest sensors, which bounds its work in a dense field.
+SHORTLIST = 8
+# First guess at the worth of the bandwidth, power and CPU budgets, in units of the loops' summed
+# cost scales. It is on the dear side, so that the pairing it leads to is thrifty and likely fits.
+_OPENING_PRICES = np.array([3.0, 0.03, 3.0])
+# Differences in cost are told apart down to about this part of a loop's cost above its floor.
+_FINE = 0.02
+
+
+@dataclass(frozen=True, eq=False)
+class Market:
+    """The shortlisted pairs with their traits, and the priced assignment."""
+
+    pairs: Pairs
+    assignment: Ints
+
+
+def market(critic: Critic) -> Market:
+    """Price every usable pair. All traits are ratios, so they mean the same at any size."""
+    snapshot = critic.snapshot
+    scale = sum(sum(curve.scales) for curve in snapshot.curves) or 1.0
+    prices = _prices(critic, scale)
+    costs = switched_costs(critic, prices)
+    assignment = cheapest_pairing(costs, critic.priority)
+
+    actuator, sensor = np.nonzero(np.isfinite(costs.T))
+    order = np.lexsort((costs[sensor, actuator], actuator))
+    actuator, sensor = actuator[order], sensor[order]
+    rank = np.arange(len(actuator)) - np.searchsorted(actuator, actuator)
+    listed = (rank < SHORTLIST) | (assignment[actuator] == sensor)
+    actuator, sensor, rank = actuator[listed], sensor[listed], rank[listed]
+
+    floors = np.array([curve.floor for curve in snapshot.curves])
+    hub = [*np.log1p(prices * critic.budgets / scale), np.log(max(critic.actuators, 1))]
+    traits = [
+        np.log1p(rank),
+        assignment[actuator] == sensor,
+        *_competition(costs[sensor, actuator] - floors[actuator], sensor, actuator),
+        *_headroom(snapshot, sensor, actuator),
+        *(np.full(len(sensor), trait / 4) for trait in hub),
+    ]
+    pairs = Pairs(
+        np.empty((critic.sensors, 0), dtype=np.float32),
+        np.empty((critic.actuators, 0), dtype=np.float32),
+        np.stack(traits, axis=1, dtype=np.float32),
+        sensor,
+        actuator,
+    )
+    return Market(pairs, assignment)
+
+
+def switched_costs(critic: Critic, prices: Floats) -> Floats:
+    """S by K: each usable pair's cost at these prices, with what switching to it would add."""
+    places = critic.place_of(np.arange(critic.sensors)[:, None], np.arange(critic.actuators))
+    return critic.priced_costs(prices) + critic.switch_by_place[places]
+
+
+def _prices(critic: Critic, scale: float) -> Floats:
+    """The critic's prices for the better of the last pairing and a thrifty one."""
+    opening = _OPENING_PRICES * scale / np.where(critic.budgets > 0, critic.budgets, np.inf)
+    guesses = [critic.priced_pairing(opening)]
+    if critic.snapshot.previous is not None:
+        guesses.append(critic.snapshot.previous)
+    judged = critic.evaluate(guesses)
+    best = judged.best()
+    informative = judged.feasible[best] and (judged.pairings[best] != UNPAIRED).any()
+    return np.asarray(judged.prices[best] if informative else opening)
+
+
+def _competition(cost: Floats, sensor: Ints, actuator: Ints) -> list[Floats]:
+    """How a pair compares with its actuator's others, and what others would lose by it.
+
+    ``cost`` is above the loop's floor, and rises along each actuator's pairs.
+    """
+    if not len(cost):
+        return [cost] * 5
+    first = np.searchsorted(actuator, actuator)
+    options = np.bincount(actuator)[actuator]
+    least = np.maximum(cost[first], np.finfo(np.float32).tiny)
+    # What an actuator loses without its cheapest sensor: taken as its whole cost if that is all.
+    second = np.where(options > 1, cost[first + (options > 1)], 2 * least)
+    claim = np.where(np.arange(len(cost)) == first, second - least, 0.0)
+    rivals_claim = np.maximum(np.bincount(sensor, claim)[sensor] - claim, 0.0)
+    return [
+        np.arcsinh((cost - least) / (_FINE * least)) / 2,
+        np.arcsinh(rivals_claim / (_FINE * least)) / 2,
+        np.log(np.bincount(sensor)[sensor]),
+        np.log(options),
+        np.log(least / least.mean()).clip(-4, 4),
+    ]
+
+
+def _headroom(snapshot: Snapshot, sensor: Ints, actuator: Ints) -> list[Floats]:
+    """The bits that each stage would carry on an equal share of the budgets, against the need."""
+    budgets, timing, noise = snapshot.budgets, snapshot.timing, snapshot.noise_w_per_hz
+    loops = max(len(snapshot.curves), 1)
+    wanted = np.array([max(c.min_bits, 0) + 1 / max(c.slopes, default=1) for c in snapshot.curves])
+    bandwidth, extraction = budgets.bandwidth_hz / loops, snapshot.extraction[sensor]
+    uplink_w = (snapshot.uplink_gain * snapshot.uplink_power_w)[sensor]
+    downlink_w = snapshot.downlink_gain[actuator] * budgets.downlink_power_w / loops
+    cycles = timing.compute_s * budgets.cpu_hz / loops
+    with np.errstate(divide="ignore", invalid="ignore"):
+        stages = (
+            extraction * link_bits(timing.uplink_s, bandwidth, uplink_w, noise),
+            link_bits(timing.downlink_s, bandwidth, downlink_w, noise),
+            extraction * cycles / snapshot.cycles_per_bit[sensor],
+            extraction * snapshot.sensing_bits[sensor],
+        )
+        return [np.nan_to_num(np.log(bits / wanted[actuator])).clip(-2, 2) for bits in stages]

@@ -1,0 +1,64 @@
+"""What a little more of each budget would have bought, from the critic's prices."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from twin.core.arrays import Floats
+from twin.report.analysis.columns import share_of
+from twin.report.analysis.stretches import Stretches
+from twin.report.analysis.terms import BUDGETS, Budget
+
+MORE = 0.1
+
+
+@dataclass(frozen=True)
+class Estimate:
+    budget: Budget
+    amount: float | None
+    """The hub's budget, if it never changed."""
+    saving: float | None
+    """Off the realized cost while served. None if the policy sets no prices."""
+    saving_share: float | None
+    """The same, as a share of that cost."""
+    shed_s: float
+    """Downtime for want of this budget. The saving leaves out any that more would have spared."""
+
+
+def estimate_more(rows: Stretches) -> list[Estimate]:
+    """An estimate for each budget."""
+    cycles = rows.cycles * rows.served
+    weight = share_of(cycles, rows.by_loop(cycles)[rows.loop])
+    realized = float(weight @ rows.charged)
+    at_stake = weight * rows.above_floor("planned_cost")
+    estimates = []
+    for budget in BUDGETS:
+        saved = _share_saved(rows, budget)[rows.decision]
+        priced = realized > 0 and np.isfinite(saved[rows.served]).all()
+        saving = float(at_stake @ np.nan_to_num(saved)) if priced else None
+        amounts = np.unique(rows.decisions[budget.column])
+        estimates.append(
+            Estimate(
+                budget,
+                amount=float(amounts[0]) if len(amounts) == 1 else None,
+                saving=saving,
+                saving_share=None if saving is None else saving / realized,
+                shed_s=float(rows.length_s[np.isin(rows["cause"], budget.causes)].sum()),
+            )
+        )
+    return estimates
+
+
+def _share_saved(rows: Stretches, budget: Budget) -> Floats:
+    """Of each decision's planned cost above the floor.
+
+    A price is only a slope, and near the limit of stability a straight line would promise more
+    than the whole cost. So the step follows the shape of the bound, floor / (eˣ − 1), laid
+    through the planned cost with that slope.
+    """
+    decisions, floor = rows.decisions, rows.planned_floor
+    excess = share_of(decisions["planned_cost"] - floor, floor).clip(0)
+    straight = share_of(decisions[budget.price] * decisions[budget.column] * np.log1p(MORE), floor)
+    fading = np.exp(-share_of(straight, excess * (1 + excess)))
+    saved: Floats = 1 - fading / (1 + excess * (1 - fading))
+    return np.where(np.isnan(decisions[budget.price]), np.nan, saved)

@@ -1,0 +1,41 @@
+"""report.html: one file that opens offline."""
+
+from collections.abc import Mapping
+
+from twin.report import listings
+from twin.report.analysis import verdict
+from twin.report.analysis.breakdown import PARTS
+from twin.report.analysis.findings import Findings
+from twin.report.analysis.incidents import RECOVERED_LEVEL, SPIKE_LEVEL, costliest
+from twin.report.analysis.ratios import FEWEST_STRETCHES
+from twin.report.analysis.story import ROUTINE, THEMES, highlights
+from twin.report.figures.catalogue import FIGURES
+from twin.report.payload import page_timeline, payload
+from twin.report.plotly_script import plotly_script
+from twin.report.templates import png_source, render
+
+_MOST_EVENTS, _MOST_INCIDENTS = 1000, 200
+
+
+def report_page(findings: Findings, images: Mapping[str, bytes]) -> str:
+    """The page, with the figures' PNG files inside it."""
+    entries, timeline = highlights(findings.story, _MOST_EVENTS), page_timeline(findings)
+    incidents = costliest(findings.incidents, _MOST_INCIDENTS)
+    thinned = timeline.edges_s is not findings.changes_s
+    return render(
+        "assets/report.html",
+        title=findings.summary["name"],
+        findings=findings,
+        verdict=verdict,
+        listings=listings,
+        entries=entries,
+        themes=THEMES,
+        routine=ROUTINE,
+        parts=PARTS,
+        incidents=listings.incident_listing(findings, incidents),
+        levels={"spike": SPIKE_LEVEL, "recovered": RECOVERED_LEVEL, "stretches": FEWEST_STRETCHES},
+        column_s=float(timeline.edges_s[1] - timeline.edges_s[0]) if thinned else None,
+        figures=[(name, FIGURES[name].caption, png_source(png)) for name, png in images.items()],
+        payload=payload(findings, timeline, entries),
+        plotly=plotly_script(),
+    )

@@ -1,0 +1,94 @@
+"""A placement in words and tables."""
+
+import json
+import shlex
+
+from twin.report.study.study_findings import (
+    STOPS,
+    Column,
+    Findings,
+    Row,
+    amount,
+    extent,
+    failures,
+    rescues,
+    share,
+    stops,
+    table_of,
+)
+from twin.report.wording import NO_VALUE, listed, number, percent
+from twin.studies.execution.study_folder import PRESENT, Study
+
+_NOTE = (
+    "Planned cost is the survey's; the rest are means of whole runs with 95% intervals. Change is "
+    f"in mission cost from the hub {PRESENT}, seed by seed. * The interval excludes zero."
+)
+
+
+def findings(study: Study) -> Findings:
+    sites = study.tables["sites"]
+    rescued, rescue_note = rescues(sites)
+    columns: list[Column] = [
+        ("site", lambda row: row["site"]),
+        (
+            "east, north, height (m)",
+            lambda row: f"{row['x_m']:.0f}, {row['y_m']:.0f}, {row['height_m']:.0f}",
+        ),
+        ("planned", lambda row: number(row["planned_cost"])),
+        ("availability", share),
+        STOPS,
+        ("mission cost", lambda row: amount(row, "mission_cost")),
+        ("change", _change),
+        *rescued,
+    ]
+    tables = [
+        *failures(study),
+        table_of("Sites", sites, columns, _NOTE + rescue_note, figures=["map", "heights"]),
+    ]
+    title = f"{study.summary['name']}: placing the hub, {extent(study)}"
+    return Findings(title, _verdict(study), tables)
+
+
+def _change(row: Row) -> str:
+    return NO_VALUE if row["site"] == PRESENT else amount(row, "change_mission_cost", signed=True)
+
+
+def _cost(row: Row) -> str:
+    if row["failed"]:
+        return "a failed run"
+    return (
+        f"{number(row['mission_cost'])} at {percent(row['availability'])} availability with "
+        f"{stops(row['incidents'])}"
+    )
+
+
+def _verdict(study: Study) -> list[str]:
+    if (best := study.summary["recommended"]) is None:
+        return ["No site can be recommended, since each has a failed run."]
+    rows = {row["site"]: row for row in study.tables["sites"].to_dict("records")}
+    site, own, limits = rows[best["site"]], rows[PRESENT], study.summary["question"]
+    figures = f"mission cost is {_cost(site)}"
+    if site is own:
+        sentences = [f"Keep the hub as it is: no other site did better. Its {figures}."]
+    else:
+        ground = f"[{best['x_m']:.10g}, {best['y_m']:.10g}]"
+        ground += f" (latitude {best['lat']}, longitude {best['lon']})" if "lat" in best else ""
+        options = (f"{key}={json.dumps(value)}" for key, value in best["changes"].items())
+        sentences = [
+            f"Fly the hub {best['height_m']:.10g} m above {ground}. There {figures}, against "
+            f"{_cost(own)} {PRESENT}.",
+            "To use it: " + " ".join(f"--set {shlex.quote(option)}" for option in options),
+        ]
+        if site["change_mission_cost"] < 0 and not site["change_mission_cost_high"] < 0:
+            sentences.insert(1, "These seeds do not show the gain clearly; more --seeds may.")
+    heights = study.tables["heights"]
+    for _, dips in heights[heights["minimum"]].groupby(["x_m", "y_m"], sort=False):
+        if len(dips := dips[dips["site"] == dips["site"].iloc[0]]) > 1:
+            where = f"[{dips['x_m'].iloc[0]:.0f}, {dips['y_m'].iloc[0]:.0f}]"
+            levels = listed([f"{height_m:.0f} m" for height_m in dips["height_m"]], most=5)
+            sentences.append(f"Over {where}, cost against height has minima at {levels}.")
+    if best["height_m"] in (limits["min_height_m"], limits["max_height_m"]):
+        sentences.append(
+            "The best height is a limit of the search; see --min-height, --max-height."
+        )
+    return sentences

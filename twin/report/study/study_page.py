@@ -1,0 +1,97 @@
+"""A study's report: one page that opens offline, and its figures as files."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from matplotlib.figure import Figure
+
+from twin.core.errors import InputError
+from twin.records.files import writing
+from twin.records.run_folder import REPORT_FILE, claimed, write_into
+from twin.report.canvas import figure_bytes
+from twin.report.study import comparison_figures, hub_figures
+from twin.report.study.words import findings_of
+from twin.report.templates import png_source, render
+from twin.studies.execution.study_folder import (
+    COMPARE,
+    PLACE,
+    STUDY_FILE,
+    Study,
+    check_free,
+    read_study,
+)
+
+Drawing = Callable[[Study], Figure]
+
+_CAPTIONS = {
+    "results": "Means with 95% intervals. Grey dots, where shown, are single runs.",
+    "differences": "Each variant less its baseline under the same seeds, with 95% intervals.",
+    "tails": "The worst loop and the longest outage of a run: means with 95% intervals.",
+    "search": "Every amount tried, with its confidence bounds, against the target.",
+    "frontier": "Hubs in the shaded area meet the target. Each point passed on fresh seeds.",
+    "map": "Planned cost with the hub over each point. Each colour covers a like share of the map.",
+    "heights": "Planned cost against height over each site. Dots mark the minima.",
+}
+
+
+def _drawings(study: Study) -> dict[str, Drawing]:
+    summary = study.summary
+    if summary["kind"] == COMPARE:
+        paired = {"differences": comparison_figures.differences}
+        return (
+            {"results": comparison_figures.results}
+            | (paired if len(study.tables["differences"]) else {})
+            | {"tails": comparison_figures.tails}
+        )
+    if summary["kind"] == PLACE:
+        return {"map": hub_figures.cost_map, "heights": hub_figures.heights}
+    if len(summary["question"]["find"]) == 1:
+        return {"search": hub_figures.search}
+    return {"frontier": hub_figures.frontier} if summary["found"] else {}
+
+
+def figure(study: Study, name: str | None = None) -> Figure:
+    drawings = _drawings(study)
+    if (name := name or next(iter(drawings), "")) not in drawings:
+        raise InputError(f"no figure `{name}`; this study has {', '.join(drawings) or 'none'}")
+    return drawings[name](study)
+
+
+def summary_html(study: Study) -> str:
+    """The findings without the figures, for a notebook."""
+    warnings = study.summary["warnings"]
+    return render("study/summary.html", findings=findings_of(study), warnings=warnings)
+
+
+def write_report(study: Study, folder: Path) -> Path:
+    """Returns the page's path."""
+    with claimed(folder):
+        return _write_report(study, folder)
+
+
+def _write_report(study: Study, folder: Path) -> Path:
+    with writing(folder):
+        check_free(folder)
+    if (folder / STUDY_FILE).exists() and read_study(folder).summary != study.summary:
+        raise InputError(f"{folder}: holds a different study; choose another folder")
+    images = {}
+    for name, draw in _drawings(study).items():
+        content = figure_bytes(drawn := draw(study))
+        with write_into(folder, f"figures/{name}.png") as path:
+            path.write_bytes(content)
+        images[name] = {
+            "source": png_source(content),
+            "caption": _CAPTIONS[name],
+            "width_px": round(110 * drawn.get_figwidth()),
+        }
+    findings = findings_of(study)
+    page = render(
+        "study/page.html",
+        title=findings.title,
+        findings=findings,
+        images=images,
+        summary=study.summary,
+    )
+    with write_into(folder, REPORT_FILE) as path:
+        path.write_text(page, encoding="utf-8")
+    return folder / REPORT_FILE

@@ -1,0 +1,1 @@
+"""Where a scenario's places, paths and hazards lie on the ground."""

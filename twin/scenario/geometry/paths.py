@@ -1,0 +1,146 @@
+"""Where a moving node is at any time."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from twin.core.arrays import Floats
+from twin.core.errors import InputError
+from twin.core.limits import MAX_WAYPOINTS
+from twin.scenario.geometry.areas import random_points
+from twin.scenario.schema.movement import Leg, Movable, Orbit, RandomWaypoint, Route
+
+_LEGS_PER_DRAW = 64
+
+
+@dataclass(frozen=True, eq=False)
+class Polyline:
+    """Straight lines between timed points; with ``repeats``, over and over."""
+
+    times_s: Floats
+    x_m: Floats
+    y_m: Floats
+    repeats: bool = False
+    skipped_s: float = 0.0
+    """How much of it already lies behind the node when the movement starts."""
+
+    @classmethod
+    def through(cls, waypoints: object, repeats: bool = False, progress: float = 0.0) -> "Polyline":
+        """The path through rows of (t, x, y), taken up at the point that `progress` gave."""
+        times_s, x_m, y_m = np.array(waypoints, dtype=float).T.copy()
+        skipped_s = (
+            float(np.interp(progress, np.arange(len(times_s)), times_s)) if progress else 0.0
+        )
+        return cls(times_s, x_m, y_m, repeats and times_s[-1] > 0, skipped_s)
+
+    @property
+    def rests_after_s(self) -> float:
+        return np.inf if self.repeats else float(self.times_s[-1]) - self.skipped_s
+
+    def progress(self, elapsed_s: float) -> float:
+        """How many of its points the node has passed, with the fraction towards the next."""
+        return float(np.interp(self._along_s(elapsed_s), self.times_s, range(len(self.times_s))))
+
+    def _along_s(self, elapsed_s: Floats | float) -> Floats:
+        along_s = np.add(elapsed_s, self.skipped_s)
+        return np.asarray(along_s % self.times_s[-1] if self.repeats else along_s)
+
+    def at(self, elapsed_s: Floats) -> Floats:
+        """T by 2 positions, at times counted from the start of the movement."""
+        along_s = self._along_s(elapsed_s)
+        positions_m = np.empty((len(elapsed_s), 2))
+        positions_m[:, 0] = np.interp(along_s, self.times_s, self.x_m)
+        positions_m[:, 1] = np.interp(along_s, self.times_s, self.y_m)
+        return positions_m
+
+
+@dataclass(frozen=True)
+class Circling:
+    """An exact circle at a steady speed."""
+
+    orbit: Orbit
+    start_m: tuple[float, float]
+    rests_after_s: float = np.inf
+
+    def at(self, elapsed_s: Floats) -> Floats:
+        """T by 2 positions, at times counted from the start of the movement."""
+        center = complex(*self.orbit.center)
+        arm = complex(*self.start_m) - center
+        turn_per_s = self.orbit.speed / abs(arm) * (-1 if self.orbit.clockwise else 1)
+        points = center + arm * np.exp(1j * turn_per_s * elapsed_s)
+        return np.column_stack([points.real, points.imag])
+
+
+Path = Polyline | Circling
+
+
+def path_of(
+    movable: Movable,
+    start_m: tuple[float, float],
+    horizon_s: float,
+    draws: Callable[[int], np.random.Generator],
+    progress: float = 0.0,
+) -> Path | None:
+    """The path that a node's keys describe, good until ``horizon_s``; None if it stands still.
+
+    A node whose pace has changed takes its path up at the ``progress`` that it had made.
+    """
+    if movable.waypoints is not None:
+        return Polyline.through(movable.waypoints)
+    if movable.route is not None:
+        return Polyline.through(
+            _timed(start_m, movable.route, movable.route.via), progress=progress
+        )
+    if movable.patrol is not None:
+        legs = movable.patrol.via
+        back = () if legs[-1].to == start_m else (Leg(to=start_m),)
+        return Polyline.through(_timed(start_m, movable.patrol, legs + back), True, progress)
+    if movable.orbit is not None and np.hypot(*np.subtract(start_m, movable.orbit.center)) > 1e-6:
+        return Circling(movable.orbit, start_m)
+    if movable.random_waypoint is not None:
+        waypoints = _wander(start_m, movable.random_waypoint, horizon_s, draws, math.ceil(progress))
+        return Polyline.through(waypoints, progress=progress)
+    return None
+
+
+def _go(
+    waypoints: list[tuple[float, float, float]], x_m: float, y_m: float, speed: float, pause: float
+) -> None:
+    time_s, from_x_m, from_y_m = waypoints[-1]
+    arrival_s = time_s + float(np.hypot(x_m - from_x_m, y_m - from_y_m)) / speed
+    # Two points even without a pause, so that progress means the same at any pace.
+    waypoints += [(arrival_s, x_m, y_m), (arrival_s + pause, x_m, y_m)]
+
+
+def _timed(
+    start_m: tuple[float, float], route: Route, legs: tuple[Leg, ...]
+) -> list[tuple[float, float, float]]:
+    waypoints = [(0.0, *start_m)]
+    for leg in legs:
+        pause_s = route.pause if leg.pause is None else leg.pause
+        _go(waypoints, *leg.to, leg.speed or route.speed, pause_s)
+    return waypoints
+
+
+def _wander(
+    start_m: tuple[float, float],
+    model: RandomWaypoint,
+    horizon_s: float,
+    draws: Callable[[int], np.random.Generator],
+    passed: int,
+) -> list[tuple[float, float, float]]:
+    waypoints = [(0.0, *start_m)]
+    for block in range(MAX_WAYPOINTS // _LEGS_PER_DRAW):
+        rng = draws(block)
+        speeds = rng.uniform(model.speed, model.max_speed or model.speed, _LEGS_PER_DRAW)
+        points_m = random_points(model.area, _LEGS_PER_DRAW, rng)
+        for (x_m, y_m), speed in zip(points_m.tolist(), speeds.tolist(), strict=True):
+            _go(waypoints, x_m, y_m, speed, model.pause)
+        if len(waypoints) > passed and waypoints[-1][0] >= waypoints[passed][0] + horizon_s:
+            return waypoints
+    raise InputError(
+        f"random_waypoint from {list(start_m)} would need more than {MAX_WAYPOINTS:,} legs; "
+        "widen its `area`, lower its `speed` or add a `pause`"
+    )

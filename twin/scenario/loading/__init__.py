@@ -1,0 +1,1 @@
+"""From files, overrides and defaults to one tree of keys, and back."""

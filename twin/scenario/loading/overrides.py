@@ -1,0 +1,144 @@
+"""Dotted keys given on the command line or in Python, laid over a scenario before it is checked."""
+
+import unicodedata
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from twin.core import limits
+from twin.core.errors import InputError
+from twin.core.units import spelled_as_name
+from twin.scenario.loading.changes import EVERY, TAG_MARK, split_path, split_selector
+from twin.scenario.loading.merging import merge
+from twin.scenario.loading.sources import LISTS_BY_ID, NODE_LISTS, as_items, id_of
+from twin.scenario.problems import Place, suggest
+from twin.scenario.readers.yaml_text import parse_yaml
+from twin.scenario.schema.shapes import as_index
+from twin.scenario.tree import Items, Keys, from_python, too_deep
+
+_PLACE = Place("override")
+
+
+def parse_assignments(arguments: Iterable[str]) -> dict[str, str]:
+    """Overrides from ``KEY=VALUE`` arguments. Of two for one key, the later counts."""
+    overrides: dict[str, str] = {}
+    for argument in arguments:
+        key, equals, value = (part.strip() for part in argument.partition("="))
+        if not (key and equals):
+            raise _PLACE.error("write KEY=VALUE, as in hub.bandwidth=2MHz", value=argument)
+        overrides.pop(key, None)
+        overrides[key] = value
+    return overrides
+
+
+@dataclass(frozen=True)
+class Override:
+    key: str
+    value: Any
+
+    @property
+    def steps(self) -> list[str]:
+        return unicodedata.normalize("NFC", self.key).split(".")
+
+    def error(self, cause: str) -> InputError:
+        return _PLACE.error(cause, self.key, self.value)
+
+    def is_for_nodes(self, tree: Keys) -> bool:
+        """Whether it must wait until files and fields have become nodes."""
+        root, *rest = self.steps
+        names_the_file = isinstance(tree.get(root), Keys) and (
+            len(rest) == 1 or rest[:1] == ["columns"]
+        )
+        return root in NODE_LISTS and bool(rest) and not names_the_file
+
+    def apply(self, tree: Keys) -> Keys:
+        root, *rest = self.steps
+        if root in ("extends", "without"):
+            raise self.error("this can be given only in a file")
+        if root in LISTS_BY_ID and rest:
+            entries = as_items(tree, root)
+            changed = tree.without()
+            changed[root] = Items(entries.place, filter(None, self.apply_by_id(entries)))
+            return changed
+        applied: Keys = merge(tree, self._overlay(tree, split_path([root]) + split_path(rest)))
+        return applied
+
+    def apply_by_id(self, entries: Sequence[Any]) -> list[Any]:
+        """The entries, changed. A new one goes at the end, and a removed one leaves None."""
+        root, *rest = self.steps
+        ids = [id_of(entry) for entry in entries]
+        selector, steps = split_selector(root, rest, set(ids))
+        chosen = _chosen(selector, entries, ids)
+        if not chosen and not steps and isinstance(self.value, Keys):
+            return [*entries, merge(Keys(_PLACE, {"id": selector}), self.value)]
+        if not chosen and selector != EVERY:
+            tags = (TAG_MARK + tag for entry in entries for tag in _tags(entry))
+            known = dict.fromkeys(tags if selector.startswith(TAG_MARK) else filter(None, ids))
+            raise self.error(f"none of the {root} is `{selector}`; {suggest(selector, known)}")
+        if not steps and self.value is None:
+            return [None if index in chosen else entry for index, entry in enumerate(entries)]
+        if not steps and not isinstance(self.value, Keys):
+            raise self.error(f"name one key, as in {root}.{selector}.KEY")
+        return [
+            merge(entry, self._overlay(entry, split_path(steps))) if index in chosen else entry
+            for index, entry in enumerate(entries)
+        ]
+
+    def _overlay(self, old: Any, steps: Sequence[str]) -> Any:
+        """What to merge over ``old`` so as to change this one key."""
+        if not steps:
+            return self.value
+        step = steps[0]
+        if not isinstance(old, Items):
+            inner = old.get(step) if isinstance(old, Keys) else None
+            overlay = Keys(old.place if isinstance(old, Keys) else _PLACE)
+            overlay.put(step, self._overlay(inner, steps[1:]), _PLACE)
+            return overlay
+        index = as_index(step)
+        if index is None or index >= len(old):
+            raise self.error(f"`{step}` is not an entry of this list of {len(old)}; count from 0")
+        items = Items(old.place, old)
+        items.places = old.places | {index: _PLACE}
+        items[index] = merge(old[index], self._overlay(old[index], steps[1:]))
+        return items
+
+
+def read_overrides(overrides: Mapping[str, Any] | None) -> list[Override]:
+    found = [
+        Override(str(key).strip(), _value(key, each)) for key, each in (overrides or {}).items()
+    ]
+    for override in found:
+        if len(split_path(override.steps)) > limits.MAX_DEPTH:
+            raise override.error(too_deep())
+    return found
+
+
+def _value(key: str, value: Any) -> Any:
+    if not isinstance(value, str):
+        return from_python(value, _PLACE)
+    text = value.strip()
+    if text.startswith(("[", "{", '"', "'")) or text in ("", "~", "null"):
+        try:
+            return parse_yaml(text, _PLACE, numbered=False)
+        except InputError as error:
+            cause = str(error).removeprefix(f"{_PLACE.source}: ")
+            raise _PLACE.error(cause, key, text) from None
+    return text
+
+
+def _chosen(selector: str, entries: Sequence[Any], ids: Sequence[str]) -> set[int]:
+    if selector in ids:
+        return {index for index, name in enumerate(ids) if name == selector}
+    return {
+        index
+        for index, entry in enumerate(entries)
+        if selector == EVERY or selector in (TAG_MARK + tag for tag in _tags(entry))
+    }
+
+
+def _tags(entry: Any) -> list[str]:
+    return (
+        [spelled_as_name(str(tag)) for tag in as_items(entry, "tags")]
+        if isinstance(entry, Keys)
+        else []
+    )

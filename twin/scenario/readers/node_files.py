@@ -1,0 +1,147 @@
+"""Sensors or actuators from a table, GeoJSON points or GPX waypoints."""
+
+import re
+from typing import Any
+
+import numpy as np
+
+from twin.core import limits, units
+from twin.core.arrays import Floats
+from twin.scenario.geometry.geography import Ground
+from twin.scenario.loading.changes import section_under
+from twin.scenario.problems import Place, closest
+from twin.scenario.readers.geojson import as_table, is_json, read_features
+from twin.scenario.readers.gpx import is_xml, parse_gpx
+from twin.scenario.readers.headings import IDS, POSITIONS, Column, Vocabulary, bare, readings
+from twin.scenario.readers.input_files import File
+from twin.scenario.readers.positions import NEEDS, has_position, read_positions
+from twin.scenario.readers.table import Table, is_missing
+from twin.scenario.readers.table_file import Layout, read_table
+from twin.scenario.readers.workbook import Cell, is_workbook
+from twin.scenario.schema.inputs import NodeFile
+from twin.scenario.schema.shapes import Shape, shapes_of
+from twin.scenario.tree import Items, Keys
+
+_NESTED = ("plant", "reliability")
+_OTHER_NAMES = {
+    "id": IDS,
+    "range": ("sensingrange", "sensorrange", "radius", "sensingradius"),
+    "power": ("txpower", "transmitpower", "uplinkpower"),
+    "extraction": ("extractionratio",),
+    "battery": ("energy",),
+    "tags": ("tag", "group", "groups"),
+}
+# A column called `model` in an inventory is the make of the robot, not its dynamics.
+_ONLY_IN_FULL = ("plant.model", "plant.distribution", "plant.continuous", "plant.sample_time")
+_LOOKALIKES = ("model", "state", "status")
+
+
+def read_nodes(file: File, spec: NodeFile, ground: Ground, root: str) -> list[Keys]:
+    """The raw keys of a node for each row."""
+    shape = Shape(section=section_under(root))
+    vocabulary = _vocabulary(shape)
+    table, points, geographic, spec = _rows(file, spec, vocabulary)
+    if len(points) > limits.MAX_NODES:
+        raise file.place.error(f"more than the limit of {limits.MAX_NODES:,} nodes; use fewer")
+    if len(lost := np.flatnonzero(np.isnan(points).any(axis=1))):
+        raise table.place_of(lost[0]).error("this row has no position; give one, or remove it")
+    points = ground.place_file(points, geographic, spec, file.place)
+    settled = spec.columns or ()
+    _warn_of_slips(table, {key: names for key, names in vocabulary.items() if key not in settled})
+    nodes = [Keys(table.place_of(row)) for row in range(len(points))]
+    for node, name, point in zip(nodes, _ids(table, spec, root), points.tolist(), strict=True):
+        node.update(id=name, position=point)
+    for key in (key for key in vocabulary if key in table.columns and key != "id"):
+        *parents, last = path = key.split(".")
+        for node, value in zip(nodes, _values(table, key, shape.at(path)), strict=True):
+            if value is not None:
+                holder = node.setdefault(parents[0], Keys(node.place)) if parents else node
+                holder[last] = value
+    return nodes
+
+
+def _vocabulary(shape: Shape) -> dict[str, tuple[str, ...]]:
+    assert shape.section is not None
+    keys = dict(shapes_of(shape.section))
+    for parent in _NESTED:
+        if parent in keys and (inner := keys[parent].section):
+            keys |= {f"{parent}.{key}": each for key, each in shapes_of(inner).items()}
+    return {
+        key: (
+            bare(key),
+            *([] if key in _ONLY_IN_FULL else [bare(key.rpartition(".")[2])]),
+            *_OTHER_NAMES.get(key, ()),
+        )
+        for key, each in keys.items()
+        if each.scalar or each.choices or key == "tags"
+    }
+
+
+def _rows(
+    file: File, spec: NodeFile, vocabulary: Vocabulary
+) -> tuple[Table, Floats, bool, NodeFile]:
+    text = "" if is_workbook(file) else file.text(spec.encoding)
+    if is_json(text):
+        features, spec = read_features(text, file.place, spec)
+        if empty := next((each for each in features if not each.kind), None):
+            raise empty.error("this has no position; give one, or remove it")
+        spots = [each for each in features if each.kind == "point"]
+        if not spots:
+            raise file.place.error("there are no Point features; give one for each node")
+        if others := len(features) - len(spots):
+            file.place.warn(f"{others} of its geometries are not points, and were not read")
+        chosen = spec.columns if isinstance(spec.columns, dict) else {}
+        points = np.concatenate([each.points([each.coordinates]) for each in spots])
+        return as_table(spots, vocabulary, chosen, file.place), points, True, spec
+    if is_xml(text):
+        return *_waypoints(text, file.place), True, spec
+    layout = Layout({**POSITIONS, **vocabulary}, has_position, NEEDS, most_rows=limits.MAX_NODES)
+    table = read_table(file, spec, layout, text)
+    return table, *read_positions(table, spec), spec
+
+
+def _waypoints(text: str, place: Place) -> tuple[Table, Floats]:
+    marks = parse_gpx(text, place).waypoints
+    if not marks:
+        raise place.error("there are no waypoints; to follow a track, give it under `track`")
+    names: list[Cell] = [mark.name or "" for mark in marks]
+    columns = {"id": Column(0, "name", "name")} if any(names) else {}
+    table = Table(place, [], columns, list(range(1, len(marks) + 1)), {0: names}, row="waypoint")
+    return table, np.array([(mark.longitude, mark.latitude) for mark in marks])
+
+
+def _ids(table: Table, spec: NodeFile, root: str) -> list[str]:
+    if "id" not in table.columns:
+        return [f"{spec.prefix or root[0]}{row + 1}" for row in range(len(table.lines))]
+    names = table.texts(table.columns["id"])
+    if "" in names:
+        raise table.error(names.index(""), table.columns["id"], "give this row an id")
+    # A spreadsheet keeps the zeros of 007 by writing ="007" or '007.
+    names = [re.sub(r"""^="(.*)"$|^'(?=[0-9]+$)""", r"\1", name) for name in names]
+    return [(spec.prefix or "") + name for name in names]
+
+
+def _values(table: Table, key: str, shape: Shape) -> list[Any]:
+    column = table.columns[key]
+    if shape.scalar in (int, float):
+        return table.numbers(column, shape.dimension or units.NUMBER)
+    texts = [None if is_missing(text) else text for text in table.texts(column)]
+    if key != "tags":
+        return texts
+    return [
+        text and Items(table.place_of(row), filter(None, re.split(r"\s*[,;|]\s*", text)))
+        for row, text in enumerate(texts)
+    ]
+
+
+def _warn_of_slips(table: Table, vocabulary: Vocabulary) -> None:
+    used = {column.heading for column in table.columns.values()}
+    wanted = {
+        name: key for key in vocabulary.keys() - table.columns for name in vocabulary[key][:2]
+    }
+    for heading in (each for each in table.headings if each not in used):
+        for name in readings(heading):
+            if name not in _LOOKALIKES and (close := closest(name, wanted, cutoff=0.8)):
+                fix = f"if it is meant, set `columns: {{{wanted[close]}: {heading}}}`"
+                table.place.warn(f"this column is not read; {fix}", heading)
+                break

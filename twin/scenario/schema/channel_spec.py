@@ -1,0 +1,99 @@
+"""The radio channel."""
+
+from dataclasses import astuple
+from itertools import pairwise
+from typing import Annotated, Literal
+
+from pydantic import Field, field_validator, model_validator
+
+from twin.core.section import Section
+from twin.core.units import (
+    Decibels,
+    Hertz,
+    Metres,
+    Name,
+    Number,
+    Seconds,
+    WattsPerHertz,
+    spelled_as_name,
+)
+from twin.radio.path_loss import ENVIRONMENTS
+
+Loss = Annotated[Decibels, Field(ge=0, le=300)]
+Gains = dict[Name, tuple[tuple[Seconds, Annotated[Number, Field(ge=0, le=1)]], ...]]
+
+
+class EnvironmentSpec(Section):
+    """The constants of the air-to-ground model. The defaults are the paper's."""
+
+    a: Annotated[Number, Field(gt=0)] = ENVIRONMENTS["paper"].a
+    """With `b`, shapes the chance of line of sight against elevation."""
+    b: Annotated[Number, Field(gt=0)] = ENVIRONMENTS["paper"].b
+    """The steepness of that curve, per degree."""
+    eta_los: Loss = ENVIRONMENTS["paper"].eta_los_db
+    """The loss beyond free space with line of sight."""
+    eta_nlos: Loss = ENVIRONMENTS["paper"].eta_nlos_db
+    """The loss beyond free space without it."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_name(cls, value: object) -> object:
+        if not isinstance(value, str):
+            return value
+        name = "_".join(value.lower().replace("-", " ").split())
+        if name not in ENVIRONMENTS:
+            raise ValueError(f"no such environment; use one of {', '.join(ENVIRONMENTS)}")
+        return dict(zip(cls.model_fields, astuple(ENVIRONMENTS[name]), strict=True))
+
+
+class Shadowing(Section):
+    """Log-normal shadowing, fixed to the ground and correlated as exp(−d / distance)."""
+
+    sigma: Annotated[Decibels, Field(ge=0, le=30)]
+    """The standard deviation."""
+    distance: Annotated[Metres, Field(gt=0)] = 50.0
+    """The distance at which the correlation falls to 1/e."""
+
+
+class Channel(Section):
+    """What lies between the hub and the nodes."""
+
+    carrier: Annotated[Hertz, Field(ge=1e6)] = 2e9
+    """The carrier frequency."""
+    noise_density: Annotated[WattsPerHertz, Field(gt=0)] = 10 ** (-20.4)
+    """Thermal noise; the default is −174 dBm/Hz."""
+    noise_figure: Loss = 0.0
+    """What the receivers add to it."""
+    environment: EnvironmentSpec = EnvironmentSpec()
+    """`paper`, `suburban`, `urban`, `dense_urban`, `high_rise`, or the four constants."""
+    fading: Literal["rayleigh", "rician", "none"] = "rayleigh"
+    """Small-scale fading, drawn for each node and held for an epoch."""
+    rician_k: Annotated[Decibels, Field(ge=-100, le=100)] = 10.0
+    """Direct over scattered power, for `rician`."""
+    correlation: Annotated[Number, Field(ge=0, le=1)] = 0.0
+    """The correlation of the scattered amplitude from one epoch to the next."""
+    epoch: Annotated[Seconds, Field(gt=0)] = 1.8
+    """The time between channel draws, and so between routine decisions."""
+    shadowing: Shadowing | None = None
+    """Slow variation with place."""
+    gains: Gains | None = None
+    """Measured `[t, |h|²]` by node id. From its time on, each replaces that node's path loss,
+    shadowing and fading. Or a [gains file](#gains-file)."""
+
+    @field_validator("gains", mode="before")
+    @classmethod
+    def _ids_differ(cls, gains: object) -> object:
+        seen: set[str] = set()
+        for node_id in map(spelled_as_name, map(str, gains) if isinstance(gains, dict) else ()):
+            if node_id in seen:
+                raise ValueError(f"{node_id!r} is given twice, in two spellings; join its gains")
+            seen.add(node_id)
+        return gains
+
+    @field_validator("gains")
+    @classmethod
+    def _times_rise(cls, gains: Gains | None) -> Gains | None:
+        for node_id, rows in (gains or {}).items():
+            if any(later[0] <= earlier[0] for earlier, later in pairwise(rows)):
+                raise ValueError(f"list the gains of {node_id!r} in order of time, each time once")
+        return gains

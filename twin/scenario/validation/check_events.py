@@ -1,0 +1,177 @@
+"""A rehearsal of the events, which finds faults before a run would."""
+
+import math
+from collections.abc import Iterator
+
+from twin.scenario.loading.changes import EVERY
+from twin.scenario.loading.node_lists import repeated_id
+from twin.scenario.loading.resolver import Resolver
+from twin.scenario.problems import listed, suggest
+from twin.scenario.schema.actions import Group
+from twin.scenario.schema.events import ANY_NODE, Event
+from twin.scenario.schema.nodes import HUB_ID, Actuator
+from twin.scenario.schema.scenario import Scenario
+from twin.scenario.tree import Route, locate
+from twin.scenario.validation.check_changes import Settings
+from twin.scenario.validation.check_extent import first_time_s
+from twin.scenario.validation.node_lifetimes import Member, NodeLifetimes, added_by
+
+_KINDS = {"fail": "sensors", "restore": "sensors", "disturb": "actuators"}
+_TAKES_THE_HUB = ("move", "halt", "drop_sensor")
+
+
+def rehearse(scenario: Scenario, resolver: Resolver, trusted_policies: set[str]) -> Scenario:
+    """The scenario with the values of its `set` and `ramp` events in SI. Faults are noted."""
+    return _Rehearsal(scenario, resolver, trusted_policies).run()
+
+
+def _is_on_time(event: Event) -> bool:
+    """Whether it happens at most once, at a time that is known."""
+    return not (event.repeats or event.rate or event.when)
+
+
+class _Rehearsal:
+    def __init__(self, scenario: Scenario, resolver: Resolver, trusted_policies: set[str]) -> None:
+        self._scenario = scenario
+        self._resolver = resolver
+        self._cast = NodeLifetimes()
+        self._settings = Settings(scenario, self._cast, resolver, trusted_policies)
+        self._routes: dict[str, Route] = {}
+        self._tags_used: list[tuple[Route, str, str | None]] = []
+        self._kicks: list[tuple[Route, str, int, set[int]]] = []
+
+    def run(self) -> Scenario:
+        events = list(self._scenario.events)
+        arrivals = {
+            index: member
+            for index, event in enumerate(events)
+            if (member := added_by(event, first_time_s(event)))
+        }
+        self._enrol_all(arrivals)
+        steps = [(self._cycle(first_time_s(event)), i, False) for i, event in enumerate(events)]
+        steps += [(self._cycle(each.arrives_s), i, True) for i, each in arrivals.items()]
+        for _, index, is_arrival in sorted(steps):
+            route = ("events", index, events[index].action)
+            if is_arrival:
+                self._arrive(arrivals[index], route)
+            else:
+                events[index] = self._play(events[index], route)
+        self._check_afterwards()
+        return self._scenario.model_copy(update={"events": tuple(events)})
+
+    def _cycle(self, time_s: float) -> int:
+        return math.ceil(round(time_s / self._scenario.cycle.length_s, 6))
+
+    def _enrol_all(self, arrivals: dict[int, Member]) -> None:
+        for root in ("sensors", "actuators"):
+            for index, node in enumerate(getattr(self._scenario, root)):
+                self._enrol(Member(node), (root, index))
+        for index, member in sorted(arrivals.items(), key=lambda each: each[1].arrives_s):
+            if member.node.id not in self._cast.members:
+                self._enrol(member, ("events", index, self._scenario.events[index].action))
+        for name, member in self._cast.members.items():
+            if not member.copies and (family := self._cast.family_of(name)):
+                cause = f"the event that adds `{family.node.id}` gives out this id; rename one"
+                self._resolver.fail((*self._routes[name], "id"), cause)
+        hazards: dict[str, int] = {}
+        for index, hazard in enumerate(self._scenario.hazards):
+            if (first := hazards.setdefault(hazard.id, index)) != index:
+                self._repeated(("hazards", index), ("hazards", first))
+
+    def _enrol(self, member: Member, route: Route) -> None:
+        name = member.node.id
+        if name in (HUB_ID, ANY_NODE, EVERY):
+            self._resolver.fail((*route, "id"), "this id is reserved; choose another")
+        if name in self._cast.members:
+            self._repeated(route, self._routes[name])
+        else:
+            self._cast.members[name], self._routes[name] = member, route
+            self._settings.note(member, route)
+
+    def _repeated(self, route: Route, first: Route) -> None:
+        place = locate(self._resolver.tree, (*first, "id"))[0]
+        self._resolver.fail((*route, "id"), repeated_id(place))
+
+    def _arrive(self, member: Member, route: Route) -> None:
+        name = member.node.id
+        old = self._cast.members[name]
+        if old is not member:
+            if old.left_s is None or old.root != member.root or old.copies or member.copies:
+                self._repeated(route, self._routes[name])
+                return
+            self._cast.members[name] = member
+            self._settings.note(member, route)
+        member.is_present = True
+
+    def _play(self, event: Event, route: Route) -> Event:
+        is_on_time = _is_on_time(event)
+        time_s = first_time_s(event) if is_on_time else None
+        is_certain = is_on_time and event.chance == 1
+        for key, root in (("loop_down", "actuators"), ("sensor_down", "sensors")):
+            if (watched := getattr(event.when, key, None)) not in (None, ANY_NODE):
+                with self._resolver.blaming((*route[:2], "when", key)):
+                    self._cast.find(str(watched), root, None)
+        members = list(self._addressed(event, route, time_s))
+        if event.disturb and event.disturb.kick is not None:
+            self._note_kick(event, route, members)
+        group = event.remove
+        if group and is_certain and group == Group(ids=group.ids):
+            for member in members:
+                if not member.copies:
+                    member.is_present, member.left_s = False, time_s
+        return self._settings.play(event, route, time_s, is_certain)
+
+    def _addressed(self, event: Event, route: Route, time_s: float | None) -> Iterator[Member]:
+        """The nodes that the action names by id. Tags are noted, to be checked at the end."""
+        action, root = getattr(event, event.action), _KINDS.get(event.action)
+        named: list[tuple[Route, str]] = []
+        key = "near" if event.drop_sensor else "id"
+        if (event.drop_sensor or event.move or event.disturb) and getattr(action, key):
+            named.append(((*route, key), getattr(action, key)))
+        group = action if isinstance(action, Group) else getattr(action, "group", None)
+        if group is not None:
+            route = route if group is action else (*route, "group")
+            named += [((*route, "ids", i), name) for i, name in enumerate(group.ids or ())]
+            if group.tag is not None:
+                self._tags_used.append(((*route, "tag"), group.tag, root))
+        for where, name in named:
+            with self._resolver.blaming(where):
+                if name != HUB_ID:
+                    yield self._cast.find(name, root, time_s)
+                elif event.action not in _TAKES_THE_HUB:
+                    raise ValueError(f"`{event.action}` does not apply to the hub; use `set`")
+
+    def _note_kick(self, event: Event, route: Route, named: list[Member]) -> None:
+        assert event.disturb and event.disturb.kick is not None
+        group, watched = event.disturb.group, event.when and event.when.loop_down
+        if group is None and event.disturb.id is None and watched != ANY_NODE:
+            named = list(filter(None, [self._cast.lookup(str(watched))]))
+        elif event.disturb.id is None and (group is None or group.ids is None):
+            tag = group.tag if group else None
+            loops = self._cast.of_kind("actuators")
+            named = [each for each in loops if tag is None or tag in each.node.tags]
+            if group and group.area:
+                return  # which plants it meets is not known yet
+        is_on_time = _is_on_time(event)
+        for member in named:
+            if isinstance(member.node, Actuator) and (member.is_present or not is_on_time):
+                name, settings = member.node.id, self._settings
+                sizes = set(settings.states[name]) if is_on_time else settings.states_ever[name]
+                self._kicks.append((route, name, len(event.disturb.kick), sizes))
+
+    def _check_afterwards(self) -> None:
+        for route, tag, root in self._tags_used + self._settings.tags_used:
+            tags = sorted({name for kind, name in self._settings.tags if root in (None, kind)})
+            if tag not in tags:
+                noun = root.removesuffix("s") if root else "node"
+                self._resolver.fail(route, f"no {noun} has the tag `{tag}`; {suggest(tag, tags)}")
+        for route, name, length, sizes in self._kicks:
+            if sizes and length not in sizes:
+                cause = f"`{name}` has {listed(map(str, sorted(sizes)))} states, not {length}"
+                self._resolver.fail((*route, "kick"), f"{cause}; give one entry each, or a `size`")
+        gains = self._scenario.channel.gains or {}
+        if unknown := [name for name in gains if name not in self._cast]:
+            cause = f"no node has the id {listed(unknown, 5)}; "
+            cause += suggest(unknown[0], self._cast.members)
+            report = self._resolver.fail if len(unknown) == len(gains) else self._resolver.warn
+            report(("channel", "gains"), cause)

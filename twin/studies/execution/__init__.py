@@ -1,0 +1,1 @@
+"""From variants to stored outcomes: jobs, workers and the study's folder."""

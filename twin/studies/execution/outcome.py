@@ -1,0 +1,70 @@
+"""What a study keeps in memory of one run."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import pyarrow.compute as pc
+
+from twin.records.run_records import Records
+from twin.records.summary import COSTS, corrected
+from twin.records.tables import SERVED
+
+FIGURES = (
+    "availability",
+    "incidents",
+    "mission_cost",
+    *COSTS,
+    "worst_availability",
+    "worst_loop",
+    "worst_loop_cost",
+    "longest_outage_s",
+    "never_served",
+    "simulated_s",
+    "wall_s",
+    "rescued_decisions",
+)
+
+
+@dataclass(frozen=True, slots=True)
+class Outcome:
+    """A run's figures, or why it has none."""
+
+    figures: dict[str, Any] = field(default_factory=dict)
+    lost_to: dict[str, float] = field(default_factory=dict)
+    """The share of all loops' time that went unserved, by cause."""
+    stops: dict[str, int] = field(default_factory=dict)
+    """The safety stops of each loop that had any."""
+    warnings: tuple[str, ...] = ()
+    error: str = ""
+
+
+def outcome_of(records: Records, warmup_s: float) -> Outcome:
+    """The figures for the time after the warm-up."""
+    summary = records.summary_after(warmup_s) if warmup_s else corrected(records.summary)
+    loops = summary["loops"]
+    worst = max(
+        loops,
+        key=lambda name: (-loops[name]["availability"], loops[name]["mission_cost"]),
+        default="",
+    )
+    summary = summary | {
+        "worst_loop": worst,
+        "worst_loop_cost": max((loop["mission_cost"] for loop in loops.values()), default=0.0),
+        "never_served": sum(not loop["served_cycles"] for loop in loops.values()),
+        # Of the whole run: a study does not keep the times of decisions.
+        "rescued_decisions": records.summary.get("rescued_decisions"),
+    }
+    figures = {name: summary[name] for name in FIGURES}
+    stops = {name: loop["incidents"] for name, loop in loops.items() if loop["incidents"]}
+    return Outcome(figures, _lost_to(records, warmup_s), stops, tuple(summary["warnings"]))
+
+
+def _lost_to(records: Records, warmup_s: float) -> dict[str, float]:
+    loops = records.table("loops")
+    start_s, end_s = (loops[name].to_numpy().clip(min=warmup_s) for name in ("start_s", "end_s"))
+    shares = (end_s - start_s) / ((end_s - start_s).sum() or 1.0)
+    down = pc.not_equal(loops["state"], SERVED).to_numpy() & (shares > 0)
+    lost: dict[str, float] = {}
+    for cause, share in zip(loops["cause"].filter(down).to_pylist(), shares[down], strict=True):
+        lost[cause or "safety_stop"] = lost.get(cause or "safety_stop", 0.0) + float(share)
+    return lost

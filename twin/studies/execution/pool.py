@@ -1,0 +1,90 @@
+"""Spreading calls over worker processes."""
+
+import numbers
+import pickle
+import queue
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from itertools import islice
+from typing import Any, Self
+
+from twin.core.errors import InputError
+from twin.engine.recorded_run import cores
+from twin.studies.execution.worker import Worker
+
+WAKE_S = 5.0
+
+
+class Pool(ABC):
+    """Somewhere to send calls. Use it in a ``with`` block."""
+
+    @abstractmethod
+    def _submit(self, request: bytes) -> Future[bytes]: ...
+
+    @abstractmethod
+    def _window(self) -> int:
+        """How many calls may be under way, so that memory does not grow with the study."""
+
+    @abstractmethod
+    def close(self) -> None: ...
+
+    def _answer(self, future: Future[bytes]) -> Any:
+        return pickle.loads(future.result())
+
+    def map(
+        self, function: Callable[..., Any], calls: Iterable[tuple[Any, ...]]
+    ) -> Iterator[tuple[int, Any]]:
+        """The number of each call and its result or Failure, as they finish."""
+        numbered = enumerate(calls)
+        pending: dict[Future[bytes], int] = {}
+        while True:
+            for index, arguments in islice(numbered, max(self._window() - len(pending), 0)):
+                pending[self._submit(pickle.dumps((function, arguments)))] = index
+            if not pending:
+                return
+            # Waking now and then lets the window follow a cluster that grows or empties.
+            done, _ = wait(pending, WAKE_S, FIRST_COMPLETED)
+            # Results come first, since a fault in the pool ends the study.
+            for future in sorted(done, key=lambda f: f.cancelled() or f.exception() is not None):
+                yield pending.pop(future), self._answer(future)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+
+class LocalPool(Pool):
+    """Processes on this machine; by default one for each core. Each starts when first needed."""
+
+    def __init__(self, workers: int | None = None) -> None:
+        if workers is not None and not (isinstance(workers, numbers.Integral) and workers >= 1):
+            raise InputError(f"--workers {workers}: give a whole number, 1 or more")
+        self._workers = [Worker() for _ in range(workers or cores())]
+        self._threads = ThreadPoolExecutor(len(self._workers))
+        # Last in, first out, so that a process already started is used first.
+        self._idle: queue.LifoQueue[Worker] = queue.LifoQueue()
+        for worker in self._workers:
+            self._idle.put(worker)
+
+    def _submit(self, request: bytes) -> Future[bytes]:
+        return self._threads.submit(self._call, request)
+
+    def _call(self, request: bytes) -> bytes:
+        worker = self._idle.get()
+        try:
+            return worker.call(request)
+        finally:
+            self._idle.put(worker)
+
+    def _window(self) -> int:
+        return 2 * len(self._workers)
+
+    def close(self) -> None:
+        for worker in self._workers:
+            worker.abort()
+        self._threads.shutdown(cancel_futures=True)
+        for worker in self._workers:
+            worker.release()

@@ -1,0 +1,153 @@
+"""Gets the outcomes of runs: from memory, from the study's folder, or by running them."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, nullcontext
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from twin.core import units
+from twin.core.errors import InputError
+from twin.core.version import FORMAT, __version__
+from twin.studies.execution.job import Recipe, play
+from twin.studies.execution.outcome import FIGURES, Outcome, outcome_of
+from twin.studies.execution.pool import LocalPool, Pool
+from twin.studies.execution.store import Store, unpacked
+from twin.studies.execution.study_folder import claimed_for_study
+from twin.studies.execution.variants import Family, Variant
+from twin.studies.execution.worker import Failure, attempt
+
+Progress = Callable[[int, int], None]
+OK, FAILED = "ok", "failed"
+
+_MOST_WARNINGS = 20
+
+
+@dataclass(frozen=True)
+class Conduct:
+    """Where a study is stored and run. None of this changes its results."""
+
+    out: Path | None = None
+    workers: int | None = None
+    scheduler: str | None = None
+    progress: Progress | None = None
+    """Told the runs finished so far, and how many have been asked for."""
+
+
+class Runner:
+    """Remembers every run that it was asked for, in order; none is computed twice."""
+
+    def __init__(self, pool: Pool, conduct: Conduct, warmup_s: float) -> None:
+        self.pool = pool
+        self._warmup_s = warmup_s
+        self._store = Store(conduct.out)
+        self._progress = conduct.progress or (lambda done, total: None)
+        self._outcomes: dict[str, Outcome] = {}
+        self._asked: dict[tuple[str, str, int], Variant] = {}
+        self._computed = 0
+
+    def outcomes(self, variants: Sequence[Variant], seeds: Sequence[int]) -> list[list[Outcome]]:
+        """By variant, then by seed."""
+        wanted: dict[str, tuple[Recipe, int]] = {}
+        for variant in variants:
+            for seed in seeds:
+                key = variant.recipe.key(seed)
+                self._asked[variant.label, key, seed] = variant
+                if key not in self._outcomes and not self._recall(key):
+                    wanted[key] = (variant.recipe, seed)
+        total = len(self._outcomes) + len(wanted)
+        self._progress(len(self._outcomes), total)
+        for key, answer in self._played(wanted):
+            self._keep(key, answer)
+            self._progress(len(self._outcomes), total)
+        return [[self._outcomes[each.recipe.key(seed)] for seed in seeds] for each in variants]
+
+    def _recall(self, key: str) -> bool:
+        if (records := self._store.load(key)) is not None:
+            self._outcomes[key] = outcome_of(records, self._warmup_s)
+        return records is not None
+
+    def _played(self, wanted: dict[str, tuple[Recipe, int]]) -> Iterator[tuple[str, Any]]:
+        sent = [key for key, (recipe, _) in wanted.items() if recipe.can_travel]
+        for index, answer in self.pool.map(play, (wanted[key] for key in sent)):
+            yield sent[index], answer
+        for key, (recipe, seed) in wanted.items():
+            if not recipe.can_travel:
+                yield key, attempt(play, (recipe, seed))
+
+    def _keep(self, key: str, answer: bytes | Failure) -> None:
+        self._computed += 1
+        if isinstance(answer, Failure):
+            self._outcomes[key] = Outcome(error=answer.cause)
+        else:
+            self._store.save(key, answer)
+            self._outcomes[key] = outcome_of(unpacked(answer), self._warmup_s)
+
+    def table(self) -> pd.DataFrame:
+        """A row for each run."""
+        rows = []
+        for (label, key, seed), variant in self._asked.items():
+            outcome = self._outcomes[key]
+            rows.append(
+                {"variant": label, **variant.cells, "seed": seed}
+                | {"status": FAILED if outcome.error else OK}
+                | {name: outcome.figures.get(name) for name in FIGURES}
+                | {"error": outcome.error, "key": key}
+            )
+        return pd.DataFrame(rows).astype({name: float for name in FIGURES if name != "worst_loop"})
+
+    def summary(self, kind: str, name: str, family: Family) -> dict[str, Any]:
+        """What every study's summary begins with."""
+        outcomes = [self._outcomes[key] for _, key, _ in self._asked]
+        warnings = dict.fromkeys(text for outcome in outcomes for text in outcome.warnings)
+        return {
+            "format": FORMAT,
+            "version": __version__,
+            "kind": kind,
+            "name": name,
+            "changes": family.changes_as_text(),
+            "warmup_s": self._warmup_s,
+            "runs": len(outcomes),
+            "computed": self._computed,
+            "failed": sum(bool(outcome.error) for outcome in outcomes),
+            "warnings": list(warnings)[:_MOST_WARNINGS],
+        }
+
+
+def warmup_seconds(warmup: float | str, variants: Sequence[Variant]) -> float:
+    """The warm-up, once it is known to leave something of every variant."""
+    try:
+        warmup_s = units.TIME(warmup)
+    except ValueError as error:
+        raise InputError(f"--warmup {warmup}: {error}") from None
+    shortest_s = min(variant.scenario.duration for variant in variants)
+    if not 0 <= warmup_s < shortest_s:
+        raise InputError(f"--warmup {warmup}: give a time from 0 to below the {shortest_s:g} s run")
+    return warmup_s
+
+
+@contextmanager
+def running(conduct: Conduct, variants: Sequence[Variant], warmup_s: float) -> Iterator[Runner]:
+    """Reaches the workers and claims the folder. Call it once all input has been checked."""
+    claim = nullcontext() if conduct.out is None else claimed_for_study(conduct.out)
+    with _pool(conduct, variants) as pool, claim:
+        yield Runner(pool, conduct, warmup_s)
+
+
+def _pool(conduct: Conduct, variants: Sequence[Variant]) -> Pool:
+    if conduct.scheduler is None:
+        return LocalPool(conduct.workers)
+    if conduct.workers is not None:
+        raise InputError("--workers is for this machine and --scheduler for a cluster; keep one")
+    if not conduct.scheduler.strip():
+        raise InputError("--scheduler is empty; give the address that `dask scheduler` printed")
+    if not all(variant.recipe.can_travel for variant in variants):
+        raise InputError(
+            "a policy defined in the running script or notebook cannot be sent to a cluster; "
+            "move its class to a .py file and import it"
+        )
+    from twin.studies.execution.cluster import ClusterPool
+
+    return ClusterPool(conduct.scheduler.strip())

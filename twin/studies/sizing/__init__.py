@@ -1,0 +1,1 @@
+"""Finding the least hub that meets a target."""
