@@ -14,7 +14,7 @@ from twin.core.errors import InputError, InputWarning, TwinError
 from twin.core.version import __version__
 
 if TYPE_CHECKING:
-    from twin.api import Result, branch, read, resume, run
+    from twin.api import Result, Simulation, branch, read, resume, run
     from twin.engine.review.check import check
     from twin.scenario.loader import load
     from twin.scenario.schema.scenario import Scenario
@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 _HOMES = {
     "Result": "twin.api",
     "Scenario": "twin.scenario.schema.scenario",
+    "Simulation": "twin.api",
     "StudyResult": "twin.study_api",
     "branch": "twin.api",
     "check": "twin.engine.review.check",
@@ -41,6 +42,7 @@ __all__ = [
     "InputWarning",
     "Result",
     "Scenario",
+    "Simulation",
     "StudyResult",
     "TwinError",
     "__version__",

@@ -1,12 +1,13 @@
 """Running a mission from Python."""
 
 import os
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from twin.engine import resume as checkpointed
-from twin.engine.recorded_run import Controls, simulate
+from twin.engine import simulation
+from twin.engine.recorded_run import Controls
 from twin.records.run_records import Records, read_run
 from twin.scenario.loader import load
 from twin.scenario.schema.scenario import Scenario
@@ -46,11 +47,55 @@ class Result(Records):
 
 
 def _result(records: Records) -> Result:
-    return Result(records.summary, records.folder, records.tables)
+    return Result(records.summary, records.folder, records.tables, records.scenario)
 
 
 def _path(folder: Folder | None) -> Path | None:
     return None if folder is None else Path(folder)
+
+
+class Simulation(simulation.Simulation):
+    """A mission that is played step by step, and can be watched, changed and forked on the way.
+
+    One with a folder holds that folder until `finish` or `close`; a ``with`` block closes it.
+
+    Args:
+        scenario: A loaded scenario, a path or a bundled name.
+        out: The folder to which the records stream. Without it they stay in memory.
+        seed: Replaces the scenario's seed.
+        trace: The actuators whose every cycle is kept.
+        overwrite: Whether a run that is already in ``out`` may be replaced.
+        progress: Is told the simulated seconds so far, at least once an epoch.
+
+    Raises:
+        InputError: The scenario is at fault, or the folder is not free.
+    """
+
+    def __init__(
+        self,
+        scenario: Scenario | Folder,
+        out: Folder | None = None,
+        *,
+        seed: int | None = None,
+        trace: str | Collection[str] = (),
+        overwrite: bool = False,
+        progress: Progress | None = None,
+    ) -> None:
+        if seed is not None or not isinstance(scenario, Scenario):
+            scenario = load(scenario, {} if seed is None else {"seed": seed})
+        traced = [trace] if isinstance(trace, str) else trace
+        super().__init__(scenario, _path(out), traced, overwrite, Controls(progress))
+
+    def finish(self) -> Result:
+        """Plays to the end, with the scenario's policy taking the decisions that are left.
+
+        Returns:
+            The records of the whole mission. Later calls return the same ones.
+
+        Raises:
+            TwinError: A policy or a plug-in failed, or the folder could not be written.
+        """
+        return _result(super().finish())
 
 
 def run(
@@ -62,15 +107,26 @@ def run(
     overwrite: bool = False,
     progress: Progress | None = None,
 ) -> Result:
-    """Plays a scenario: a loaded one, a path or a bundled name.
+    """Plays a scenario from its start to its end.
 
-    With ``out`` the records stream to that folder; without, they stay in memory. ``trace`` names
-    actuators whose every cycle is kept. ``progress`` is told the simulated seconds so far.
+    Args:
+        scenario: A loaded scenario, a path or a bundled name.
+        out: The folder to which the records stream. Without it they stay in memory.
+        seed: Replaces the scenario's seed.
+        trace: The actuators whose every cycle is kept.
+        overwrite: Whether a run that is already in ``out`` may be replaced.
+        progress: Is told the simulated seconds so far, once an epoch.
+
+    Returns:
+        The run's summary and tables.
+
+    Raises:
+        InputError: The scenario is at fault, or the folder is not free.
+        TwinError: A policy or a plug-in failed, or the folder could not be written.
     """
-    if seed is not None or not isinstance(scenario, Scenario):
-        scenario = load(scenario, {} if seed is None else {"seed": seed})
-    traced = [trace] if isinstance(trace, str) else trace
-    return _result(simulate(scenario, _path(out), traced, overwrite, Controls(progress)))
+    return Simulation(
+        scenario, out, seed=seed, trace=trace, overwrite=overwrite, progress=progress
+    ).finish()
 
 
 def read(folder: Folder) -> Result:
@@ -86,7 +142,7 @@ def resume(
 
 
 def branch(
-    folder: Folder,
+    folder: Folder | Result,
     at: float | str,
     changes: Mapping[str, object] | None = None,
     out: Folder | None = None,
@@ -94,10 +150,30 @@ def branch(
     overwrite: bool = False,
     policy: str | None = None,
     progress: Progress | None = None,
+    events: Mapping[str, object] | Sequence[Mapping[str, object]] = (),
 ) -> Result:
-    """Replays a stored run with keys changed from the time ``at``, such as 90 or "1.5 min"."""
+    """Asks "what if" from the middle of a run. Both runs meet the same randomness.
+
+    Args:
+        folder: A run's folder, or the result of a run.
+        at: When the two part, such as 90 or "1.5 min".
+        changes: New values by dotted key, as in a `set` event.
+        out: The folder for the branch. Without it, its records stay in memory.
+        overwrite: Whether a run that is already in ``out`` may be replaced.
+        policy: The stored run's policy, if it is your own code: naming it says that you trust it.
+        progress: Is told the simulated seconds so far, once an epoch.
+        events: One event or several, as in a script. One without a time happens at ``at``.
+
+    Returns:
+        The whole mission, which equals the parent up to ``at``.
+
+    Raises:
+        InputError: The time, a change or an event is at fault, or the run cannot be replayed.
+    """
+    parent = folder if isinstance(folder, Records) else Path(folder)
+    added = [events] if isinstance(events, Mapping) else events
     return _result(
         checkpointed.branch(
-            Path(folder), at, changes or {}, _path(out), overwrite, policy, Controls(progress)
+            parent, at, changes or {}, _path(out), overwrite, policy, Controls(progress), added
         )
     )

@@ -4,7 +4,8 @@ import pytest
 
 import twin
 from tests.engine.builders import assert_same_records, log, row_at, track
-from twin.engine.recorded_run import Controls, simulate
+from twin.engine.recorded_run import Controls
+from twin.engine.simulation import simulate
 
 OPTIMAL = {"orchestrator.policy": "optimal"}
 

@@ -10,8 +10,9 @@ import twin
 from tests.engine.builders import actuator, assert_same_records, mission, sensor
 from tests.engine.random_missions import random_mission
 from tests.records.builders import stop_after
-from twin.engine.recorded_run import Controls, simulate
+from twin.engine.recorded_run import Controls
 from twin.engine.resume import resume
+from twin.engine.simulation import simulate
 from twin.orchestration.policies.learning import actor_file
 from twin.records.checkpoint import checkpoints
 from twin.scenario.loading.dump import to_yaml

@@ -4,7 +4,8 @@ import os
 
 from tests.checkout import ROOT
 from tests.engine.builders import mission
-from twin.engine.recorded_run import Controls, simulate
+from twin.engine.recorded_run import Controls
+from twin.engine.simulation import simulate
 
 FIXTURES = ROOT / "tests" / "fixtures" / "format1"
 

@@ -10,7 +10,8 @@ import twin
 from tests.engine.builders import mission, track
 from tests.report import builders
 from tests.report.browser import MISSING, READY, chromium, find_chromium
-from twin.engine.recorded_run import Controls, simulate
+from twin.engine.recorded_run import Controls
+from twin.engine.simulation import simulate
 from twin.report.analysis.findings import Findings
 from twin.report.run_page import report_page
 

@@ -2,12 +2,11 @@ from contextlib import nullcontext
 
 import pytest
 
+from twin.studies.execution.pool import LocalPool
+
 
 @pytest.fixture(scope="session")
 def _warm_pool():
-    # Not at the top: pytest may read this file before `--seed-shift` has taken hold.
-    from twin.studies.execution.pool import LocalPool
-
     with LocalPool(1) as pool:
         yield pool
 

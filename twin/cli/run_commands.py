@@ -49,7 +49,7 @@ def run(
     """
     from twin.cli.summary_tables import show_summary
     from twin.engine import resume as checkpointed
-    from twin.engine.recorded_run import simulate
+    from twin.engine.simulation import simulate
     from twin.scenario.loader import load
     from twin.scenario.loading.overrides import parse_assignments
 
@@ -86,29 +86,40 @@ def branch(
     policy: OwnPolicy = None,
     no_report: NoReport = False,
     overwrite: Overwrite = False,
+    event: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="YAML", help="An event as in a script, such as 'fail: s3'. Repeatable."
+        ),
+    ] = None,
 ) -> None:
     """Ask "what if" from the middle of a run, and compare the two."""
     from twin.cli.summary_tables import show_side_by_side
     from twin.cli.terminal import say
     from twin.engine import resume as checkpointed
     from twin.records.run_records import read_run
+    from twin.scenario.injection import parse_event
     from twin.scenario.loading.overrides import parse_assignments
 
     parent, stored = read_run(folder), checkpointed.stored_scenario(folder, policy)
     at_s, overrides = checkpointed.branch_time_s(at, stored), parse_assignments(changes or [])
+    events = [parse_event(text) for text in event or ()]
     before = parent.summary_after(at_s)
     with (
         _target(out, f"{stored.name}-branch") as target,
         _controls(stored.name, stored.duration) as controls,
     ):
-        records = checkpointed.branch(folder, at_s, overrides, target, overwrite, policy, controls)
+        records = checkpointed.branch(
+            folder, at_s, overrides, target, overwrite, policy, controls, events
+        )
     say(f"From {at_s:g} s on:", "bold")
     show_side_by_side({"original": before, "branch": records.summary_after(at_s)})
     _wrap_up(records, no_report)
     if not no_report:
         from twin.report.write import write_branch_report
 
-        say(f"Side by side: {write_branch_report(parent, records, at_s, overrides).resolve()}")
+        page = write_branch_report(parent, records, at_s, overrides, event or ())
+        say(f"Side by side: {page.resolve()}")
 
 
 def _target(out: Path | None, name: str) -> AbstractContextManager[Path]:

@@ -1,24 +1,25 @@
 """A whole run: the mission, its checkpoints, and the records that it leaves."""
 
+import copy
 import os
 import platform
+import sys
 import time
-from collections.abc import Callable, Collection
-from contextlib import closing
+from collections.abc import Callable, Collection, Iterator
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache, lru_cache
 from importlib.metadata import version
 from pathlib import Path
 
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from twin.core.arrays import State
-from twin.core.errors import InputError
 from twin.core.version import FORMAT, __version__
 from twin.engine.review.scenario_warnings import scenario_warnings
-from twin.engine.simulation import Simulation
+from twin.engine.scheduler import Scheduler
 from twin.orchestration.policies.learning.learning_settings import COLD, WARM
-from twin.records.checkpoint import save_checkpoint
+from twin.records.checkpoint import delete_checkpoints, save_checkpoint
 from twin.records.checksums import checksum_of_values
 from twin.records.counts import count_decisions
 from twin.records.recorder import Recorder
@@ -35,6 +36,7 @@ from twin.records.run_folder import (
 from twin.records.run_records import Records
 from twin.records.summary import summarise
 from twin.scenario.loading.dump import to_dict, to_yaml
+from twin.scenario.schema.events import Event
 from twin.scenario.schema.scenario import Scenario
 
 _LIBRARIES = ("numpy", "scipy", "numba", "simpy", "torch", "cvxpy", "pyarrow")
@@ -54,31 +56,6 @@ class Controls:
     """Threads that step the loops; by default one for each core. Torch has its own setting."""
 
 
-def simulate(
-    scenario: Scenario,
-    out: Path | None = None,
-    trace: Collection[str] = (),
-    overwrite: bool = False,
-    controls: Controls | None = None,
-) -> Records:
-    """Plays a scenario from its start. Without ``out`` the records stay in memory."""
-    _check_traced(scenario, trace)
-    with closing(RecordedRun(scenario, Recorder(out), trace, controls or Controls())) as playing:
-        return playing.finish() if out is None else playing.finish_in(out, overwrite)
-
-
-def _check_traced(scenario: Scenario, trace: Collection[str]) -> None:
-    known = [actuator.id for actuator in scenario.actuators]
-    families: list[str] = []
-    for event in scenario.events:
-        if event.add_actuator is not None:
-            (families if event.repeats else known).append(event.add_actuator.id)
-    for name in trace:
-        if name not in known and name.rpartition("-")[0] not in families:
-            choices = ", ".join([*known, *(f"{family}-N" for family in families)]) or "(none)"
-            raise InputError(f"--trace {name}: no such actuator; choose from {choices}")
-
-
 class RecordedRun:
     """A mission with its recorder. Building one writes nothing, so bad input leaves no files."""
 
@@ -86,81 +63,140 @@ class RecordedRun:
         self, scenario: Scenario, recorder: Recorder, trace: Collection[str], controls: Controls
     ) -> None:
         self._started_s = self._saved_s = time.perf_counter()
-        self._scenario, self._recorder, self._controls = scenario, recorder, controls
-        self._trace = sorted(trace)
-        # More BLAS threads would change the rounding, and they only slow matrices this small.
-        with threadpool_limits(1, "blas"):
-            self._warnings = scenario_warnings(scenario)
-            self._mission = Simulation(scenario, recorder, self._trace, controls.threads or cores())
+        self._recorder, self._controls, self._trace = recorder, controls, sorted(trace)
+        # The scenario as the folder now has it, and the checksum of its values.
+        self._stored, self._checksum = scenario, ""
+        self.was_stopped = False
+        with one_blas_thread():
+            self._warnings: list[str] | None = scenario_warnings(scenario)
+            self.scheduler = Scheduler(scenario, recorder, self._trace, controls.threads or cores())
+
+    @property
+    def scenario(self) -> Scenario:
+        """With any events that have been added."""
+        return self.scheduler.world.scenario
 
     def restore(self, checkpoint: State) -> None:
         """Goes on from a checkpoint instead of the start."""
         self._started_s -= checkpoint["wall_s"]
-        with threadpool_limits(1, "blas"):
-            self._mission.restore(checkpoint["mission"])
+        with one_blas_thread():
+            self.scheduler.restore(checkpoint["mission"])
 
-    def finish_in(
-        self, out: Path, overwrite: bool, prepare: Callable[[], None] = lambda: None
-    ) -> Records:
-        """Claims the recorder's folder as a new run's, then plays to the end."""
-        # Read first, since it may belong to the run that is about to be replaced.
-        actor = _own_actor(self._scenario)
-        with new_run(out, overwrite, with_actor=actor is not None):
-            _store_scenario(self._scenario, actor, out)
+    def fork(self) -> "RecordedRun":
+        """An independent copy, whose records stay in memory."""
+        controls = Controls(threads=self._controls.threads)
+        other = RecordedRun(self.scenario, self._recorder.in_memory(), self._trace, controls)
+        other.restore(copy.deepcopy(self._state()))
+        other.scheduler.planner.copy_policy_of(self.scheduler.planner)
+        return other
+
+    @contextmanager
+    def in_new_folder(
+        self, overwrite: bool, prepare: Callable[[], None] = lambda: None
+    ) -> Iterator[None]:
+        """Holds the recorder's folder, if it has one, as a new run's; ``prepare`` may add rows."""
+        if (folder := self._recorder.folder) is None:
             prepare()
-            self._checkpoint()
-            return self.finish()
+            yield
+            return
+        # Read first, since it may belong to the run that is about to be replaced.
+        actor = _own_actor(self.scenario)
+        with new_run(folder, overwrite, with_actor=actor is not None):
+            if actor is not None:
+                # So that the folder alone repeats the run.
+                with write_into(folder, ACTOR_FILE) as path:
+                    path.write_bytes(actor)
+            self._store_scenario(folder)
+            prepare()
+            self.checkpoint()
+            yield
+
+    def add_event(self, event: Event) -> None:
+        """Appends an event, which is not due before the next boundary to be played."""
+        events = (*self.scenario.events, event)
+        self.scheduler.world.scenario = self.scenario.model_copy(update={"events": events})
+        self._warnings = None
+        self.scheduler.script.take_up_new_events()
+
+    def play(self, until: int, to_decision: bool = False) -> None:
+        """As `Scheduler.play`, with progress and checkpoints on the way."""
+        with one_blas_thread():
+            self.scheduler.play(until, self._pause, to_decision)
 
     def finish(self) -> Records:
         """Plays to the end, or until told to stop, and publishes the records."""
-        mission, recorder = self._mission, self._recorder
-        with threadpool_limits(1, "blas"):
-            mission.play(self._pause)
-            if not (complete := mission.cycle == mission.world.clock.end):
-                self._checkpoint()
-            mission.loops.finish(mission.cycle)
+        scheduler, recorder = self.scheduler, self._recorder
+        if not self.was_stopped:
+            self.play(scheduler.world.clock.end)
+        complete = scheduler.cycle == scheduler.world.clock.end
+        if not complete or self._stored is not self.scenario:
+            self.checkpoint()
+        with one_blas_thread():
+            scheduler.loops.finish(scheduler.cycle)
+            summary = self._summary(complete)
         tables = recorder.publish()
-        summary = self._summary(complete)
-        if (folder := recorder.folder) is not None:
-            write_summary(folder, SUMMARY_FILE, summary)
-            if complete:
-                recorder.discard_parts()
-                discard_replaced(folder)
-        return Records(summary, folder, tables)
+        if (folder := recorder.folder) is None:
+            return Records(summary, tables=tables, scenario=self.scenario)
+        write_summary(folder, SUMMARY_FILE, summary)
+        if complete:
+            recorder.discard_parts()
+            discard_replaced(folder)
+        return Records(summary, folder)
 
     def close(self) -> None:
-        self._mission.loops.close()
+        self.scheduler.loops.close()
 
     def _pause(self) -> bool:
-        controls, mission = self._controls, self._mission
+        controls, scheduler = self._controls, self.scheduler
         if controls.progress is not None:
-            controls.progress(mission.world.clock.time_s(mission.cycle))
-        if controls.should_stop is not None and controls.should_stop():
-            return True
-        if time.perf_counter() - self._saved_s >= controls.checkpoint_every_s:
-            self._checkpoint()
-        return False
+            controls.progress(scheduler.world.clock.time_s(scheduler.cycle))
+        self.was_stopped = controls.should_stop is not None and controls.should_stop()
+        is_due = time.perf_counter() - self._saved_s >= controls.checkpoint_every_s
+        if is_due and not self.was_stopped:
+            self.checkpoint()
+        return self.was_stopped
 
-    @cached_property
-    def _scenario_checksum(self) -> str:
-        return scenario_checksum(self._scenario, _own_actor(self._scenario) is not None)
+    def checkpoint(self) -> None:
+        """Brings the folder, if there is one, to where the run can be resumed from."""
+        if (folder := self._recorder.folder) is None:
+            return
+        if self._stored is not self.scenario:
+            # They are tied to the script as it was.
+            delete_checkpoints(folder)
+            self._store_scenario(folder)
+        # A branch that began from within a boundary could not add an event to that boundary.
+        if self.scheduler.awaits_decision:
+            return
+        if not self._checksum:
+            self._checksum = scenario_checksum(self.scenario, _has_own_actor(self.scenario))
+        state = {
+            "version": __version__,
+            "scenario_digest": scenario_digest(folder),
+            "scenario_checksum": self._checksum,
+            "rows": self._recorder.flush(),
+            "trace": self._trace,
+        }
+        save_checkpoint(folder, self.scheduler.cycle, state | self._state())
+        self._saved_s = time.perf_counter()
 
-    def _checkpoint(self) -> None:
-        if (folder := self._recorder.folder) is not None:
-            state = {
-                "version": __version__,
-                "scenario_digest": scenario_digest(folder),
-                "scenario_checksum": self._scenario_checksum,
-                "rows": self._recorder.flush(),
-                "wall_s": time.perf_counter() - self._started_s,
-                "trace": self._trace,
-                "mission": self._mission.state(),
-            }
-            save_checkpoint(folder, self._mission.cycle, state)
-            self._saved_s = time.perf_counter()
+    def _state(self) -> State:
+        return {"wall_s": time.perf_counter() - self._started_s, "mission": self.scheduler.state()}
+
+    def _store_scenario(self, folder: Path) -> None:
+        scenario = self._stored = self.scenario
+        self._checksum = ""
+        with write_into(folder, SCENARIO_FILE) as path:
+            text = to_yaml(_with_copied_actor(scenario) if _has_own_actor(scenario) else scenario)
+            path.write_text(text, encoding="utf-8")
 
     def _summary(self, complete: bool) -> State:
-        scenario, mission = self._scenario, self._mission
+        scenario, mission = self.scenario, self.scheduler
+        warnings = list(scenario_warnings(scenario) if self._warnings is None else self._warnings)
+        if own_decisions := mission.planner.own_decisions:
+            warnings.append(
+                f"The caller took {own_decisions:,} of the decisions in the policy's place, so the "
+                "scenario alone does not repeat this run."
+            )
         figures = summarise(self._recorder.batches("loops"))
         return {
             "format": FORMAT,
@@ -175,10 +211,23 @@ class RecordedRun:
             "complete": complete,
             "simulated_s": mission.world.clock.time_s(mission.cycle),
             "wall_s": time.perf_counter() - self._started_s,
-            "warnings": self._warnings,
+            "warnings": warnings,
+            "own_decisions": own_decisions,
             **count_decisions(self._recorder.batches("decisions")),
             **figures,
         }
+
+
+def one_blas_thread() -> AbstractContextManager[object]:
+    """More BLAS threads would change the rounding, and they only slow matrices this small."""
+    limit: AbstractContextManager[object] = _libraries(len(sys.modules)).limit(limits=1)
+    return limit
+
+
+@lru_cache(maxsize=1)
+def _libraries(modules: int) -> ThreadpoolController:
+    """Finding them takes milliseconds, so it is done again only when more modules are loaded."""
+    return ThreadpoolController().select(user_api="blas")
 
 
 def cores() -> int:
@@ -192,19 +241,13 @@ def _versions() -> dict[str, str]:
     return ours | {library: version(library) for library in _LIBRARIES}
 
 
-def _own_actor(scenario: Scenario) -> bytes | None:
+def _has_own_actor(scenario: Scenario) -> bool:
     actor = scenario.orchestrator.actor
-    return Path(actor).read_bytes() if actor not in (WARM, COLD) and Path(actor).is_file() else None
+    return actor not in (WARM, COLD) and Path(actor).is_file()
 
 
-def _store_scenario(scenario: Scenario, actor: bytes | None, folder: Path) -> None:
-    """With a copy of the user's actor, so that the folder alone repeats the run."""
-    if actor is not None:
-        with write_into(folder, ACTOR_FILE) as path:
-            path.write_bytes(actor)
-        scenario = _with_copied_actor(scenario)
-    with write_into(folder, SCENARIO_FILE) as path:
-        path.write_text(to_yaml(scenario), encoding="utf-8")
+def _own_actor(scenario: Scenario) -> bytes | None:
+    return Path(scenario.orchestrator.actor).read_bytes() if _has_own_actor(scenario) else None
 
 
 def _with_copied_actor(scenario: Scenario) -> Scenario:

@@ -1,14 +1,12 @@
 """Going on from a checkpoint: to finish a run, or to ask "what if" from its middle."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import closing
 from pathlib import Path
 
-from pydantic import TypeAdapter, ValidationError
-
 from twin.core.arrays import State
 from twin.core.errors import InputError
-from twin.core.units import Seconds
+from twin.core.units import TIME
 from twin.engine.recorded_run import Controls, RecordedRun, scenario_checksum
 from twin.engine.world.clock import NEVER, Clock
 from twin.orchestration.policies.registry import is_user_policy
@@ -24,8 +22,8 @@ from twin.records.run_folder import (
     scenario_digest,
 )
 from twin.records.run_records import Records, is_complete, read_run
-from twin.scenario.loader import load, load_stored
-from twin.scenario.loading.dump import to_dict
+from twin.scenario.injection import with_events
+from twin.scenario.loader import load_stored
 from twin.scenario.schema.scenario import Scenario
 
 _POLICY = "orchestrator.policy"
@@ -86,13 +84,13 @@ def _is_as_stored(folder: Path, scenario: Scenario, checkpoint: State) -> bool:
     return checkpoint.get("scenario_checksum") == scenario_checksum(scenario, with_actor)
 
 
-def _playing_from(
+def _run_from(
     checkpoint: State | None, scenario: Scenario, recorder: Recorder, controls: Controls
 ) -> RecordedRun:
-    playing = RecordedRun(scenario, recorder, checkpoint["trace"] if checkpoint else (), controls)
+    run = RecordedRun(scenario, recorder, checkpoint["trace"] if checkpoint else (), controls)
     if checkpoint is not None:
-        playing.restore(checkpoint)
-    return playing
+        run.restore(checkpoint)
+    return run
 
 
 def resume(folder: Path, policy: str | None = None, controls: Controls | None = None) -> Records:
@@ -110,19 +108,18 @@ def resume(folder: Path, policy: str | None = None, controls: Controls | None = 
             discard_replaced(folder)
             return read_run(folder)
         checkpoint = _checkpoint_by(folder, NEVER, scenario)
-        playing = _playing_from(checkpoint, scenario, recorder, controls or Controls())
-        with closing(playing):
+        run = _run_from(checkpoint, scenario, recorder, controls or Controls())
+        with closing(run):
             recorder.rewind(checkpoint["rows"] if checkpoint else {})
-            return playing.finish()
+            return run.finish()
 
 
 def branch_time_s(at: float | str, scenario: Scenario) -> float:
     """A time as it was typed, once it is known to lie within the run."""
     try:
-        at_s: float = TypeAdapter(Seconds).validate_python(at)
-    except ValidationError as error:
-        cause = error.errors()[0]["msg"].removeprefix("Value error, ")
-        raise InputError(f"--at {at}: {cause}") from error
+        at_s = TIME(at)
+    except ValueError as error:
+        raise InputError(f"--at {at}: {error}") from error
     if not 0 <= at_s < scenario.duration:
         raise InputError(f"--at {at}: choose a time in the run, before {scenario.duration:g} s")
     return at_s
@@ -138,35 +135,58 @@ def _stamp(folder: Path) -> tuple[int, int] | None:
 
 
 def branch(
-    folder: Path,
+    parent: Path | Records,
     at: float | str,
     changes: Mapping[str, object],
     out: Path | None = None,
     overwrite: bool = False,
     policy: str | None = None,
     controls: Controls | None = None,
+    events: Sequence[Mapping[str, object]] = (),
 ) -> Records:
-    """The same mission with one more `set` event, played from the last checkpoint before it."""
+    """The same mission with more events from a time on: a `set` of ``changes``, then ``events``.
+
+    It is played from the parent's last checkpoint before that time, or else from its start.
+    """
+    added = [*([{"set": dict(changes)}] if changes else []), *events]
+    controls, recorder = controls or Controls(), Recorder(out)
+    if isinstance(parent, Records) and parent.folder is None:
+        assert parent.scenario is not None
+        _refuse_own_decisions(parent.summary["own_decisions"])
+        scenario = with_events(parent.scenario, added, branch_time_s(at, parent.scenario))
+        traced = parent.table("trace")["actuator"].unique().to_pylist()
+        run = RecordedRun(scenario, recorder, traced, controls)
+        with closing(run), run.in_new_folder(overwrite):
+            return run.finish()
+
     # The source is not locked: it may be read-only, and many branches may start from it at once.
+    folder = parent.folder if isinstance(parent, Records) else parent
+    assert folder is not None
     stamp = _stamp(folder)
-    parent = stored_scenario(folder, policy)
-    at_s = branch_time_s(at, parent)
+    stored = stored_scenario(folder, policy)
+    at_s = branch_time_s(at, stored)
     if out is not None and out.resolve() == folder.resolve():
         raise InputError(f"{out}: a branch cannot replace the run it comes from; choose another")
-    keys = to_dict(parent)
-    if changes:
-        keys["events"] = [*keys.get("events", ()), {"at": at_s, "set": dict(changes)}]
-    scenario, recorder = load(keys), Recorder(out)
-    checkpoint = _checkpoint_by(folder, Clock.of(parent).cycle_at(at_s), parent)
-    complete = is_complete(folder)
+    scenario = with_events(stored, added, at_s)
+    checkpoint = _checkpoint_by(folder, Clock.of(stored).cycle_at(at_s), stored)
+    if complete := is_complete(folder):
+        _refuse_own_decisions(read_run(folder).summary.get("own_decisions", 0))
+    elif latest := _checkpoint_by(folder, NEVER, stored):
+        _refuse_own_decisions(latest["mission"]["planner"].get("own_decisions", 0))
 
     def inherit_rows() -> None:
         recorder.copy(folder, complete, checkpoint["rows"] if checkpoint else {})
         if _stamp(folder) != stamp:
             raise InputError(f"{folder}: was replaced while this branch was reading it; try again")
 
-    with closing(_playing_from(checkpoint, scenario, recorder, controls or Controls())) as playing:
-        if out is not None:
-            return playing.finish_in(out, overwrite, inherit_rows)
-        inherit_rows()
-        return playing.finish()
+    run = _run_from(checkpoint, scenario, recorder, controls)
+    with closing(run), run.in_new_folder(overwrite, inherit_rows):
+        return run.finish()
+
+
+def _refuse_own_decisions(count: int) -> None:
+    if count:
+        raise InputError(
+            "this run cannot be replayed, since its caller took some of the decisions; "
+            "ask what if with Simulation.fork() while it is under way"
+        )

@@ -1,18 +1,21 @@
 """All that the engine sees of orchestration: a policy, checked and held to the settings."""
 
+import copy
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from twin.core.arrays import Ints, State
-from twin.core.errors import TwinError
+from twin.core.errors import InputError, TwinError
 from twin.orchestration.critic import Critic, cheapest_pairing
 from twin.orchestration.decision import Decision, Policy, Resumable
 from twin.orchestration.decisions import decide, with_bound
 from twin.orchestration.legality import checked
+from twin.orchestration.pairing.checks import pairing_by_id, pairing_in_range
 from twin.orchestration.policies.learning.learning_settings import LEARNERS
 from twin.orchestration.policies.registry import build_policy, is_user_policy
 from twin.orchestration.policies.user_policy import check_state, guarded
@@ -42,12 +45,41 @@ class Orchestrator:
             decision = replace(self._hold(snapshot, held), rescued=self._held_is_rescued)
         else:
             decision = self._ask(snapshot, self.policy.decide, snapshot)
-            self._remember(snapshot, decision.pairing)
-            self._held_is_rescued = decision.rescued
+            self.hold(snapshot, decision)
+        return self._bounded(snapshot, decision, is_trusted=not is_user_policy(settings.policy))
+
+    def completed(self, snapshot: Snapshot, choice: Any) -> Decision:
+        """The caller's own choice as a legal decision. Raises InputError if it is not legal.
+
+        ``choice`` is a Decision, a pairing, or a mapping from actuators' ids to sensors' ids.
+        """
+        if isinstance(choice, Decision):
+            try:
+                decision = checked(choice, snapshot, "of the caller")
+            except TwinError as error:
+                raise InputError(str(error)) from None
+        else:
+            pairing = pairing_by_id(snapshot, choice) if isinstance(choice, Mapping) else choice
+            decision = decide(Critic(snapshot, self._settings), pairing_in_range(snapshot, pairing))
+        return self._bounded(snapshot, decision, is_trusted=False)
+
+    def hold(self, snapshot: Snapshot, decision: Decision) -> None:
+        """Makes this the pairing that ``replan: topology`` keeps until the topology changes."""
+        self._remember(snapshot, decision.pairing)
+        self._held_is_rescued = decision.rescued
+
+    def copy_policy_of(self, other: "Orchestrator") -> None:
+        """Completes a fork: a user's policy without ``state()`` may still remember things."""
+        if is_user_policy(self._settings.policy) and not isinstance(other.policy, Resumable):
+            with self._calling("When copied for a fork"):
+                self.policy = copy.deepcopy(other.policy)
+
+    def _bounded(self, snapshot: Snapshot, decision: Decision, is_trusted: bool) -> Decision:
+        settings = self._settings
         if not settings.lower_bound:
             return replace(decision, lower_bound=math.nan)
         # The records call the bound proven, so that of a user's policy is not taken on trust.
-        if math.isnan(decision.lower_bound) or is_user_policy(settings.policy):
+        if math.isnan(decision.lower_bound) or not is_trusted:
             return with_bound(decision, lower_bound(Critic(snapshot, settings), decision.pairing))
         return decision
 

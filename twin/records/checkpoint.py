@@ -51,6 +51,11 @@ def save_checkpoint(folder: Path, cycle: int, state: State) -> None:
         delete([stored[cycles[crowded]]], folder)
 
 
+def delete_checkpoints(folder: Path) -> None:
+    """A run without any is resumed or branched by playing it from its start."""
+    delete(list(checkpoints(folder).values()), folder)
+
+
 def load_checkpoint(path: Path) -> State:
     """The state that was stored."""
     try:

@@ -6,11 +6,11 @@ from pathlib import Path
 import pyarrow as pa
 
 from twin.core.errors import InputError
+from twin.records.migrations import with_added_columns
 from twin.records.parquet import UNREADABLE, verified, write_batches
+from twin.records.rows import Row
 from twin.records.run_folder import PARTS, delete, write_into
-from twin.records.tables import TABLES, arrow_schema, with_added_columns
-
-Row = tuple[object, ...]
+from twin.records.tables import TABLES, arrow_schema
 
 _BUFFER_ROWS = 8192
 
@@ -43,7 +43,6 @@ class Recorder:
         self._stored_rows = dict.fromkeys(TABLES, 0)
 
     def add(self, table: str, rows: Iterable[Row]) -> None:
-        """Rows in the order of the table's columns."""
         self._rows[table].extend(rows)
         if len(self._rows[table]) >= _BUFFER_ROWS:
             self._flush(table)
@@ -75,9 +74,21 @@ class Recorder:
                 self._store(table, batch.slice(0, missing))
             _require_rows(source, table, self._stored_rows[table], wanted)
 
+    def in_memory(self) -> "Recorder":
+        """A recorder without a folder that goes on from the rows so far, and leaves this one be."""
+        other = Recorder(None)
+        for table in TABLES:
+            other._kept[table] = list(self._stored(table))
+            other._rows[table] = list(self._rows[table])
+        other._stored_rows = dict(self._stored_rows)
+        return other
+
     def batches(self, table: str) -> Iterator[pa.RecordBatch]:
         """All rows so far."""
         self._flush(table)
+        return self._stored(table)
+
+    def _stored(self, table: str) -> Iterator[pa.RecordBatch]:
         yield from self._kept[table]
         for part in _parts(self.folder, table) if self.folder else ():
             yield from read_batches(part, table)

@@ -18,6 +18,8 @@ from twin.records.tables import arrow_schema
 if TYPE_CHECKING:
     import pandas as pd
 
+    from twin.scenario.schema.scenario import Scenario
+
 _ALWAYS_STORED = ("seed", "complete", "simulated_s", *summarise([]))
 
 
@@ -29,10 +31,13 @@ class Records:
         summary: dict[str, Any],
         folder: Path | None = None,
         tables: dict[str, pa.Table] | None = None,
+        scenario: "Scenario | None" = None,
     ) -> None:
         self.summary = summary
         self.folder = folder
         self.tables = tables or {}
+        # A run without a folder keeps its scenario here, so that it can be branched.
+        self.scenario = scenario
 
     def table(self, name: str) -> pa.Table:
         """One table in Arrow's form."""

@@ -7,7 +7,7 @@ from typing import Any
 
 import pyarrow as pa
 
-from twin.records.tables import SERVED, STOPPED
+from twin.records.rows import SERVED, STOPPED
 
 # Means over served cycles: None if there were none, or if the figure is not known.
 COSTS = ("realized_cost", "bound_cost", "expected_cost", "achievable_cost", "floor_cost")

@@ -1,6 +1,6 @@
 """branch.html: a run and its branch side by side, from the time at which they part."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -26,7 +26,9 @@ _MANY_TIMES = 3
 _WORTH_A_ROW = 1e-4
 
 
-def branch_page(original: Findings, branch: Findings, changes: Mapping[str, object]) -> str:
+def branch_page(
+    original: Findings, branch: Findings, changes: Mapping[str, object], events: Sequence[str] = ()
+) -> str:
     sides = {"Original": original, "Branch": branch}
     costs = [_cost_figure(side, branch.end_s) for side in sides.values()]
     _share_scales(*costs)
@@ -35,6 +37,7 @@ def branch_page(original: Findings, branch: Findings, changes: Mapping[str, obje
         title=f"{branch.summary['name']}: what if",
         at_s=branch.start_s,
         changes=changes,
+        events=events,
         outcome=_outcome(original, branch),
         cautions=_cautions(original, branch),
         comparison=_comparison(original, branch),

@@ -2,7 +2,7 @@
 
 import os
 import tempfile
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 
@@ -35,13 +35,17 @@ def write_report(records: Records, folder: Path | None = None, format: str = "ht
 
 
 def write_branch_report(
-    parent: Records, branch: Records, at_s: float, changes: Mapping[str, object]
+    parent: Records,
+    branch: Records,
+    at_s: float,
+    changes: Mapping[str, object],
+    events: Sequence[str] = (),
 ) -> Path:
     """Writes the two runs side by side, from the time of the branch, into the branch's folder."""
     from twin.report.branch import branch_page
 
     folder = _destination(branch, None)
-    page = branch_page(Findings(parent, at_s), Findings(branch, at_s), changes)
+    page = branch_page(Findings(parent, at_s), Findings(branch, at_s), changes, events)
     _write(folder, {"branch.html": _text(page)}, branch, parent)
     return folder / "branch.html"
 

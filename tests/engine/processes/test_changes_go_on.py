@@ -15,8 +15,9 @@ from tests.engine.builders import (
     times,
     track,
 )
-from twin.engine.recorded_run import Controls, simulate
+from twin.engine.recorded_run import Controls
 from twin.engine.resume import resume
+from twin.engine.simulation import simulate
 
 SQUARE = [[-20, -320], [20, -320], [20, -280], [-20, -280]]
 DISC = {"center": [0, 0], "radius": 10, "growth": 10}

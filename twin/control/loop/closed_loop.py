@@ -100,6 +100,10 @@ class Loop:
             if plant.states == old.plant.states and self._stopped_at is None:
                 self._rig.take_over(old)
 
+    def plant_state(self) -> Floats:
+        """A copy of the plant's true state x."""
+        return self._rig.process.x.copy()
+
     def outage_cost(self, cycles: int, cner_bits: float) -> float:
         """The expected extra cost, in all, of that many unserved cycles and of the recovery. It is
         at most what a safety stop over the same cycles would be charged."""

@@ -96,7 +96,9 @@ class Coverage:
                 ):
                     world.take_down(sensors[index], "destroyed", cycle)
                     world.happenings.append(
-                        EventRecord(cycle, "destroyed", sensors[index].id, f"overrun by {name}")
+                        EventRecord(
+                            cycle, "destroyed", sensors[index].id, f"overrun by {name}", cause=name
+                        )
                     )
 
     def _intact_sensors(self) -> list[Node[Sensor]]:
@@ -127,7 +129,7 @@ class Coverage:
                     ("range_exit", "leaves") if pair in before else ("range_enter", "enters")
                 )
                 detail = f"{verb} the range of {pair[0]}"
-                world.happenings.append(EventRecord(cycle, kind, pair[1], detail))
+                world.happenings.append(EventRecord(cycle, kind, pair[1], detail, sensor=pair[0]))
                 world.triggers.add(TOPOLOGY)
 
     def _look_ahead(self, cycle: int) -> list[int]:

@@ -1,4 +1,4 @@
-"""One happening of a scripted event."""
+"""One firing of a scripted event: the nodes that it picks, its draws and its log."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -16,14 +16,16 @@ from twin.scenario.schema.events import Event
 
 @dataclass
 class EventFiring:
-    """Which event, when, for the how-manyth time, and on whose account."""
+    """An event as it fires. One that repeats has a firing each time."""
 
     world: World
     event: Event
     index: int
+    """Its place in the script, from 0."""
     label: str
     """Keys its random draws. Unlike the index, it survives edits elsewhere in the script."""
     count: int
+    """How often it has fired before."""
     time_s: float
     """The scripted time, from which movement counts; all else takes effect at ``cycle``."""
     cycle: int
@@ -34,10 +36,10 @@ class EventFiring:
     def draws(self, purpose: str, *keys: str) -> np.random.Generator:
         return stream(self.world.scenario.seed, purpose, self.label, self.count, *keys)
 
-    def log(self, kind: str, node_id: str, detail: str) -> None:
-        """The note goes on the first row only."""
+    def log(self, kind: str, node_id: str, detail: str, **facts: Any) -> None:
+        """Adds a row to the events table. The event's note goes on its first row only."""
         self.world.happenings.append(
-            EventRecord(self.cycle, kind, node_id, detail, self.note, True)
+            EventRecord(self.cycle, kind, node_id, detail, self.note, True, **facts)
         )
         self.note = ""
 

@@ -24,6 +24,10 @@ class LoopAllocation(NamedTuple):
     cpu_hz: float = 0.0
     cner_bits: float = 0.0
 
+    @property
+    def resources(self) -> tuple[float, float, float]:
+        return self.bandwidth_hz, self.downlink_power_w, self.cpu_hz
+
 
 Plan = dict[str, LoopAllocation]
 
@@ -62,7 +66,9 @@ def delivered(plan: Plan, snapshot: Snapshot) -> Plan:
         dtype=np.int64,
     )
     limits = np.zeros((len(LIMITS), len(shares)))
-    resources = np.array([share[3:6] for share in shares]).reshape(-1, 3).T * (pairing != UNPAIRED)
+    resources = np.array([share.resources for share in shares]).reshape(-1, 3).T * (
+        pairing != UNPAIRED
+    )
     if (pairing != UNPAIRED).any():
         hub = snapshot.budgets
         budgets = (hub.bandwidth_hz, hub.downlink_power_w, hub.cpu_hz)
@@ -75,8 +81,13 @@ def delivered(plan: Plan, snapshot: Snapshot) -> Plan:
     for k, (actuator, share) in enumerate(zip(snapshot.actuator_ids, shares, strict=True)):
         if cner_bits[k] > 0 or (pairing[k] != UNPAIRED and share.cner_bits == 0):
             bottleneck = _bottleneck(share.bottleneck, limits[:, k].tolist())
-            now[actuator] = LoopAllocation._make(
-                [*share[:2], bottleneck, *resources[:, k].tolist(), float(cner_bits[k])]
+            bandwidth_hz, downlink_power_w, cpu_hz = resources[:, k].tolist()
+            now[actuator] = share._replace(
+                bottleneck=bottleneck,
+                bandwidth_hz=bandwidth_hz,
+                downlink_power_w=downlink_power_w,
+                cpu_hz=cpu_hz,
+                cner_bits=float(cner_bits[k]),
             )
         else:
             now[actuator] = AWAITING_PLAN if share.sensor else share

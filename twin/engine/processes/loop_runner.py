@@ -1,16 +1,16 @@
 """One loop in the mission: its share, its kernel and the rows that it leaves."""
 
 import math
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 
 from twin.control.link_settings import LinkSettings
 from twin.control.loop.closed_loop import Loop, Stretch
 from twin.core.arrays import State
+from twin.engine.observation import LoopStatus, LoopTotals
 from twin.engine.processes.loop_allocation import AWAITING_PLAN, LoopAllocation
 from twin.engine.processes.snapshots import curve_of, plant_of, safety_limit_of
 from twin.engine.world.deployment import EventRecord, World
-from twin.records.recorder import Row
-from twin.records.tables import SERVED, STOPPED
+from twin.records.rows import OPEN_LOOP, SERVED, STOPPED, LoopRow, TraceRow
 from twin.scenario.schema.nodes import Actuator
 
 
@@ -35,13 +35,14 @@ class LoopRunner:
         self.cycle = cycle
         self.share = AWAITING_PLAN
         self.down_since: int | None = None
-        self.rows: list[Row] = []
-        self.trace_rows: list[Row] = []
+        self.rows: list[LoopRow] = []
+        self.trace_rows: list[TraceRow] = []
         self.happenings: list[EventRecord] = []
         self._world = world
         self._clock = world.clock
         self._handover_until = 0
         self._stopped = False
+        self._totals = LoopTotals()
         self._open: _OpenRow | None = None
         self._take(spec, world.link)
         self.loop = Loop(
@@ -69,9 +70,9 @@ class LoopRunner:
         """Puts a share in force from the present cycle."""
         self.close_row()
         if not share.sensor and (self.share.sensor or self.down_since is None):
-            self._note("shed", f"not served: {share.cause}")
+            self._note("shed", f"not served: {share.cause}", cause=share.cause)
         elif share.sensor and not self.share.sensor and self.down_since is not None:
-            self._note("served", f"served through {share.sensor}")
+            self._note("served", f"served through {share.sensor}", sensor=share.sensor)
         self.share = share
         if handover_cycles:
             self._handover_until = self.cycle + handover_cycles
@@ -86,6 +87,36 @@ class LoopRunner:
             for stretch in self.loop.advance(self.cycle, stop - self.cycle, cner_bits, self.traced):
                 self._record(stretch, linked)
 
+    def status_at(self, cycle: int) -> LoopStatus:
+        """How the loop stands at a boundary. Looking leaves no mark, not even in the rounding."""
+        if cycle <= self.cycle:
+            return self._status()
+        before = self.state() | {"rows": list(self.rows), "happenings": list(self.happenings)}
+        traced, self.traced = self.traced, False
+        try:
+            self.advance_to(cycle)
+            return self._status()
+        finally:
+            self.traced = traced
+            self.restore(before)
+
+    def _status(self) -> LoopStatus:
+        linked = self._is_linked()
+        state = STOPPED if self._stopped else SERVED if linked else OPEN_LOOP
+        return LoopStatus(
+            state=state,
+            cause=self._cause(state, linked),
+            sensor=self.share.sensor,
+            cner_bits=self.share.cner_bits,
+            x=self.loop.plant_state(),
+            totals=replace(self._totals),
+        )
+
+    def _cause(self, state: str, linked: bool) -> str:
+        if state == SERVED:
+            return ""
+        return "restart_delay" if linked else self.share.cause or "handover"
+
     def _is_linked(self) -> bool:
         return bool(self.share.sensor) and self.cycle >= self._handover_until
 
@@ -95,15 +126,15 @@ class LoopRunner:
         elif self.down_since is None:
             self.down_since = self.cycle
 
-    def _note(self, kind: str, detail: str) -> None:
-        self.happenings.append(EventRecord(self.cycle, kind, self.id, detail))
+    def _note(self, kind: str, detail: str, sensor: str = "", cause: str = "") -> None:
+        event = EventRecord(self.cycle, kind, self.id, detail, sensor=sensor, cause=cause)
+        self.happenings.append(event)
 
     def _record(self, stretch: Stretch, linked: bool) -> None:
         state = str(stretch.state)
-        if state == SERVED:
-            cause = ""
-        else:
-            cause = "restart_delay" if linked else self.share.cause or "handover"
+        cause = self._cause(state, linked)
+        cost = self._limit if state == STOPPED else stretch.realized_cost
+        self._totals.add(stretch.cycles, cost, state == SERVED, stretch.incident)
         if self._stopped and state != STOPPED:
             self._stopped = False
             self._note("restart", "restarts from rest")
@@ -117,7 +148,9 @@ class LoopRunner:
         if (trace := stretch.trace) is not None:
             cycles = range(self.cycle, self.cycle + stretch.cycles)
             for at, cost, bits, x in zip(cycles, trace.cost, trace.bits, trace.state, strict=True):
-                self.trace_rows.append((self._clock.time_s(at), self.id, cost, float(bits), x))
+                self.trace_rows.append(
+                    TraceRow(self._clock.time_s(at), self.id, cost, float(bits), x)
+                )
         self.cycle += stretch.cycles
         if stretch.incident:
             self.close_row(incident=True)
@@ -139,14 +172,29 @@ class LoopRunner:
                 self.curve.cost(bits),
             )
             bound, achievable, planned = (c if math.isfinite(c) else self._limit for c in costs)
-        times_s = (self._clock.time_s(row.start), self._clock.time_s(row.start + row.cycles))
         self.rows.append(
-            (
-                *(*times_s, row.cycles, self.id, share.sensor, row.state, row.cause),
-                *(share.bottleneck, share.bandwidth_hz, share.downlink_power_w, share.cpu_hz),
-                *(share.cner_bits, bound, row.expected_sum / row.cycles),
-                *(row.realized_sum / row.cycles, achievable, planned, plant.floor_cost),
-                *(plant.stabilising_bits, self._limit, incident),
+            LoopRow(
+                start_s=self._clock.time_s(row.start),
+                end_s=self._clock.time_s(row.start + row.cycles),
+                cycles=row.cycles,
+                actuator=self.id,
+                sensor=share.sensor,
+                state=row.state,
+                cause=row.cause,
+                bottleneck=share.bottleneck,
+                bandwidth_hz=share.bandwidth_hz,
+                downlink_power_w=share.downlink_power_w,
+                cpu_hz=share.cpu_hz,
+                cner_bits=share.cner_bits,
+                bound_cost=bound,
+                expected_cost=row.expected_sum / row.cycles,
+                realized_cost=row.realized_sum / row.cycles,
+                achievable_cost=achievable,
+                planned_cost=planned,
+                floor_cost=plant.floor_cost,
+                needed_bits=plant.stabilising_bits,
+                safety_limit=self._limit,
+                incident=incident,
             )
         )
         self._open = None
@@ -158,6 +206,7 @@ class LoopRunner:
             "down_since": self.down_since,
             "handover_until": self._handover_until,
             "stopped": self._stopped,
+            "totals": asdict(self._totals),
             "open": None if self._open is None else asdict(self._open),
             "rows": self.rows,
             "happenings": self.happenings,
@@ -170,9 +219,10 @@ class LoopRunner:
         self.down_since = state["down_since"]
         self._handover_until = state["handover_until"]
         self._stopped = state["stopped"]
+        self._totals = LoopTotals(**state.get("totals", {}))
         self._open = None if state["open"] is None else _OpenRow(**state["open"])
-        self.rows = [tuple(row) for row in state["rows"]]
-        self.happenings = [EventRecord(*row) for row in state["happenings"]]
+        self.rows = [LoopRow(*row) for row in state["rows"]]
+        self.happenings = [EventRecord.restored(row) for row in state["happenings"]]
         self.loop.restore(state["loop"])
 
 

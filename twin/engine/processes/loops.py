@@ -3,12 +3,17 @@
 import time
 from collections.abc import Collection, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import asdict, replace
 from operator import attrgetter
 
+import numpy as np
+
 from twin.core.arrays import State
+from twin.engine.observation import LEFT, LoopStatus, LoopTotals
 from twin.engine.processes.loop_runner import LoopRunner
 from twin.engine.world.deployment import World
 from twin.records.recorder import Recorder
+from twin.records.rows import EventRow
 
 # Below this much work in one step, waking another thread costs more than it saves.
 _WORTH_SHARING_S = 0.002
@@ -28,12 +33,14 @@ class Loops:
         self._cycle = 0
         self._work_per_cycle_s = 0.0
         self.runners: dict[str, LoopRunner] = {}
+        self._departed: dict[str, LoopTotals] = {}
         self.follow_world()
 
     def follow_world(self) -> None:
         """Takes up actuators that have come, gone or changed at the present cycle."""
         actuators = self._world.actuators
         for gone in [name for name in self.runners if name not in actuators]:
+            self._departed[gone] = self._status(gone, self._cycle).totals
             self.runners[gone].close_row()
             self._collect(self.runners.pop(gone))
         for name, node in actuators.items():
@@ -58,6 +65,21 @@ class Loops:
         self._cycle = cycle
         self.record()
 
+    def statuses(self, cycle: int) -> dict[str, LoopStatus]:
+        """Every loop that the mission has had, at a boundary up to which nothing changes."""
+        gone = {
+            name: LoopStatus(LEFT, "", "", 0.0, np.zeros(0), replace(totals))
+            for name, totals in self._departed.items()
+        }
+        return gone | {name: self._status(name, cycle) for name in self.runners}
+
+    def _status(self, name: str, cycle: int) -> LoopStatus:
+        """As in a run's summary, a loop that takes a name used before adds to its totals."""
+        status = self.runners[name].status_at(cycle)
+        if name in self._departed:
+            return replace(status, totals=status.totals + self._departed[name])
+        return status
+
     def record(self) -> None:
         """Hands over the finished rows, and the events so far in order of time."""
         for runner in self.runners.values():
@@ -67,7 +89,9 @@ class Loops:
         ready = [row for row in world.happenings if row.cycle <= self._cycle]
         world.happenings = [row for row in world.happenings if row.cycle > self._cycle]
         ready.sort(key=attrgetter("cycle"))
-        self._recorder.add("events", ((world.clock.time_s(at), *rest) for at, *rest in ready))
+        self._recorder.add(
+            "events", (EventRow(world.clock.time_s(at), *rest) for at, *rest in ready)
+        )
 
     def _collect(self, runner: LoopRunner) -> None:
         self._recorder.add("loops", runner.rows)
@@ -86,10 +110,15 @@ class Loops:
         self._pool.shutdown()
 
     def state(self) -> State:
-        return {"cycle": self._cycle, "runners": [r.state() for r in self.runners.values()]}
+        return {
+            "cycle": self._cycle,
+            "runners": [runner.state() for runner in self.runners.values()],
+            "departed": [[name, asdict(totals)] for name, totals in self._departed.items()],
+        }
 
     def restore(self, state: State) -> None:
         self._cycle = state["cycle"]
+        self._departed = {name: LoopTotals(**sums) for name, sums in state.get("departed", ())}
         self.runners = {}
         self.follow_world()
         for runner, stored in zip(self.runners.values(), state["runners"], strict=True):

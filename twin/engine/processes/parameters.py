@@ -69,7 +69,7 @@ class Parameters:
             for key in self._keys(dotted):
                 self._end_ramps(key)
                 if self._assign(key, value, now):
-                    now.log("set", key.name, f"{_dotted(key)} = {self._shown(key)}")
+                    self._log_set(key, now)
 
     def ramp(self, ramp: Ramp, now: EventFiring) -> None:
         for key in self._keys(ramp.key):
@@ -81,7 +81,8 @@ class Parameters:
                 )
             self._end_ramps(key)
             detail = f"{_dotted(key)} goes from {start:g} to {ramp.to:g} in {ramp.over:g} s"
-            now.log("ramp", key.name, detail)
+            facts = {"value": float(ramp.to), "start_value": float(start), "ramp_s": ramp.over}
+            now.log("ramp", key.name, detail, key=_dotted(key), **facts)
             self._schedule(ramp, now, {"key": key, "from": start, "start_s": now.time_s, "step": 0})
 
     def continue_ramp(self, step: Entry, now: EventFiring) -> None:
@@ -147,12 +148,14 @@ class Parameters:
         assert section is not None
         return section
 
-    def _shown(self, key: _Key) -> str:
+    def _log_set(self, key: _Key, now: EventFiring) -> None:
         value = value_at(self._section(key), key.path)
         if isinstance(value, Section):
             value = value.model_dump(mode="json", exclude_defaults=True)
         text = f"{value:g}" if isinstance(value, float) else str(value)
-        return text if len(text) <= _LONGEST_VALUE_SHOWN else text[:_LONGEST_VALUE_SHOWN] + "…"
+        shown = text if len(text) <= _LONGEST_VALUE_SHOWN else text[:_LONGEST_VALUE_SHOWN] + "…"
+        number = float(value) if type(value) in (int, float) else None
+        now.log("set", key.name, f"{_dotted(key)} = {shown}", key=_dotted(key), value=number)
 
     def _as_it_stands(self, key: _Key, time_s: float) -> Section:
         """The section that a change of this key starts from: where things are by now."""

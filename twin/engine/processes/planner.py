@@ -8,7 +8,7 @@ import numpy as np
 
 from twin.core.arrays import State
 from twin.engine.processes.coverage import Coverage
-from twin.engine.processes.epoch_timer import Air
+from twin.engine.processes.link_gains import LinkGains
 from twin.engine.processes.loop_allocation import (
     AWAITING_PLAN,
     LoopAllocation,
@@ -27,6 +27,7 @@ from twin.orchestration.decision import Decision
 from twin.orchestration.orchestrator import Orchestrator
 from twin.orchestration.snapshot import UNPAIRED, Snapshot
 from twin.records.recorder import Recorder
+from twin.records.rows import DecisionRow
 
 
 class _Order(NamedTuple):
@@ -44,18 +45,19 @@ class Planner:
         self,
         world: World,
         coverage: Coverage,
-        air: Air,
         wear: SensorFailures,
         loops: Loops,
         out: Recorder,
     ) -> None:
-        self._world, self._coverage, self._air = world, coverage, air
+        self._world, self._coverage, self._links = world, coverage, LinkGains(world)
         self._wear, self._loops, self._recorder = wear, loops, out
-        self._scene = NodeRecorder(world, coverage, wear, out)
+        self._nodes = NodeRecorder(world, coverage, wear, out)
         self._settings = world.orchestrator
         self._orchestrator = Orchestrator(self._settings, world.scenario.seed)
         # The first is in force; the rest wait out the latency.
         self._orders = [_Order(0, {}, {})]
+        self.own_decisions = 0
+        """How many decisions the caller has taken in the policy's place."""
 
     def next_cycle(self, earliest: int) -> int:
         if self._world.triggers:
@@ -66,7 +68,33 @@ class Planner:
         self._loops.advance_to(cycle)
         before = self._orders[0].plan
         if self._world.triggers:
-            self._decide(cycle)
+            snapshot = self.snapshot_to_decide(cycle)
+            started_s = time.perf_counter()
+            decision = self._orchestrator.decide(snapshot)
+            self._order(cycle, snapshot, decision, time.perf_counter() - started_s)
+        self._put_in_force(cycle, before)
+
+    def snapshot_to_decide(self, cycle: int) -> Snapshot:
+        """Brings the loops and the policy's settings up to a decision, and takes its snapshot."""
+        self._loops.advance_to(cycle)
+        if self._world.orchestrator != self._settings:
+            self._settings = self._world.orchestrator
+            self._orchestrator.reconfigure(self._settings)
+        return self.snapshot(cycle)
+
+    def as_decision(self, snapshot: Snapshot, choice: object) -> Decision:
+        """The caller's pairing or decision, once it is known to be legal. Nothing changes yet."""
+        return self._orchestrator.completed(snapshot, choice)
+
+    def act_on(self, cycle: int, snapshot: Snapshot, decision: Decision, wall_s: float) -> None:
+        """As `act`, with a decision from `as_decision` in place of the policy's."""
+        before = self._orders[0].plan
+        self.own_decisions += 1
+        self._orchestrator.hold(snapshot, decision)
+        self._order(cycle, snapshot, decision, wall_s)
+        self._put_in_force(cycle, before)
+
+    def _put_in_force(self, cycle: int, before: Plan) -> None:
         while len(self._orders) > 1 and self._orders[1].cycle <= cycle:
             del self._orders[0]
         _, plan, delivers = self._orders[0]
@@ -76,18 +104,14 @@ class Planner:
             runner.adopt(delivers[name], self._settings.handover if hands_over else 0)
         self._wear.set_transmitting({share.sensor for share in delivers.values()}, cycle)
 
-    def _decide(self, cycle: int) -> None:
-        world = self._world
-        trigger = min(world.triggers, key=TRIGGERS.index)
+    def _trigger(self) -> str:
+        return min(self._world.triggers, key=TRIGGERS.index, default="")
+
+    def _order(self, cycle: int, snapshot: Snapshot, decision: Decision, wall_s: float) -> None:
+        world, trigger = self._world, self._trigger()
         world.triggers.clear()
-        if world.orchestrator != self._settings:
-            self._settings = world.orchestrator
-            self._orchestrator.reconfigure(self._settings)
-        snapshot = self._snapshot(cycle, trigger)
-        started_s = time.perf_counter()
-        decision = self._orchestrator.decide(snapshot)
-        self._record(snapshot, decision, trigger, time.perf_counter() - started_s)
-        self._scene.record(snapshot, cycle)
+        self._record(snapshot, decision, trigger, wall_s)
+        self._nodes.record(snapshot, cycle)
 
         due = cycle + (0 if trigger == START else world.clock.cycle_at(self._settings.latency))
         plan = plan_of(snapshot, decision)
@@ -97,11 +121,12 @@ class Planner:
         ]
         self._orders.append(_Order(due, plan, plan))
 
-    def _snapshot(self, cycle: int, trigger: str) -> Snapshot:
+    def snapshot(self, cycle: int) -> Snapshot:
+        """What a policy would be shown if it had to decide now."""
         world, runners = self._world, self._loops.runners
         curves = tuple(runners[name].curve for name in world.actuators)
         epoch = world.clock.epoch(cycle)
-        snapshot = take_snapshot(world, self._coverage, self._air, curves, cycle, epoch)
+        snapshot = take_snapshot(world, self._coverage, self._links, curves, cycle, epoch)
         latest = self._orders[-1].plan
         previous = np.array(pairing_of(latest, snapshot), dtype=np.int64)
         switch_cost = None
@@ -111,7 +136,7 @@ class Planner:
                 name = snapshot.actuator_ids[k]
                 switch_cost[k] = runners[name].loop.outage_cost(lost_cycles, latest[name].cner_bits)
             switch_cost /= max(world.clock.epoch_ns / world.clock.cycle_ns, 1)
-        changed = trigger == TOPOLOGY
+        changed = self._trigger() == TOPOLOGY
         return replace(
             snapshot, previous=previous, switch_cost=switch_cost, topology_changed=changed
         )
@@ -119,19 +144,37 @@ class Planner:
     def _record(self, snapshot: Snapshot, decision: Decision, trigger: str, wall_s: float) -> None:
         served = int((decision.pairing != UNPAIRED).sum())
         hub = snapshot.budgets
-        row = (
-            *(snapshot.time_s, trigger, decision.rollback, decision.candidates),
-            *(decision.learning_rate, decision.loss, decision.planned_cost, decision.lower_bound),
-            *(wall_s, served, len(decision.pairing) - served),
-            *(hub.bandwidth_hz, hub.downlink_power_w, hub.cpu_hz, *decision.prices),
-            bool(decision.rescued),
+        bandwidth_price, power_price, cpu_price = decision.prices
+        row = DecisionRow(
+            time_s=snapshot.time_s,
+            trigger=trigger,
+            rollback=decision.rollback,
+            candidates=decision.candidates,
+            learning_rate=decision.learning_rate,
+            loss=decision.loss,
+            planned_cost=decision.planned_cost,
+            lower_bound=decision.lower_bound,
+            wall_s=wall_s,
+            served=served,
+            shed=len(decision.pairing) - served,
+            bandwidth_hz=hub.bandwidth_hz,
+            downlink_power_w=hub.downlink_power_w,
+            cpu_hz=hub.cpu_hz,
+            bandwidth_price=bandwidth_price,
+            power_price=power_price,
+            cpu_price=cpu_price,
+            rescued=bool(decision.rescued),
         )
         self._recorder.add("decisions", [row])
+
+    def copy_policy_of(self, other: "Planner") -> None:
+        self._orchestrator.copy_policy_of(other._orchestrator)
 
     def state(self) -> State:
         return {
             "orders": self._orders,
-            "scene": self._scene.state(),
+            "own_decisions": self.own_decisions,
+            "scene": self._nodes.state(),
             "orchestrator": self._orchestrator.state(),
         }
 
@@ -143,7 +186,8 @@ class Planner:
             )
             for cycle, *plans in state["orders"]
         ]
-        self._scene.restore(state["scene"])
+        self.own_decisions = state.get("own_decisions", 0)
+        self._nodes.restore(state["scene"])
         if self._world.orchestrator != self._settings:
             self._settings = self._world.orchestrator
             self._orchestrator = Orchestrator(self._settings, self._world.scenario.seed)

@@ -1,7 +1,6 @@
 """Runs the scenario's events: works out when each is due and hands it to its action."""
 
 from collections import Counter
-from collections.abc import Sequence
 
 from twin.core.arrays import State
 from twin.core.errors import InputError
@@ -23,9 +22,10 @@ class Script:
 
     def __init__(self, world: World, loops: Loops, wear: SensorFailures) -> None:
         self._world, self._loops = world, loops
-        self._events = world.scenario.events
-        self._conditional = [i for i, event in enumerate(self._events) if event.when is not None]
-        self._labels = _labels(self._events)
+        self._events: list[Event] = []
+        self._conditional: list[int] = []
+        self._labels: list[str] = []
+        self._kinds_seen: Counter[str] = Counter()
         self._agenda = Agenda(world.clock)
         self._conditions = Conditions(world, loops)
         self._parameters = Parameters(world, wear, self._agenda)
@@ -34,13 +34,26 @@ class Script:
         self._times_due: list[int] = []
         self._times_done: list[int] = []
         self._firings = 0
-        self._schedule_new_events()
+        self.take_up_new_events()
 
-    def _schedule_new_events(self) -> None:
+    def take_up_new_events(self) -> None:
+        """Schedules the events at the end of the scenario's list that are not scheduled yet."""
+        for event in self._world.scenario.events[len(self._events) :]:
+            if event.when is not None:
+                self._conditional.append(len(self._events))
+            self._events.append(event)
+            self._labels.append(self._label(event))
         for index in range(len(self._times_due), len(self._events)):
             self._times_due.append(0)
             self._times_done.append(0)
             self._schedule(index, self._events[index].at or 0.0)
+
+    def _label(self, event: Event) -> str:
+        """Names an event by what it does and to whom, numbering those that are alike."""
+        target = getattr(event, event.action)
+        who = [getattr(target, key, None) for key in ("id", "ids", "tag", "key")]
+        self._kinds_seen[kind := f"{event.action} {who}"] += 1
+        return f"{kind} {self._kinds_seen[kind]}"
 
     def _schedule(self, index: int, last_s: float) -> None:
         event, count = self._events[index], self._times_due[index]
@@ -127,16 +140,4 @@ class Script:
         self._conditions.restore(state["conditions"])
         self._times_due, self._times_done = state["times_due"], state["times_done"]
         self._firings = state["firings"]
-        self._schedule_new_events()
-
-
-def _labels(events: Sequence[Event]) -> list[str]:
-    """Names each event by what it does and to whom, numbering those that are alike."""
-    seen: Counter[str] = Counter()
-    labels = []
-    for event in events:
-        target = getattr(event, event.action)
-        who = [getattr(target, key, None) for key in ("id", "ids", "tag", "key")]
-        seen[kind := f"{event.action} {who}"] += 1
-        labels.append(f"{kind} {seen[kind]}")
-    return labels
+        self.take_up_new_events()

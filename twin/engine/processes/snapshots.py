@@ -8,7 +8,7 @@ from twin.control.cost_curve import CostCurve
 from twin.control.loop.planning import planning_curve
 from twin.control.plants.plant import SAFETY_FACTOR, Plant
 from twin.engine.processes.coverage import Coverage
-from twin.engine.processes.epoch_timer import Air
+from twin.engine.processes.link_gains import LinkGains
 from twin.engine.world.deployment import World, positions_at
 from twin.orchestration.snapshot import Budgets, Snapshot
 from twin.radio.rates import Timing
@@ -35,7 +35,7 @@ def curve_of(world: World, actuator: Actuator) -> CostCurve:
 def take_snapshot(
     world: World,
     coverage: Coverage,
-    air: Air,
+    links: LinkGains,
     curves: tuple[CostCurve, ...],
     cycle: int,
     epoch: int | None,
@@ -46,12 +46,12 @@ def take_snapshot(
     sensors = [node.spec for node in live]
     sensor_ids, actuator_ids = tuple(node.id for node in live), tuple(world.actuators)
     positions_m = positions_at([*live, *world.actuators.values()], time_s)
-    gains = air.gains(sensor_ids + actuator_ids, positions_m, len(live), time_s, epoch)
+    gains = links.gains(sensor_ids + actuator_ids, positions_m, len(live), time_s, epoch)
     hub, phases = world.hub.spec, world.scenario.cycle
     return Snapshot(
         budgets=Budgets(hub.bandwidth, hub.downlink_power, hub.cpu),
         timing=Timing(phases.uplink, phases.compute, phases.downlink),
-        noise_w_per_hz=air.noise_w_per_hz,
+        noise_w_per_hz=links.noise_w_per_hz,
         sensor_ids=sensor_ids,
         uplink_gain=gains[: len(live)],
         uplink_power_w=np.array([sensor.power for sensor in sensors]),
@@ -75,4 +75,4 @@ def snapshot_at_start(scenario: Scenario, epoch: int = 0, fading: bool = True) -
     coverage = Coverage(world)
     coverage.act(0)
     curves = tuple(curve_of(world, node.spec) for node in world.actuators.values())
-    return take_snapshot(world, coverage, Air(world), curves, 0, epoch if fading else None)
+    return take_snapshot(world, coverage, LinkGains(world), curves, 0, epoch if fading else None)

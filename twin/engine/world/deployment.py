@@ -11,6 +11,7 @@ from twin.core.random_streams import stream
 from twin.core.section import Section
 from twin.engine.world.clock import Clock
 from twin.engine.world.node import Node, Spec
+from twin.records.migrations import event_facts
 from twin.scenario.geometry.footprints import Footprint
 from twin.scenario.geometry.paths import Polyline, path_of
 from twin.scenario.schema.nodes import HUB_ID, Actuator, Hub, Sensor
@@ -22,7 +23,7 @@ SETTINGS = ("channel", "link", "orchestrator")
 
 
 class EventRecord(NamedTuple):
-    """A row of the events table."""
+    """An `EventRow` that waits to be recorded, with a cycle in place of its time."""
 
     cycle: int
     kind: str
@@ -30,6 +31,18 @@ class EventRecord(NamedTuple):
     detail: str = ""
     note: str = ""
     scripted: bool = False
+    sensor: str = ""
+    cause: str = ""
+    key: str = ""
+    value: float | None = None
+    start_value: float | None = None
+    ramp_s: float | None = None
+
+    @classmethod
+    def restored(cls, fields: Sequence[Any]) -> "EventRecord":
+        event = cls(*fields)
+        is_whole = len(fields) == len(cls._fields)
+        return event if is_whole else event._replace(**event_facts(event.kind, event.detail))
 
 
 class World:
@@ -143,7 +156,7 @@ class World:
         self.sensors = {node["id"]: self._restored(Sensor, node) for node in state["sensors"]}
         self.actuators = {node["id"]: self._restored(Actuator, node) for node in state["actuators"]}
         self.triggers = set(state["triggers"])
-        self.happenings = [EventRecord(*row) for row in state["happenings"]]
+        self.happenings = [EventRecord.restored(row) for row in state["happenings"]]
         self.changed()
 
     def _restored(self, kind: type[Spec], state: State) -> Node[Spec]:

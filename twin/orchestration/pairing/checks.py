@@ -1,5 +1,7 @@
 """What a caller may pass as a pairing: for each actuator, a sensor of its own or UNPAIRED."""
 
+from collections.abc import Mapping
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -76,6 +78,22 @@ def one_pairing(snapshot: Snapshot, pairing: ArrayLike) -> Ints:
             f"A pairing is wanted, but {len(rows)} were given. Critic.evaluate compares several."
         )
     return np.asarray(rows[0])
+
+
+def pairing_by_id(snapshot: Snapshot, sensor_of: Mapping[str, str | None]) -> Ints:
+    """Indices from ids. An actuator that is left out, or is given None or "", is UNPAIRED."""
+    pairing = np.full(len(snapshot.actuator_ids), UNPAIRED)
+    for actuator, sensor in sensor_of.items():
+        k = _index_of(actuator, snapshot.actuator_ids, "actuator")
+        if sensor:
+            pairing[k] = _index_of(sensor, snapshot.sensor_ids, "live sensor")
+    return pairing
+
+
+def _index_of(name: str, ids: tuple[str, ...], noun: str) -> int:
+    if name not in ids:
+        raise InputError(f"A pairing names {name!r}, which is no {noun}. Use one of {ids}.")
+    return ids.index(name)
 
 
 def covered(snapshot: Snapshot, pairing: Ints) -> Ints:

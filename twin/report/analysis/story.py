@@ -1,6 +1,6 @@
 """The events table as a list that can be read."""
 
-import re
+import math
 from dataclasses import dataclass
 from itertools import groupby
 from typing import NamedTuple
@@ -9,8 +9,6 @@ from twin.report.analysis.columns import Columns
 from twin.report.analysis.terms import BUDGETS, cause_of
 from twin.report.style import FAINT, INK
 from twin.report.wording import listed, quantity
-
-_VALUE = re.compile(r"(?:(?<== )|(?<=from )|(?<=to ))[0-9][0-9.]*(?:e[-+][0-9]+)?")
 
 
 class Theme(NamedTuple):
@@ -36,6 +34,8 @@ class _Kind(NamedTuple):
     theme: str
     one: str = "{id} {detail}"
     several: str = ""
+    brief: str = ""
+    """For one event, without its coordinates."""
 
 
 _KINDS = {
@@ -54,7 +54,7 @@ _KINDS = {
     "destroyed": _Kind("loss", "{id} is {detail}", "are destroyed"),
     "battery_flat": _Kind("loss", "{id} runs out of battery", "run out of battery"),
     "random_failure": _Kind("loss", several="fail at random"),
-    "drop_sensor": _Kind("gain", several="land"),
+    "drop_sensor": _Kind("gain", several="land", brief="{id} lands"),
     "restore": _Kind("gain", several="work again"),
     "repair": _Kind("gain", several="are repaired"),
     "release": _Kind(ROUTINE, several="are released"),
@@ -78,8 +78,8 @@ def theme_of(kind: str) -> str:
     return _KINDS.get(kind, _Kind(ROUTINE)).theme
 
 
-def describe(events: Columns, rows: list[int]) -> str:
-    """Rows of one kind, as a phrase."""
+def describe(events: Columns, rows: list[int], brief: bool = False) -> str:
+    """Rows of one kind, as a phrase; ``brief`` leaves out where a sensor lands."""
     first = rows[0]
     kind, name, detail = (str(events[column][first]) for column in ("kind", "id", "detail"))
     words = _KINDS.get(kind, _Kind(ROUTINE))
@@ -90,16 +90,26 @@ def describe(events: Columns, rows: list[int]) -> str:
     if kind == "note" and detail == events["note"][first]:
         return name
     if kind in ("set", "ramp"):
-        detail = _with_units(detail)
+        detail = _with_units(events, first) or detail
     if kind == "shed":
-        detail = f"not served: {cause_of(detail.rpartition(' ')[2]).label}"
-    return words.one.format(id=name, detail=detail.replace(") m", ")\u00a0m")).strip()
+        detail = f"not served: {cause_of(events['cause'][first]).label}"
+    return (
+        ((brief and words.brief) or words.one)
+        .format(id=name, detail=detail.replace(") m", ")\u00a0m"))
+        .strip()
+    )
 
 
-def _with_units(change: str) -> str:
-    """A budget's values are logged as bare numbers, as in ``hub.cpu = 1.2e+09``."""
-    unit = next((b.unit for b in BUDGETS if change.startswith(f"{b.key} ")), None)
-    return _VALUE.sub(lambda found: quantity(float(found[0]), unit), change) if unit else change
+def _with_units(events: Columns, row: int) -> str:
+    """A change to one of the hub's budgets, with units; empty for any other change."""
+    key, value, start = (events[name][row] for name in ("key", "value", "start_value"))
+    unit = next((budget.unit for budget in BUDGETS if budget.key == key), None)
+    if unit is None:
+        return ""
+    if math.isnan(start):
+        return f"{key} = {quantity(value, unit)}"
+    span = f"from {quantity(start, unit)} to {quantity(value, unit)}"
+    return f"{key} goes {span} in {events['ramp_s'][row]:g} s"
 
 
 def tell(events: Columns, since_s: float = 0.0) -> list[Entry]:

@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from twin.core.arrays import Floats
-from twin.records.tables import SERVED, STOPPED
+from twin.records.rows import SERVED, STOPPED
 from twin.report.analysis.columns import (
     SAME_TIME_S,
     Column,

@@ -56,7 +56,7 @@ class Triggers:
             if events["id"][event] == sensor
             or self._is_crossing(event, "range_enter", name, sensor)
         ]
-        return self._first_kind(own[:1] or helpful).partition(" at (")[0]
+        return self._first_kind(own[:1] or helpful, brief=True)
 
     def _mishap(self, row: int) -> str:
         """What befell this loop or the sensor that it had."""
@@ -108,13 +108,13 @@ class Triggers:
         return kind in kinds or theme_of(kind) == theme
 
     def _is_crossing(self, event: int, kind: str, name: str, sensor: str) -> bool:
-        found = tuple(self._events[column][event] for column in ("kind", "id", "detail"))
-        return found[:2] == (kind, name) and found[2].endswith(f" of {sensor}")
+        found = tuple(self._events[column][event] for column in ("kind", "id", "sensor"))
+        return found == (kind, name, sensor)
 
-    def _first_kind(self, chosen: list[int]) -> str:
+    def _first_kind(self, chosen: list[int], brief: bool = False) -> str:
         kinds = self._events["kind"]
         alike = [event for event in chosen if kinds[event] == kinds[chosen[0]]]
-        return describe(self._events, alike) if alike else ""
+        return describe(self._events, alike, brief) if alike else ""
 
     def _fade(self, row: int) -> str:
         """The deepest fade on the link that binds the loop; on either if it is not a link."""

@@ -4,8 +4,12 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from twin.core import limits
+from twin.core.section import Section
 from twin.scenario.loading.changes import section_under
+from twin.scenario.loading.dump import plain
 from twin.scenario.loading.fields import generate
 from twin.scenario.loading.merging import merge
 from twin.scenario.loading.overrides import Override
@@ -14,7 +18,7 @@ from twin.scenario.loading.sources import Removal, as_items, id_of
 from twin.scenario.problems import Place, TooManyProblems, suggest
 from twin.scenario.schema.inputs import NodeField, NodeFile, written_shapes
 from twin.scenario.schema.shapes import Shape, shapes_of
-from twin.scenario.tree import Items, Keys, Route, place_of
+from twin.scenario.tree import Items, Keys, Route, from_python, place_of
 
 ADDING_ACTIONS = {"sensors": "drop_sensor", "actuators": "add_actuator"}
 
@@ -48,7 +52,24 @@ def draw_up(root: str, resolver: Resolver, overrides: Sequence[Override]) -> Key
     drawn = tree.without(defaults_key, f"{kind}_fields")
     drawn[root] = Items(place_of(tree, root), filter(None, nodes[len(adding) :]))
     drawn["events"] = events
+    if defaults:
+        resolved = resolver.value(defaults, Shape(section=section_under(root)), (defaults_key,))
+        kept = from_python({defaults_key: _as_text(resolved)}, defaults.place)
+        drawn["injection_defaults"] = merge(drawn.get("injection_defaults"), kept)
     return drawn
+
+
+def _as_text(value: Any) -> Any:
+    """Values as a YAML file gives them, so that they are the same once stored and read again."""
+    if isinstance(value, Section):
+        value = plain(value)
+    if isinstance(value, dict):
+        return {str(key): _as_text(item) for key, item in value.items()}
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, list | tuple):
+        return list(map(_as_text, value))
+    return value if value is None else str(value)
 
 
 def _defaults(resolver: Resolver, key: str, root: str) -> Keys | None:

@@ -1,6 +1,6 @@
 """A whole mission."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
@@ -91,3 +91,6 @@ class Scenario(Section):
     """Fire, smoke, rubble, interference."""
     events: tuple[Event, ...] = ()
     """The script. Events at the same time happen in the order of the file."""
+    injection_defaults: dict[Literal["sensor_defaults", "actuator_defaults"], Any] | None = None
+    """Written by the twin: the scenario's defaults, kept for the nodes that an injected event or a
+    branch adds."""

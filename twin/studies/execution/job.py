@@ -9,7 +9,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from twin.core.version import FORMAT, __version__
-from twin.engine.recorded_run import Controls, simulate
+from twin.engine.recorded_run import Controls
+from twin.engine.simulation import simulate
 from twin.orchestration.policies.learning import actor_file
 from twin.orchestration.policies.learning.layers import LAYERS
 from twin.orchestration.policies.learning.learning_settings import COLD, WARM

@@ -5,9 +5,9 @@ from typing import Any
 
 import pyarrow.compute as pc
 
+from twin.records.rows import SERVED
 from twin.records.run_records import Records
 from twin.records.summary import COSTS, corrected
-from twin.records.tables import SERVED
 
 FIGURES = (
     "availability",

@@ -13,9 +13,9 @@ import numpy as np
 from twin.control.plants.plant import SAFETY_FACTOR
 from twin.core.arrays import Bools, Floats
 from twin.engine.processes.coverage import Coverage
-from twin.engine.processes.epoch_timer import Air
+from twin.engine.processes.link_gains import LinkGains
 from twin.engine.processes.snapshots import curve_of, plant_of, take_snapshot
-from twin.engine.simulation import Simulation
+from twin.engine.scheduler import Scheduler
 from twin.engine.world.deployment import World, positions_at
 from twin.orchestration.optimal import best_decision
 from twin.orchestration.settings import OrchestratorSettings
@@ -76,7 +76,7 @@ def sample_mission(scenario: Scenario, warmup_s: float) -> list[Instant]:
         event.model_copy(update={"set": _without_policy(event.set)}) if event.set else event
         for event in scenario.events
     )
-    mission = Simulation(
+    mission = Scheduler(
         scenario.model_copy(update={"orchestrator": settings, "events": events}), Recorder(None)
     )
     clock, loops = mission.world.clock, max(len(scenario.actuators), 1)
@@ -94,7 +94,7 @@ def sample_mission(scenario: Scenario, warmup_s: float) -> list[Instant]:
         return not wanted
 
     with closing(mission.loops):
-        mission.play(look)
+        mission.play(clock.end, look)
     return instants
 
 
@@ -107,7 +107,9 @@ def _instant(world: World, cycle: int) -> list[Instant]:
     coverage = Coverage(world)
     coverage.act(cycle)
     curves = tuple(curve_of(world, node.spec) for node in world.actuators.values())
-    snapshot = take_snapshot(world, coverage, Air(world), curves, cycle, world.clock.epoch(cycle))
+    snapshot = take_snapshot(
+        world, coverage, LinkGains(world), curves, cycle, world.clock.epoch(cycle)
+    )
     seen = snapshot.in_range.any(axis=0)
     if not seen.any():
         return []

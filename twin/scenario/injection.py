@@ -1,0 +1,101 @@
+"""Adding events to a loaded scenario, as a simulation under way and a branch do."""
+
+import re
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from twin.core import limits, units
+from twin.core.errors import InputError, InputWarning
+from twin.scenario.loader import load
+from twin.scenario.loading.dump import to_dict
+from twin.scenario.loading.merging import merge
+from twin.scenario.problems import Place
+from twin.scenario.readers.yaml_text import parse_yaml
+from twin.scenario.schema.events import Event
+from twin.scenario.schema.scenario import Scenario
+from twin.scenario.tree import Keys, from_python
+
+_PLACE = Place("")
+_DEFAULTS_OF = {"drop_sensor": "sensor_defaults", "add_actuator": "actuator_defaults"}
+_ACTIONS_THAT_LAST = (*_DEFAULTS_OF, "remove", "set", "ramp")
+
+
+def parse_event(text: str) -> Mapping[str, object]:
+    """An event from YAML, as it is typed on the command line."""
+    place = Place("--event")
+    if not isinstance(event := parse_yaml(text, place, numbered=False), Keys):
+        raise place.error("give an action, as in 'fail: s3'", value=text)
+    return event
+
+
+def with_events(scenario: Scenario, events: Sequence[object], now_s: float) -> Scenario:
+    """The scenario with more events at the end of its script, each as `checked_event` gives it."""
+    for event in events:
+        added = checked_event(scenario, event, now_s)
+        scenario = scenario.model_copy(update={"events": (*scenario.events, added)})
+    return scenario
+
+
+def checked_event(scenario: Scenario, event: object, now_s: float) -> Event:
+    """An event as the loader would have made it, had it stood last in the scenario's file.
+
+    Args:
+        scenario: The scenario, with the events added so far.
+        event: The keys of a scripted event. Without ``at`` it happens, or begins, at ``now_s``.
+        now_s: The earliest time that is still to be played.
+
+    Raises:
+        InputError: The event is at fault, lies in the past, or leaves a later one without its node.
+    """
+    if not isinstance(event, Mapping):
+        raise InputError(f"{event!r}: an event is a mapping, such as {{'fail': 's3'}}")
+    if len(scenario.events) >= limits.MAX_EVENTS:
+        raise InputError(f"the script has reached the limit of {limits.MAX_EVENTS:,} events")
+    keys = {"at": now_s} | dict(from_python(event, _PLACE))
+    for action, name in _DEFAULTS_OF.items():
+        if action in keys and name in (defaults := scenario.injection_defaults or {}):
+            keys[action] = merge(from_python(defaults[name], _PLACE), keys[action])  # type: ignore[index]
+    others = _bearing_on_checks(scenario.events, now_s)
+    trial = to_dict(scenario.model_copy(update={"events": tuple(others.values())}))
+    trial["events"].append(keys)
+    places = [f"events[{index}]" for index in others]
+
+    def renumbered(message: object) -> str:
+        names = [*places, "event"]
+        return re.sub(r"(?m)^events\[(\d+)\]", lambda found: names[int(found[1])], str(message))
+
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", InputWarning)
+        try:
+            added = load(trial).events[-1]
+        except InputError as error:
+            raise InputError(renumbered(error)) from None
+    for warning in caught:
+        # The rest were given when the scenario itself was loaded.
+        if f"events[{len(places)}]" in str(warning.message):
+            warnings.warn(renumbered(warning.message), InputWarning, stacklevel=2)
+    if not now_s <= (at_s := units.TIME(keys["at"])) < scenario.duration:
+        raise InputError(
+            f"event.at = {at_s:g} s: choose a time that is still to come, from {now_s:g} s to "
+            f"before the end at {scenario.duration:g} s"
+        )
+    return added
+
+
+def _bearing_on_checks(events: Sequence[Event], now_s: float) -> dict[int, Event]:
+    """By index. Otherwise a long log of past events would be checked again at every row."""
+    kept: dict[Any, int] = {}
+    for index, event in enumerate(events):
+        is_over = not (event.every or event.rate or event.when) and (event.at or 0.0) <= now_s
+        if is_over and event.set is not None and all(map(_is_plain, event.set.items())):
+            kept[tuple(event.set)] = index
+        elif not is_over or event.action in _ACTIONS_THAT_LAST:
+            kept[index] = index
+    return {index: events[index] for index in sorted(kept.values())}
+
+
+def _is_plain(assignment: tuple[str, Any]) -> bool:
+    """Whether no check depends on this value once a later one has replaced it."""
+    key, value = assignment
+    return isinstance(value, float) or key.endswith(".position")
