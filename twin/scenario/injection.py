@@ -55,7 +55,7 @@ def checked_event(scenario: Scenario, event: object, now_s: float) -> Event:
     keys = {"at": now_s} | dict(from_python(event, _PLACE))
     for action, name in _DEFAULTS_OF.items():
         if action in keys and name in (defaults := scenario.injection_defaults or {}):
-            keys[action] = merge(from_python(defaults[name], _PLACE), keys[action])  # type: ignore[index]
+            keys[action] = merge(from_python(defaults[name], _PLACE), keys[action])
     others = _bearing_on_checks(scenario.events, now_s)
     trial = to_dict(scenario.model_copy(update={"events": tuple(others.values())}))
     trial["events"].append(keys)

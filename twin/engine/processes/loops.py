@@ -90,7 +90,7 @@ class Loops:
         world.happenings = [row for row in world.happenings if row.cycle > self._cycle]
         ready.sort(key=attrgetter("cycle"))
         self._recorder.add(
-            "events", (EventRow(world.clock.time_s(at), *rest) for at, *rest in ready)
+            "events", (EventRow(world.clock.time_s(row.cycle), *row[1:]) for row in ready)
         )
 
     def _collect(self, runner: LoopRunner) -> None:

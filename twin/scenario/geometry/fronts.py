@@ -57,4 +57,4 @@ def corners_m(reach_m: Floats) -> Floats:
     next_reach_m, next_east, next_north = (np.roll(each, -1) for each in (reach_m, _EAST, _NORTH))
     east_m = next_reach_m * _NORTH - reach_m * next_north
     north_m = reach_m * next_east - next_reach_m * _EAST
-    return np.column_stack([east_m, north_m]) / float(np.sin(_BEARINGS_RAD[1]))
+    return np.asarray(np.column_stack([east_m, north_m]) / np.sin(_BEARINGS_RAD[1]))
