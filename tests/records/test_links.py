@@ -11,7 +11,7 @@ from tests.engine.builders import assert_same_records, mission
 from tests.records.builders import FIXTURES, contents, link, stopped_run
 from tests.studies.builders import one_loop
 from twin.cli.paper_command import paper
-from twin.records.files import atomic
+from twin.core.atomic_write import atomic
 from twin.records.lock import LOCK_FILE
 
 ACTIONS = {

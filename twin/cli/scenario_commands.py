@@ -30,7 +30,7 @@ def new(
 ) -> None:
     """Copy a bundled scenario to a file of your own."""
     from twin.cli.terminal import say
-    from twin.records.files import atomic
+    from twin.core.atomic_write import atomic
     from twin.scenario.loading import library
 
     if name not in library.names():

@@ -11,7 +11,6 @@ import os
 import pickle
 import shutil
 import sys
-import tempfile
 import time
 from collections.abc import Iterator
 from contextlib import suppress
@@ -23,6 +22,7 @@ import llvmlite
 import numba
 import numpy as np
 
+from twin.core.atomic_write import atomic
 from twin.core.cache_folder import cache_folder, source_digest
 
 _UNUSED_KEPT_S = 30 * 24 * 3600
@@ -76,9 +76,8 @@ class _StoredKernel:
             if not path.parent.is_dir():
                 path.parent.mkdir(parents=True, exist_ok=True)
                 _delete_unused(path.parent.parent)
-            with tempfile.TemporaryDirectory(dir=path.parent) as scratch:
-                Path(scratch, path.name).write_bytes(_checksum(path, payload) + payload)
-                Path(scratch, path.name).replace(path)
+            with atomic(path) as scratch:
+                scratch.write_bytes(_checksum(path, payload) + payload)
 
     def flush(self) -> None:
         """Nothing stored can be out of date."""

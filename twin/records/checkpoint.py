@@ -12,7 +12,7 @@ from twin.core.arrays import State
 from twin.core.errors import InputError
 from twin.core.version import FORMAT
 from twin.records.checksums import BLANK_SEAL, seal, verify
-from twin.records.files import check_format
+from twin.records.json_files import check_format
 from twin.records.run_folder import CHECKPOINTS, delete, write_into
 
 _MOST_KEPT = 8

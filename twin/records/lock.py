@@ -9,8 +9,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from twin.core.atomic_write import making, writing
 from twin.core.errors import InputError
-from twin.records.files import making, writing
 from twin.records.links import refuse_link
 
 if TYPE_CHECKING:

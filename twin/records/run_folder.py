@@ -9,9 +9,10 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
+from twin.core.atomic_write import atomic, making, writing
 from twin.core.errors import InputError
 from twin.records.checksums import checksum_of_values
-from twin.records.files import atomic, json_text, making, read_json, writing
+from twin.records.json_files import json_text, read_json
 from twin.records.links import inside, refuse_link
 from twin.records.lock import LOCK_FILE, locked
 from twin.records.tables import TABLES

@@ -2,6 +2,8 @@
 
 from collections.abc import Mapping
 
+from plotly.offline import get_plotlyjs
+
 from twin.report import listings
 from twin.report.analysis import verdict
 from twin.report.analysis.breakdown import PARTS
@@ -11,7 +13,6 @@ from twin.report.analysis.ratios import FEWEST_STRETCHES
 from twin.report.analysis.story import ROUTINE, THEMES, highlights
 from twin.report.figures.catalogue import FIGURES
 from twin.report.payload import page_timeline, payload
-from twin.report.plotly_script import plotly_script
 from twin.report.templates import png_source, render
 
 _MOST_EVENTS, _MOST_INCIDENTS = 1000, 200
@@ -37,5 +38,5 @@ def report_page(findings: Findings, images: Mapping[str, bytes]) -> str:
         column_s=float(timeline.edges_s[1] - timeline.edges_s[0]) if thinned else None,
         figures=[(name, FIGURES[name].caption, png_source(png)) for name, png in images.items()],
         payload=payload(findings, timeline, entries),
-        plotly=plotly_script(),
+        plotly=get_plotlyjs(),
     )

@@ -6,8 +6,8 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 
+from twin.core.atomic_write import writing
 from twin.core.errors import InputError
-from twin.records.files import writing
 from twin.records.links import inside
 from twin.records.run_folder import REPORT_FILE, SUMMARY_FILE, claimed, write_into, written_files
 from twin.records.run_records import Records, read_run

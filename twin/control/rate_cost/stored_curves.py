@@ -3,15 +3,15 @@
 import contextlib
 import hashlib
 import io
-import tempfile
 import zipfile
 from collections.abc import Callable
-from pathlib import Path
 
 import numpy as np
 
 from twin.core.arrays import Floats
+from twin.core.atomic_write import atomic
 from twin.core.cache_folder import cache_folder, source_digest
+from twin.core.errors import TwinError
 
 Arrays = dict[str, Floats]
 
@@ -31,9 +31,6 @@ def remembered(kind: str, key: bytes, compute: Callable[[], Arrays]) -> Arrays:
             for name in stored.namelist()
         }
     arrays = compute()
-    with contextlib.suppress(OSError):
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(dir=path.parent) as scratch:
-            np.savez(Path(scratch, path.name), allow_pickle=False, **arrays)
-            Path(scratch, path.name).replace(path)
+    with contextlib.suppress(TwinError), atomic(path) as scratch:
+        np.savez(scratch, allow_pickle=False, **arrays)
     return arrays

@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 from matplotlib.figure import Figure
 
-from twin.records.files import atomic
+from twin.core.atomic_write import atomic
 from twin.records.spreadsheet import write_csv
 from twin.report.canvas import save_figure
 from twin.report.paper import figures

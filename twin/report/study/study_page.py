@@ -5,8 +5,8 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
+from twin.core.atomic_write import writing
 from twin.core.errors import InputError
-from twin.records.files import writing
 from twin.records.run_folder import REPORT_FILE, claimed, write_into
 from twin.report.canvas import figure_bytes
 from twin.report.study import comparison_figures, hub_figures

@@ -4,8 +4,9 @@ import io
 import json
 from pathlib import Path
 
+from twin.core.atomic_write import atomic
 from twin.core.errors import InputError
-from twin.records.files import atomic, check_format, json_text
+from twin.records.json_files import check_format, json_text
 from twin.records.links import inside
 from twin.records.parquet import UNREADABLE, verified, write_batches
 from twin.records.run_records import Records

@@ -11,8 +11,9 @@ from typing import Any
 
 import pandas as pd
 
+from twin.core.atomic_write import writing
 from twin.core.errors import InputError
-from twin.records.files import read_json, writing
+from twin.records.json_files import read_json
 from twin.records.links import inside
 from twin.records.lock import refuse_if_in_use
 from twin.records.parquet import UNREADABLE, read_frame, write_frame

@@ -7,9 +7,10 @@ from pathlib import Path
 
 import pandas as pd
 
+from twin.core.atomic_write import atomic
 from twin.core.errors import InputError, TwinError
 from twin.core.version import FORMAT, __version__
-from twin.records.files import atomic, json_text, read_json
+from twin.records.json_files import json_text, read_json
 from twin.records.lock import LOCK_FILE
 from twin.records.parquet import UNREADABLE, read_frame, write_frame
 from twin.studies.paper import fixed, schemes

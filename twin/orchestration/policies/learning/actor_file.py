@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-import os
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -11,7 +10,8 @@ import numpy as np
 import safetensors
 import safetensors.numpy
 
-from twin.core.errors import InputError, TwinError
+from twin.core.atomic_write import atomic
+from twin.core.errors import InputError
 from twin.core.version import FORMAT, __version__
 from twin.orchestration.policies.learning.layers import LAYERS, Layers
 from twin.orchestration.policies.learning.learning_settings import COLD, WARM
@@ -52,16 +52,8 @@ def save(actor: StoredActor, path: str | Path) -> None:
         "updates": actor.updates,
         "checksum": _checksum(arrays),
     }
-    partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            partial.write_bytes(safetensors.numpy.save(arrays, {_LABEL: json.dumps(label)}))
-            partial.replace(path)
-        finally:
-            partial.unlink(missing_ok=True)
-    except OSError as error:
-        raise TwinError(f"{path}: cannot write the actor: {error.strerror}.") from error
+    with atomic(path) as scratch:
+        scratch.write_bytes(safetensors.numpy.save(arrays, {_LABEL: json.dumps(label)}))
 
 
 def load(path: str | Path, policy: str | None = None) -> StoredActor:
