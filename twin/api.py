@@ -15,6 +15,8 @@ from twin.scenario.schema.scenario import Scenario
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from twin.report.canvas import Target
+
 Folder = str | os.PathLike[str]
 Progress = Callable[[float], None]
 
@@ -22,11 +24,23 @@ Progress = Callable[[float], None]
 class Result(Records):
     """A run's records, with its figures and report to hand."""
 
-    def plot(self, name: str = "timeline") -> "Figure":
-        """One of the report's figures."""
+    def plot(self, name: str = "timeline", ax: "Target" = None) -> "Figure":
+        """Draws one of the report's figures.
+
+        Args:
+            name: `timeline`, `map`, `pairing`, `resources`, `learning`, `breakdown` or `trace`.
+            ax: Matplotlib axes to draw on, in place of a new figure. A figure of several panels
+                takes one for each, or divides a single one up.
+
+        Returns:
+            The Matplotlib figure.
+
+        Raises:
+            InputError: There is no such figure, or ``ax`` does not fit it.
+        """
         from twin.report.notebook import plot
 
-        return plot(self, name)
+        return plot(self, name, ax)
 
     def report(self, folder: Folder | None = None, format: str = "html") -> Path:
         """Writes the report, or an export, into a folder: by default the run's own."""

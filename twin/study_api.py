@@ -18,6 +18,8 @@ from twin.studies.sizing import least_budget
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from twin.report.canvas import Target
+
 Folder = str | os.PathLike[str]
 Changes = Mapping[str, object]
 
@@ -25,11 +27,24 @@ Changes = Mapping[str, object]
 class StudyResult(Study):
     """A study's ``summary``, its ``runs`` and other ``tables``, with figures and report to hand."""
 
-    def plot(self, name: str | None = None) -> "Figure":
-        """One of the report's figures; by default the first."""
+    def plot(self, name: str | None = None, ax: "Target" = None) -> "Figure":
+        """Draws one of the report's figures.
+
+        Args:
+            name: `results`, `differences` or `tails` of a comparison, `search` or `frontier` of a
+                sizing, `map` or `heights` of a placement. By default the first.
+            ax: Matplotlib axes to draw on, in place of a new figure. A figure of several panels
+                takes one for each, or divides a single one up.
+
+        Returns:
+            The Matplotlib figure.
+
+        Raises:
+            InputError: There is no such figure, or ``ax`` does not fit it.
+        """
         from twin.report.study.study_page import figure
 
-        return figure(self, name)
+        return figure(self, name, ax)
 
     def report(self, folder: Folder | None = None) -> Path:
         """Writes report.html and the figures into a folder: by default the study's own."""

@@ -2,20 +2,25 @@
 
 import io
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.gridspec import GridSpec
 
+from twin.core.errors import InputError
 from twin.report.style import GRID, INK, MUTED
 
 SMALL_PT, TEXT_PT, TITLE_PT = 8, 9, 10
 
 Keywords = dict[str, Any]
+# Where a caller wants a figure drawn: on its own axes, or with None on a new figure.
+Target = Axes | Sequence[Axes] | None
 
 # Without dates, the same figure gives the same file.
 _METADATA: dict[str, Keywords] = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}
@@ -34,6 +39,52 @@ def new_figure(width_in: float = 7.0, height_in: float = 4.0, layout: bool = Tru
     figure.set_layout_engine("constrained" if layout else "none")
     FigureCanvasAgg(figure)
     return figure
+
+
+def panels_in(
+    target: Axes | Sequence[Axes], sizes: Sequence[float], downwards: bool = False
+) -> list[Axes]:
+    """Axes for panels of some relative sizes: the caller's own, or its one axes divided up."""
+    given = list(np.ravel(np.array(target, dtype=object)))
+    if len(given) not in (1, len(sizes)) or not all(isinstance(each, Axes) for each in given):
+        several = f", or {len(sizes)} for this figure's panels" if len(sizes) > 1 else ""
+        raise InputError(f"ax: give one Matplotlib Axes{several}")
+    if len(given) == len(sizes):
+        return given
+    first, count = given[0], len(sizes)
+    shape = (count, 1) if downwards else (1, count)
+    layout: Keywords = {"height_ratios" if downwards else "width_ratios": sizes}
+    if first.figure.get_layout_engine() is None:
+        layout |= {"hspace": 0.6, "wspace": 0.5}
+    if (place := first.get_subplotspec()) is None:
+        left, bottom, right, top = first.get_position().extents
+        grid = GridSpec(*shape, first.figure, left, bottom, right, top, **layout)
+    else:
+        grid = place.subgridspec(*shape, **layout)
+    first.set_subplotspec(grid[0])
+    return [first, *(first.figure.add_subplot(grid[index]) for index in range(1, count))]
+
+
+def panels_in_a_row(target: Target, count: int, width_in: float, height_in: float) -> list[Axes]:
+    """Panels side by side, on the caller's axes or else on a new figure of this size."""
+    if target is not None:
+        return panels_in(target, [1] * count)
+    return list(new_figure(width_in, height_in).subplots(1, count, squeeze=False)[0])
+
+
+def figure_of(axes: Axes) -> Figure:
+    """The whole figure, also of axes that stand in a subfigure."""
+    figure = axes.figure.figure
+    assert isinstance(figure, Figure)
+    return figure
+
+
+def legend_below(axes: Axes, target: Target, **options: Any) -> None:
+    """Under our own figure. On a caller's, which may hold other things, it stays with the axes."""
+    if target is None:
+        add_legend(figure_of(axes), loc="outside lower center", **options)
+    else:
+        add_legend(axes, **options | {"ncols": 1, "frameon": True, "edgecolor": "none"})
 
 
 def style_axes(axes: Axes, x_label: str = "", y_label: str = "", title: str = "") -> Axes:

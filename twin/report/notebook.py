@@ -12,10 +12,12 @@ from twin.report.templates import render
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from twin.report.canvas import Target
+
 _MOST_LOOPS = 12
 
 
-def plot(records: Records, name: str = "timeline") -> "Figure":
+def plot(records: Records, name: str = "timeline", ax: "Target" = None) -> "Figure":
     """One of the report's figures."""
     from twin.report.figures.catalogue import FIGURES
 
@@ -24,7 +26,7 @@ def plot(records: Records, name: str = "timeline") -> "Figure":
     findings = Findings(records)
     if reason := FIGURES[name].lacks(findings):
         raise InputError(f"this run has no {name} figure: {reason}")
-    return FIGURES[name].draw(findings)
+    return FIGURES[name].draw(findings, ax)
 
 
 def summary_html(records: Records) -> str:

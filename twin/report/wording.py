@@ -60,10 +60,10 @@ def prefix_for(value: float) -> tuple[float, str]:
     return next((pair for pair in _PREFIXES if abs(value) >= pair[0]), (1.0, ""))
 
 
-def quantity(value: float, unit: str) -> str:
+def quantity(value: float, unit: str, digits: int = 4) -> str:
     """A value with an SI prefix, such as 1.5 MHz."""
     scale, prefix = prefix_for(value)
-    return f"{value / scale:.4g} {prefix}{unit}"
+    return f"{value / scale:.{digits}g} {prefix}{unit}"
 
 
 def counted(count: int, noun: str) -> str:

@@ -6,14 +6,18 @@ from matplotlib.figure import Figure
 
 from twin.report.analysis.breakdown import PARTS
 from twin.report.analysis.findings import Findings
-from twin.report.canvas import SMALL_PT, new_figure, style_axes
+from twin.report.canvas import SMALL_PT, Target, figure_of, new_figure, panels_in, style_axes
 from twin.report.figures.marks import key_patches, lane_label
 from twin.report.figures.stack import WIDTH_IN, title_legend
 from twin.report.style import INK
 from twin.report.wording import number
 
 
-def breakdown_figure(findings: Findings) -> Figure:
+def breakdown_figure(findings: Findings, ax: Target = None) -> Figure:
+    if ax is not None:
+        (axes,) = panels_in(ax, [1])
+        _draw(axes, findings)
+        return figure_of(axes)
     bars = findings.breakdown_bars
     height_in = 0.9 + 0.27 * len(bars)
     figure = new_figure(WIDTH_IN, height_in, layout=False)

@@ -1,30 +1,35 @@
 """Every figure of a run, by name."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 from matplotlib.figure import Figure
 
 from twin.report.analysis.findings import Findings
+from twin.report.canvas import Target
 from twin.report.figures import timelines
 from twin.report.figures.breakdown_bars import breakdown_figure
 from twin.report.figures.map import map_figure
 from twin.report.figures.stack import Panel, stacked
 
 
+class Drawing(Protocol):
+    def __call__(self, findings: Findings, ax: Target = None) -> Figure: ...
+
+
 class Entry(NamedTuple):
     caption: str
-    draw: Callable[[Findings], Figure]
+    draw: Drawing
     lacks: Callable[[Findings], str] = lambda _: ""
     """Why a run has no such figure; empty if it has."""
 
 
-def _stack(panels: Callable[[Findings], list[Panel]]) -> Callable[[Findings], Figure]:
-    return lambda findings: stacked(findings, panels(findings))
+def _stack(panels: Callable[[Findings], list[Panel]]) -> Drawing:
+    return lambda findings, ax=None: stacked(findings, panels(findings), ax=ax)
 
 
-def _timeline(findings: Findings) -> Figure:
-    return stacked(findings, timelines.cost_panels(findings), timelines.cost_notes(findings))
+def _timeline(findings: Findings, ax: Target = None) -> Figure:
+    return stacked(findings, timelines.cost_panels(findings), timelines.cost_notes(findings), ax)
 
 
 def _lacks_loops(findings: Findings) -> str:

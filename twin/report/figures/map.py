@@ -14,7 +14,17 @@ from twin.report.analysis.scene import Life, rings_of
 from twin.report.analysis.story import THEMES
 from twin.report.analysis.terms import HAZARD_COLOURS, MOST_NAMED_SENSORS, STATE_COLOURS, TAIL
 from twin.report.analysis.timeline import MOST_LINES
-from twin.report.canvas import SMALL_PT, Keywords, add_legend, new_figure, style_axes
+from twin.report.canvas import (
+    SMALL_PT,
+    Keywords,
+    Target,
+    add_legend,
+    figure_of,
+    legend_below,
+    new_figure,
+    panels_in,
+    style_axes,
+)
 from twin.report.style import FAINT, INK, MUTED, colour, matplotlib_text, short_name
 from twin.report.wording import instant
 
@@ -28,8 +38,13 @@ _LOOKS = {
 }
 
 
-def map_figure(findings: Findings) -> Figure:
+def map_figure(findings: Findings, ax: Target = None) -> Figure:
     """At the worst moment if there is one, and otherwise at the end."""
+    if ax is not None:
+        (axes,) = panels_in(ax, [1])
+        draw_map(axes, findings, *chosen_moment(findings))
+        legend_below(axes, ax, handles=map_key())
+        return figure_of(axes)
     west, south, east, north = findings.scene.extent_m
     height_in = min(5.4 * (north - south) / (east - west), 6.0) + 1.35
     figure = new_figure(6.6, height_in, layout=False)

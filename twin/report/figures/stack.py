@@ -10,7 +10,16 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
 from twin.report.analysis.findings import Findings
-from twin.report.canvas import SMALL_PT, TEXT_PT, add_legend, new_figure, style_axes
+from twin.report.canvas import (
+    SMALL_PT,
+    TEXT_PT,
+    Target,
+    add_legend,
+    figure_of,
+    new_figure,
+    panels_in,
+    style_axes,
+)
 from twin.report.style import INK, MUTED
 
 WIDTH_IN = 8.0
@@ -35,8 +44,17 @@ def stack_height_in(panels: Sequence[Panel], footnotes: Sequence[str] = ()) -> f
     return sum(panel.height_in for panel in panels) + gaps_in + _BOTTOM_IN + notes_in
 
 
-def stacked(findings: Findings, panels: Sequence[Panel], footnotes: Sequence[str] = ()) -> Figure:
-    """A figure just tall enough for the panels."""
+def stacked(
+    findings: Findings, panels: Sequence[Panel], footnotes: Sequence[str] = (), ax: Target = None
+) -> Figure:
+    """A figure just tall enough for the panels, or the caller's with the panels on its axes."""
+    if ax is not None:
+        all_axes = panels_in(ax, [panel.height_in for panel in panels], downwards=True)
+        for axes, panel in zip(all_axes, panels, strict=True):
+            _draw_panel(axes, findings, panel, is_last=axes is all_axes[-1])
+        below = {"xycoords": "axes fraction", "textcoords": "offset points", "va": "top"}
+        axes.annotate("\n".join(footnotes), (0, 0), (0, -34), size=SMALL_PT, color=INK, **below)  # type: ignore[arg-type]
+        return figure_of(axes)
     figure = new_figure(WIDTH_IN, stack_height_in(panels, footnotes), layout=False)
     draw_stack(figure, findings, panels, footnotes)
     return figure
@@ -56,16 +74,19 @@ def draw_stack(
     for index, panel in enumerate(panels):
         used_in += panel.height_in + (_TITLE_IN if panel.title else _GAP_IN)
         axes = figure.add_axes((left, 1 - used_in / height_in, width, panel.height_in / height_in))
-        last = index == len(panels) - 1
-        style_axes(axes, TIME_LABEL if last else "", panel.y_label, panel.title)
-        axes.tick_params(labelbottom=last)
-        axes.yaxis.set_major_locator(MaxNLocator(3, steps=[1, 2, 5, 10]))
         axes.yaxis.set_label_coords(-0.55 / (width * width_in), 0.5)
-        panel.draw(axes)
-        axes.set_xlim(findings.start_s, findings.end_s)
+        _draw_panel(axes, findings, panel, is_last=index == len(panels) - 1)
     for line, note in enumerate(footnotes):
         y = 1 - (used_in + _BOTTOM_IN + _LINE_IN * line) / height_in
         figure.text(left, y, note, va="top", fontsize=SMALL_PT, color=INK)
+
+
+def _draw_panel(axes: Axes, findings: Findings, panel: Panel, is_last: bool) -> None:
+    style_axes(axes, TIME_LABEL if is_last else "", panel.y_label, panel.title)
+    axes.tick_params(labelbottom=is_last)
+    axes.yaxis.set_major_locator(MaxNLocator(3, steps=[1, 2, 5, 10]))
+    panel.draw(axes)
+    axes.set_xlim(findings.start_s, findings.end_s)
 
 
 def title_legend(axes: Axes, handles: Sequence[Artist]) -> None:

@@ -10,9 +10,17 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from twin.core.arrays import Floats
-from twin.report.canvas import SMALL_PT, add_legend, new_figure, style_axes
+from twin.core.numerals import is_plain
+from twin.report.canvas import (
+    SMALL_PT,
+    Target,
+    figure_of,
+    legend_below,
+    panels_in_a_row,
+    style_axes,
+)
 from twin.report.style import FAINT, MUTED, PALETTE, colour, line_style, matplotlib_text
-from twin.report.wording import prefix_for
+from twin.report.wording import prefix_for, quantity
 from twin.studies.execution.study_folder import Study
 
 WIDTH_IN = 10.5
@@ -22,6 +30,7 @@ _MOST_IN_LEGEND, _LONGEST_LABEL, _MOST_ROWS_NAMED = 24, 44, 120
 # Values that span more than this factor go on a logarithmic axis.
 _LOGARITHMIC_SPAN = 15
 _PLAIN = "{x:g}"
+_PREFIXED = ("Hz", "W")
 
 
 class _Panel(NamedTuple):
@@ -30,46 +39,65 @@ class _Panel(NamedTuple):
     scale: float = 1.0
 
 
-def results(study: Study) -> Figure:
+def results(study: Study, ax: Target = None) -> Figure:
     panels = (
         _Panel("availability", "availability (%)", 100),
         _Panel("mission_cost", "mission cost (a cycle)"),
         _Panel("realized_cost", "realized cost (a served cycle)"),
         _Panel("incidents", "safety stops (a run)"),
     )
-    return _draw(study, study.tables["variants"], panels)
+    return _draw(study, study.tables["variants"], panels, ax)
 
 
-def differences(study: Study) -> Figure:
+def differences(study: Study, ax: Target = None) -> Figure:
     panels = (
         _Panel("availability", "change in availability (points)", 100),
         _Panel("mission_cost", "change in mission cost (a cycle)"),
         _Panel("realized_cost", "change in realized cost (a served cycle)"),
     )
-    return _draw(study, study.tables["differences"], panels)
+    return _draw(study, study.tables["differences"], panels, ax)
 
 
-def tails(study: Study) -> Figure:
+def tails(study: Study, ax: Target = None) -> Figure:
     panels = (
         _Panel("worst_availability", "least available loop (%)", 100),
         _Panel("worst_loop_cost", "dearest loop's mission cost (a cycle)"),
         _Panel("longest_outage_s", "longest outage (s)"),
     )
-    return _draw(study, study.tables["variants"], panels)
+    return _draw(study, study.tables["variants"], panels, ax)
 
 
-def _draw(study: Study, table: pd.DataFrame, panels: Sequence[_Panel]) -> Figure:
+def _draw(study: Study, table: pd.DataFrame, panels: Sequence[_Panel], ax: Target) -> Figure:
     varied = study.summary["varied"]
     numeric = [key for key, axis in varied.items() if not isinstance(axis["values"][0], str)]
     across = max(numeric, key=lambda key: len(varied[key]["values"]), default=None)
     if across is None or table[across].nunique() < 2:
-        return _rows(study, table, panels)
-    return _curves(study, table, panels, across)
+        return _rows(study, table, panels, ax)
+    return _curves(study, table, panels, across, ax)
 
 
-def _rows(study: Study, table: pd.DataFrame, panels: Sequence[_Panel]) -> Figure:
-    figure = new_figure(WIDTH_IN, 1.0 + 0.27 * min(len(table), _MOST_ROWS_NAMED))
-    all_axes, places = figure.subplots(1, len(panels), sharey=True), np.arange(len(table))
+def _names(study: Study, rows: pd.DataFrame, keys: Sequence[str]) -> "pd.Series[str]":
+    """Each row's values of some varied keys. A bare number, as Python gives, gets its unit."""
+    named = []
+    for key in keys:
+        axis = study.summary["varied"][key]
+        labels = [_with_unit(label, axis["unit"]) for label in axis["labels"]]
+        named.append(rows[key].map(dict(zip(axis["values"], labels, strict=True))))
+    return pd.Series([", ".join(row) for row in zip(*named, strict=True)] or "", rows.index)
+
+
+def _with_unit(label: str, unit: str) -> str:
+    if not (unit and is_plain(label)):
+        return label
+    return quantity(float(label), unit, digits=12) if unit in _PREFIXED else f"{label} {unit}"
+
+
+def _rows(study: Study, table: pd.DataFrame, panels: Sequence[_Panel], ax: Target) -> Figure:
+    height_in = 1.0 + 0.27 * min(len(table), _MOST_ROWS_NAMED)
+    all_axes, places = panels_in_a_row(ax, len(panels), WIDTH_IN, height_in), np.arange(len(table))
+    for axes in all_axes[1:]:
+        axes.sharey(all_axes[0])
+        axes.tick_params(labelleft=False)
     runs = study.runs[study.runs["variant"].isin(table["variant"])]
     run_places = runs["variant"].map(dict(zip(table["variant"], places, strict=True)))
     for axes, panel in zip(all_axes, panels, strict=True):
@@ -87,33 +115,31 @@ def _rows(study: Study, table: pd.DataFrame, panels: Sequence[_Panel]) -> Figure
         where = all_axes[0].get_yaxis_transform()
         all_axes[0].text(0.02, place, "a run failed", color=ALARM, size=SMALL_PT, transform=where)
     named = slice(None, None, -(-len(table) // _MOST_ROWS_NAMED))
-    labels = [matplotlib_text(label, _LONGEST_LABEL) for label in table["variant"]]
+    varied = list(study.summary["varied"])
+    names = _names(study, table, varied) if varied else table["variant"]
+    labels = [matplotlib_text(name, _LONGEST_LABEL) for name in names]
     all_axes[0].set_yticks(places[named], labels[named])
     all_axes[0].set_ylim(len(table) - 0.4, -0.6)
-    return figure
+    return figure_of(all_axes[0])
 
 
-def _curves(study: Study, table: pd.DataFrame, panels: Sequence[_Panel], across: str) -> Figure:
+def _curves(
+    study: Study, table: pd.DataFrame, panels: Sequence[_Panel], across: str, ax: Target
+) -> Figure:
     varied, everything = study.summary["varied"], study.tables["variants"]
     others = [key for key in varied if key != across]
-
-    def series_of(rows: pd.DataFrame) -> "pd.Series[str]":
-        named = [
-            rows[k].map(dict(zip(varied[k]["values"], varied[k]["labels"], strict=True)))
-            for k in others
-        ]
-        return pd.Series([", ".join(row) for row in zip(*named, strict=True)] or "", rows.index)
-
     # Numbered over all variants, so that a series keeps its colour from figure to figure.
-    numbers = {name: n for n, name in enumerate(series_of(everything).unique())}
+    numbers = {name: n for n, name in enumerate(_names(study, everything, others).unique())}
     unit = varied[across]["unit"]
-    size, prefix = prefix_for(table[across].abs().max()) if unit in ("Hz", "W") else (1.0, "")
-    figure = new_figure(
-        WIDTH_IN, 3.3 + 0.2 * bool(others) * (2 + min(len(numbers), _MOST_IN_LEGEND) // 5)
-    )
-    all_axes = figure.subplots(1, len(panels), sharex=True)
+    size, prefix = prefix_for(table[across].abs().max()) if unit in _PREFIXED else (1.0, "")
+    height_in = 3.3 + 0.2 * bool(others) * (2 + min(len(numbers), _MOST_IN_LEGEND) // 5)
+    all_axes = panels_in_a_row(ax, len(panels), WIDTH_IN, height_in)
+    for axes in all_axes[1:]:
+        axes.sharex(all_axes[0])
     for axes, panel in zip(all_axes, panels, strict=True):
-        for name, rows in table.sort_values(across).groupby(series_of(table), sort=False):
+        for name, rows in table.sort_values(across).groupby(
+            _names(study, table, others), sort=False
+        ):
             mean, reach = _bars(rows, panel)
             style = line_style(numbers[name]) | {"label": matplotlib_text(name, _LONGEST_LABEL)}
             # Hollow, and of two sizes, so that series which coincide can still be seen.
@@ -135,10 +161,8 @@ def _curves(study: Study, table: pd.DataFrame, panels: Sequence[_Panel], across:
     handles, labels = all_axes[0].get_legend_handles_labels()
     if 0 < len(handles) <= _MOST_IN_LEGEND:
         heading = {"title": matplotlib_text(", ".join(others)), "title_fontsize": SMALL_PT}
-        add_legend(
-            figure, handles=handles, labels=labels, loc="outside lower center", ncols=5, **heading
-        )
-    return figure
+        legend_below(all_axes[0], ax, handles=handles, labels=labels, ncols=5, **heading)
+    return figure_of(all_axes[0])
 
 
 def _bars(table: pd.DataFrame, panel: _Panel) -> tuple[Floats, Floats]:

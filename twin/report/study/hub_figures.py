@@ -7,7 +7,16 @@ from matplotlib.colors import BoundaryNorm
 from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
 
-from twin.report.canvas import SMALL_PT, TEXT_PT, add_legend, new_figure, style_axes
+from twin.report.canvas import (
+    SMALL_PT,
+    TEXT_PT,
+    Target,
+    add_legend,
+    figure_of,
+    legend_below,
+    panels_in_a_row,
+    style_axes,
+)
 from twin.report.study.comparison_figures import ALARM, WIDTH_IN, is_wide, logarithmic
 from twin.report.study.sizing_text import NOUNS, budget, with_stops
 from twin.report.style import INK, MUTED, colour, line_style, matplotlib_text
@@ -24,20 +33,20 @@ def _budget_axis(key: str, typical: float) -> tuple[float, str]:
     return size, f"{NOUNS[key]} ({prefix}{BUDGETS[key]})"
 
 
-def search(study: Study) -> Figure:
+def search(study: Study, ax: Target = None) -> Figure:
     summary, question = study.summary, study.summary["question"]
     trials = with_stops(study, "trials")
     (key,) = question["find"]
     others = [trials[other] == summary["present"][other] for other in BUDGETS if other != key]
     trials = trials[others[0] & others[1] & (trials[key] > 0)].sort_values(key)
     size, label = _budget_axis(key, trials[key].median())
-    figure = new_figure(WIDTH_IN, 3.8)
+    all_axes = panels_in_a_row(ax, 3, WIDTH_IN, 3.8)
     panels = (
         ("availability", 100, "availability (%)", question["availability"]),
         ("realized_cost", 1, "realized cost (a served cycle)", question["max_cost"]),
         ("incidents", 1, "safety stops (a run)", question.get("max_incidents")),
     )
-    for axes, (name, scale, title, target) in zip(figure.subplots(1, 3), panels, strict=True):
+    for axes, (name, scale, title, target) in zip(all_axes, panels, strict=True):
         for number, batch in enumerate((SEARCH, FRESH)):
             if len(rows := trials[trials["seeds"] == batch]):
                 low, mean, high = (scale * rows[name + end] for end in ("_low", "", "_high"))
@@ -51,11 +60,11 @@ def search(study: Study) -> Figure:
         axes.ticklabel_format(axis="y", useOffset=False)
         logarithmic(axes, "x")
         style_axes(axes, label, title)
-    add_legend(figure.axes[0])
-    return figure
+    add_legend(all_axes[0])
+    return figure_of(all_axes[0])
 
 
-def frontier(study: Study) -> Figure:
+def frontier(study: Study, ax: Target = None) -> Figure:
     answers, present = study.tables["answers"], study.summary["present"]
     across, up = study.summary["question"]["find"]
     (x_size, x_label), (y_size, y_label) = (_budget_axis(k, answers[k].max()) for k in (across, up))
@@ -64,8 +73,8 @@ def frontier(study: Study) -> Figure:
     right, top = (
         1.25 * max(v.max(), min(o, 4 * v.max())) or 1 for v, o in zip((x, y), own, strict=True)
     )
-    figure = new_figure(6.5, 4.4)
-    axes = style_axes(figure.subplots(), x_label, y_label)
+    (axes,) = panels_in_a_row(ax, 1, 6.5, 4.4)
+    style_axes(axes, x_label, y_label)
     edge = np.minimum.accumulate([*y, y[-1]])
     shade = {"color": colour(0), "alpha": 0.13, "linewidth": 0, "label": "meets the target"}
     axes.fill_between([*x, right], edge, top, step="post", **shade)  # type: ignore[arg-type]
@@ -76,21 +85,21 @@ def frontier(study: Study) -> Figure:
         axes.set(**{f"{name}lim": (amounts.min() / 1.5 if is_wide(answers[key]) else 0, end)})
         if is_wide(answers[key]):
             logarithmic(axes, name)
-    add_legend(figure, loc="outside lower center", ncols=3)
-    return figure
+    legend_below(axes, ax, ncols=3)
+    return figure_of(axes)
 
 
-def cost_map(study: Study) -> Figure:
+def cost_map(study: Study, ax: Target = None) -> Figure:
     survey, nodes = study.tables["map"], study.summary["nodes"]
     costs = survey.pivot_table("planned_cost", "y_m", "x_m")
     shape = np.ptp(survey["y_m"]) / np.ptp(survey["x_m"])
-    figure = new_figure(7.6, 1.3 + 5.2 * np.clip(shape, 0.45, 1.1))
+    (axes,) = panels_in_a_row(ax, 1, 7.6, 1.3 + 5.2 * np.clip(shape, 0.45, 1.1))
     title = f"Hub at a height of {survey['height_m'].iloc[0]:.0f} m"
-    axes = style_axes(figure.subplots(), "east (m)", "north (m)", title)
+    style_axes(axes, "east (m)", "north (m)", title)
     levels = _levels(survey["planned_cost"])
     norm = BoundaryNorm(levels, 256)
     bands = axes.contourf(costs.columns, costs.index, costs, levels, cmap="YlGnBu", norm=norm)
-    bar = figure.colorbar(bands, ticks=levels, format="%.5g", shrink=0.8)
+    bar = axes.figure.colorbar(bands, ax=axes, ticks=levels, format="%.5g", shrink=0.8)
     bar.set_label("planned cost (a cycle)", fontsize=TEXT_PT)
     bar.ax.tick_params(labelsize=SMALL_PT)
     _nodes(axes, nodes["sensors"], "sensor", "^", MUTED, named=False)
@@ -103,8 +112,8 @@ def cost_map(study: Study) -> Figure:
         look = {"c": _site_colour(number, site["site"], chosen), "ms": 16 if is_chosen else 8}
         axes.plot(site["x_m"], site["y_m"], marker, mec=INK, mew=0.6, label=label, **look)  # type: ignore[arg-type]
     axes.set_aspect("equal")
-    add_legend(figure, loc="outside lower center", ncols=3)
-    return figure
+    legend_below(axes, ax, ncols=3)
+    return figure_of(axes)
 
 
 def _levels(costs: "pd.Series[float]") -> list[float]:
@@ -131,9 +140,9 @@ def _nodes(
     axes.plot(*ends_m, marker, color=ink, markersize=6, mec="white", mew=0.7, label=kind)
 
 
-def heights(study: Study) -> Figure:
-    figure = new_figure(7.6, 4.2)
-    axes = style_axes(figure.subplots(), "height (m)", "planned cost (a cycle)")
+def heights(study: Study, ax: Target = None) -> Figure:
+    (axes,) = panels_in_a_row(ax, 1, 7.6, 4.2)
+    style_axes(axes, "height (m)", "planned cost (a cycle)")
     chosen = (study.summary["recommended"] or {}).get("site")
     for number, (site, rows) in enumerate(study.tables["heights"].groupby("site", sort=False)):
         where = f"over [{rows['x_m'].iloc[0]:.0f}, {rows['y_m'].iloc[0]:.0f}]: {site}"
@@ -149,5 +158,5 @@ def heights(study: Study) -> Figure:
         axes.set_ylim(least - 0.05 * (top - least), top)
     axes.ticklabel_format(axis="y", useOffset=False)
     logarithmic(axes, "x")
-    add_legend(figure, loc="outside lower center", ncols=2)
-    return figure
+    legend_below(axes, ax, ncols=2)
+    return figure_of(axes)

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from twin.core.atomic_write import writing
 from twin.core.errors import InputError
 from twin.records.run_folder import REPORT_FILE, claimed, write_into
-from twin.report.canvas import figure_bytes
+from twin.report.canvas import Target, figure_bytes
 from twin.report.study import comparison_figures, hub_figures
 from twin.report.study.words import findings_of
 from twin.report.templates import png_source, render
@@ -21,7 +21,7 @@ from twin.studies.execution.study_folder import (
     read_study,
 )
 
-Drawing = Callable[[Study], Figure]
+Drawing = Callable[[Study, Target], Figure]
 
 _CAPTIONS = {
     "results": "Means with 95% intervals. Grey dots, where shown, are single runs.",
@@ -50,11 +50,11 @@ def _drawings(study: Study) -> dict[str, Drawing]:
     return {"frontier": hub_figures.frontier} if summary["found"] else {}
 
 
-def figure(study: Study, name: str | None = None) -> Figure:
+def figure(study: Study, name: str | None = None, ax: Target = None) -> Figure:
     drawings = _drawings(study)
     if (name := name or next(iter(drawings), "")) not in drawings:
         raise InputError(f"no figure `{name}`; this study has {', '.join(drawings) or 'none'}")
-    return drawings[name](study)
+    return drawings[name](study, ax)
 
 
 def summary_html(study: Study) -> str:
@@ -76,7 +76,7 @@ def _write_report(study: Study, folder: Path) -> Path:
         raise InputError(f"{folder}: holds a different study; choose another folder")
     images = {}
     for name, draw in _drawings(study).items():
-        content = figure_bytes(drawn := draw(study))
+        content = figure_bytes(drawn := draw(study, None))
         with write_into(folder, f"figures/{name}.png") as path:
             path.write_bytes(content)
         images[name] = {

@@ -1,5 +1,6 @@
 """Drawing up the lists of nodes from entries, files, fields, defaults and overrides."""
 
+import sys
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -141,10 +142,18 @@ def too_many_nodes() -> str:
     return f"more than the limit of {limits.MAX_NODES:,} nodes; use fewer"
 
 
+def _is_frame(value: object) -> bool:
+    """Asked without importing pandas, which is slow to load."""
+    pandas = sys.modules.get("pandas")
+    return pandas is not None and isinstance(value, pandas.DataFrame)
+
+
 def _entries(resolver: Resolver, key: str) -> Iterator[tuple[Keys, Route]]:
     is_list = isinstance(resolver.tree.get(key), Items)
     for index, item in enumerate(as_items(resolver.tree, key)):
         route = (key, index) if is_list else (key,)
+        if _is_frame(item):
+            item = Keys(place_of(resolver.tree, key), {"file": item})
         if isinstance(item, Keys) and (is_list or item.keys() & {"file", "id"}):
             yield item, route
         else:
@@ -168,13 +177,19 @@ def _listed(root: str, resolver: Resolver) -> Iterator[_Entry]:
         if "file" not in item:
             yield _Entry(item, item.place.source, True)
             continue
-        from twin.scenario.readers.node_files import read_nodes
+        from twin.scenario.readers.node_files import nodes_of_frame, read_nodes
 
         template = _template(item, own, root, route, resolver)
-        if spec := resolver.validated(NodeFile, item.without(*item.keys() - own), route):
+        keys = item.without(*item.keys() - own)
+        if is_frame := _is_frame(item["file"]):
+            keys["file"] = "DataFrame"
+        if spec := resolver.validated(NodeFile, keys, route):
             nodes = []
             with resolver.blaming(route):
-                nodes = read_nodes(resolver.open(spec, route), spec, resolver.ground, root)
+                if is_frame:
+                    nodes = nodes_of_frame(item["file"], spec, resolver.ground, root)
+                else:
+                    nodes = read_nodes(resolver.open(spec, route), spec, resolver.ground, root)
             yield from (_Entry(merge(template, node), item.place.source, False) for node in nodes)
 
 

@@ -1,7 +1,7 @@
-"""Sensors or actuators from a table, GeoJSON points or GPX waypoints."""
+"""Sensors or actuators from a table, a DataFrame, GeoJSON points or GPX waypoints."""
 
 import re
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -9,7 +9,9 @@ from twin.core import limits, units
 from twin.core.arrays import Floats
 from twin.scenario.geometry.geography import Ground
 from twin.scenario.loading.changes import section_under
+from twin.scenario.loading.merging import merge
 from twin.scenario.problems import Place, closest
+from twin.scenario.readers.frames import frame_table
 from twin.scenario.readers.geojson import as_table, is_json, read_features
 from twin.scenario.readers.gpx import is_xml, parse_gpx
 from twin.scenario.readers.headings import IDS, POSITIONS, Column, Vocabulary, bare, readings
@@ -20,7 +22,10 @@ from twin.scenario.readers.table_file import Layout, read_table
 from twin.scenario.readers.workbook import Cell, is_workbook
 from twin.scenario.schema.inputs import NodeFile
 from twin.scenario.schema.shapes import Shape, shapes_of
-from twin.scenario.tree import Items, Keys
+from twin.scenario.tree import Items, Keys, from_python
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _NESTED = ("plant", "reliability")
 _OTHER_NAMES = {
@@ -38,14 +43,29 @@ _LOOKALIKES = ("model", "state", "status")
 
 def read_nodes(file: File, spec: NodeFile, ground: Ground, root: str) -> list[Keys]:
     """The raw keys of a node for each row."""
-    shape = Shape(section=section_under(root))
-    vocabulary = _vocabulary(shape)
-    table, points, geographic, spec = _rows(file, spec, vocabulary)
+    table, points, geographic, spec = _rows(file, spec, _vocabulary(root))
+    return _nodes(table, points, geographic, spec, ground, root)
+
+
+def nodes_of_frame(frame: "pd.DataFrame", spec: NodeFile, ground: Ground, root: str) -> list[Keys]:
+    """As `read_nodes`. Columns of lists or mappings, such as `plant`, are keys as they stand."""
+    place = Place(f"the DataFrame of {root}")
+    table, nested = frame_table(frame, {**POSITIONS, **_vocabulary(root)}, spec, place)
+    nodes = _nodes(table, *read_positions(table, spec), spec, ground, root)
+    return [
+        merge(node, from_python(keys, node.place)) for node, keys in zip(nodes, nested, strict=True)
+    ]
+
+
+def _nodes(
+    table: Table, points: Floats, geographic: bool, spec: NodeFile, ground: Ground, root: str
+) -> list[Keys]:
+    shape, vocabulary = Shape(section=section_under(root)), _vocabulary(root)
     if len(points) > limits.MAX_NODES:
-        raise file.place.error(f"more than the limit of {limits.MAX_NODES:,} nodes; use fewer")
+        raise table.place.error(f"more than the limit of {limits.MAX_NODES:,} nodes; use fewer")
     if len(lost := np.flatnonzero(np.isnan(points).any(axis=1))):
         raise table.place_of(lost[0]).error("this row has no position; give one, or remove it")
-    points = ground.place_file(points, geographic, spec, file.place)
+    points = ground.place_file(points, geographic, spec, table.place)
     settled = spec.columns or ()
     _warn_of_slips(table, {key: names for key, names in vocabulary.items() if key not in settled})
     nodes = [Keys(table.place_of(row)) for row in range(len(points))]
@@ -60,9 +80,8 @@ def read_nodes(file: File, spec: NodeFile, ground: Ground, root: str) -> list[Ke
     return nodes
 
 
-def _vocabulary(shape: Shape) -> dict[str, tuple[str, ...]]:
-    assert shape.section is not None
-    keys = dict(shapes_of(shape.section))
+def _vocabulary(root: str) -> dict[str, tuple[str, ...]]:
+    keys = dict(shapes_of(section_under(root)))
     for parent in _NESTED:
         if parent in keys and (inner := keys[parent].section):
             keys |= {f"{parent}.{key}": each for key, each in shapes_of(inner).items()}
