@@ -43,7 +43,18 @@ class Result(Records):
         return plot(self, name, ax)
 
     def report(self, folder: Folder | None = None, format: str = "html") -> Path:
-        """Writes the report, or an export, into a folder: by default the run's own."""
+        """Writes the report, or an export.
+
+        Args:
+            folder: Where to; by default the run's own folder.
+            format: `html`, `png`, `svg`, `pdf`, `csv` or `gif`.
+
+        Returns:
+            The path of what was written.
+
+        Raises:
+            InputError: There is no folder or no such format, or another's file is in the way.
+        """
         from twin.report.write import write_report
 
         return write_report(self, _path(folder), format)
@@ -144,7 +155,17 @@ def run(
 
 
 def read(folder: Folder) -> Result:
-    """Opens a run folder."""
+    """Opens a stored run.
+
+    Args:
+        folder: The run's folder, which may be read-only.
+
+    Returns:
+        Its summary and tables.
+
+    Raises:
+        InputError: There is no run there, it is still being written, or it is damaged.
+    """
     return _result(read_run(folder))
 
 

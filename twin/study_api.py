@@ -47,7 +47,17 @@ class StudyResult(Study):
         return figure(self, name, ax)
 
     def report(self, folder: Folder | None = None) -> Path:
-        """Writes report.html and the figures into a folder: by default the study's own."""
+        """Writes report.html and the figures.
+
+        Args:
+            folder: Where to; by default the study's own folder.
+
+        Returns:
+            The page's path.
+
+        Raises:
+            InputError: There is no folder, or it holds something else.
+        """
         from twin.report.study.study_page import write_report
 
         if (target := self.folder if folder is None else Path(folder)) is None:
@@ -78,11 +88,25 @@ def compare(
     scheduler: str | None = None,
     progress: Progress | None = None,
 ) -> StudyResult:
-    """Runs every combination of the values in ``vary`` under the same seeds.
+    """Runs every combination of some values under the same seeds.
 
-    A key's values are a list, or text as after ``--vary KEY=``. ``changes`` holds for all
-    variants, as ``--set`` does. ``baseline`` is one of the values, or a dict of keys and values.
-    With ``out``, finished runs are kept there and never computed again.
+    Args:
+        scenario: A loaded scenario, a path, a bundled name or a dict.
+        vary: The values of each dotted key: a list, or text as after `--vary KEY=`.
+        seeds: How many, counting from the scenario's own; or a list of them.
+        out: The study's folder. Finished runs are kept there, and never computed again.
+        changes: Values by dotted key that hold for every run, as `--set` gives.
+        baseline: What the others are compared with: one of the values, or a dict by key.
+        warmup: The time at the start of each run that the figures leave out.
+        workers: How many processes run at once; by default one for each core.
+        scheduler: The address of a Dask scheduler, to run on in their place.
+        progress: Is told the runs finished so far, and how many have been asked for.
+
+    Returns:
+        The tables `runs`, `variants` and `differences`. A run that failed is a row with an `error`.
+
+    Raises:
+        InputError: A key, a value or the folder is at fault. Nothing has been run.
     """
     conduct = _conduct(out, workers, scheduler, progress)
     family = Family(scenario, changes)
@@ -107,16 +131,34 @@ def size(
     scheduler: str | None = None,
     progress: Progress | None = None,
 ) -> StudyResult:
-    """The least of a budget that meets the target, or the frontier between two budgets.
+    """Finds the least of a budget that meets a target, or the frontier between two budgets.
 
-    The target holds, with one-sided ``confidence``, for means over seeds: at least
-    ``availability``, a realized cost of at most ``max_cost``, and at most ``max_incidents`` safety
-    stops a run, of all loops together (0 allows none in any run). None sets no limit. Values that
-    the script gives a budget are scaled with it, and are listed in ``summary["scripted"]``.
+    The target is for means over seeds. Values that the script gives a budget are scaled with it.
 
-    ``summary["found"]`` lists the answers and ``summary["incidents"]`` the mean safety stops a run
-    at each. If there is none, ``summary["obstacle"]`` says why. Raises InputError for a target
-    that cannot be tested, and TwinError if a run fails.
+    Args:
+        scenario: A loaded scenario, a path, a bundled name or a dict.
+        find: `hub.bandwidth`, `hub.cpu` or `hub.downlink_power`, or two of them.
+        availability: The least share of loop-cycles that must be served.
+        out: The study's folder. Finished runs are kept there, and never computed again.
+        max_cost: The greatest realized cost, if there is a limit.
+        max_incidents: The most safety stops a run, if there is a limit; 0 allows none in any run.
+        confidence: How sure, one-sidedly, the target must be.
+        tolerance: The share of the amount to within which it is found.
+        seeds: How many the search uses, and as many fresh ones confirm the answer.
+        points: How many answers make up a frontier.
+        changes: Values by dotted key that hold for every run, as `--set` gives.
+        warmup: The time at the start of each run that the figures leave out.
+        workers: How many processes run at once; by default one for each core.
+        scheduler: The address of a Dask scheduler, to run on in their place.
+        progress: Is told the runs finished so far, and how many have been asked for.
+
+    Returns:
+        `summary["found"]` lists the answers and `summary["incidents"]` the safety stops at each.
+        If there is none, `summary["obstacle"]` says why.
+
+    Raises:
+        InputError: The target cannot be tested, or the scenario or the folder is at fault.
+        TwinError: A run failed.
     """
     keys = [find] if isinstance(find, str) else find
     target = least_budget.Target.read(availability, max_cost, confidence, tolerance, max_incidents)
@@ -137,7 +179,26 @@ def place(
     scheduler: str | None = None,
     progress: Progress | None = None,
 ) -> StudyResult:
-    """The hub's best position and height, in ``summary["recommended"]``, and the map of cost."""
+    """Finds where the hub should hover. A map of planned cost proposes sites, and runs choose.
+
+    Args:
+        scenario: A loaded scenario, a path, a bundled name or a dict.
+        out: The study's folder. Finished runs are kept there, and never computed again.
+        min_height: The lowest height to consider, in metres.
+        max_height: The highest.
+        seeds: How many each site is run under; or a list of them.
+        changes: Values by dotted key that hold for every run, as `--set` gives.
+        warmup: The time at the start of each run that the figures leave out.
+        workers: How many processes run at once; by default one for each core.
+        scheduler: The address of a Dask scheduler, to run on in their place.
+        progress: Is told the runs finished so far, and how many have been asked for.
+
+    Returns:
+        The best site in `summary["recommended"]`, and the tables `sites`, `map` and `heights`.
+
+    Raises:
+        InputError: The scenario, a height or the folder is at fault.
+    """
     from twin.studies.placement import best_site
 
     family, conduct = Family(scenario, changes), _conduct(out, workers, scheduler, progress)
@@ -145,7 +206,17 @@ def place(
 
 
 def read_study(path: Folder) -> StudyResult:
-    """Opens the folder of a comparison, a sizing or a placement."""
+    """Opens a stored comparison, sizing or placement.
+
+    Args:
+        path: The study's folder.
+
+    Returns:
+        Its summary and tables.
+
+    Raises:
+        InputError: There is no finished study there, or it is damaged.
+    """
     study = study_folder.read_study(Path(path))
     return StudyResult(study.summary, study.tables, study.folder)
 

@@ -34,13 +34,25 @@ class Records:
         scenario: "Scenario | None" = None,
     ) -> None:
         self.summary = summary
+        """The headline figures, as in summary.json."""
         self.folder = folder
+        """The run's folder; None if it was kept in memory."""
         self.tables = tables or {}
         # A run without a folder keeps its scenario here, so that it can be branched.
         self.scenario = scenario
 
     def table(self, name: str) -> pa.Table:
-        """One table in Arrow's form."""
+        """One table in Arrow's form.
+
+        Args:
+            name: `loops`, `decisions`, `nodes`, `events`, `hazards` or `trace`.
+
+        Returns:
+            All its rows.
+
+        Raises:
+            InputError: Its file is missing or damaged.
+        """
         if self.folder is None:
             return self.tables[name]
         path, schema = self.folder / f"{name}.parquet", arrow_schema(name)
@@ -51,7 +63,14 @@ class Records:
         return table
 
     def summary_after(self, warmup_s: float) -> dict[str, Any]:
-        """The summary with its figures recomputed for the time after a warm-up."""
+        """The summary for a later part of the run.
+
+        Args:
+            warmup_s: The time at the start to leave out.
+
+        Returns:
+            The summary, with its figures worked out again from the tables.
+        """
         figures = summarise(self.table("loops").to_batches(), warmup_s)
         if self.folder is not None or "decisions" in self.tables:
             figures |= count_decisions(self.table("decisions").to_batches(), warmup_s)
