@@ -170,10 +170,33 @@ def read(folder: Folder) -> Result:
 
 
 def resume(
-    folder: Folder, *, policy: str | None = None, progress: Progress | None = None
+    folder: Folder,
+    *,
+    policy: object = None,
+    plugins: object = (),
+    progress: Progress | None = None,
 ) -> Result:
-    """Finishes a run that was stopped or killed. Name ``policy`` if it is a class of your own."""
-    return _result(checkpointed.resume(Path(folder), policy, Controls(progress)))
+    """Finishes a run that was stopped or killed.
+
+    Args:
+        folder: The run's folder.
+        policy: The stored run's policy, if it is your own code: naming it says that you trust it.
+        plugins: Likewise for any of its plug-ins, one or a list: each as ``"module:Name"``, or
+            the class, function or instance that the run was given.
+        progress: Is told the simulated seconds so far, once an epoch.
+
+    Returns:
+        The whole mission, with the tables of an unbroken run.
+
+    Raises:
+        InputError: The folder holds no run, is in use or was edited, or a plug-in is not named.
+    """
+    return _result(checkpointed.resume(Path(folder), _named(policy, plugins), Controls(progress)))
+
+
+def _named(policy: object, plugins: object) -> list[object]:
+    others = plugins if isinstance(plugins, list | tuple | set) else [plugins]
+    return [each for each in (policy, *others) if each is not None]
 
 
 def branch(
@@ -183,7 +206,8 @@ def branch(
     out: Folder | None = None,
     *,
     overwrite: bool = False,
-    policy: str | None = None,
+    policy: object = None,
+    plugins: object = (),
     progress: Progress | None = None,
     events: Mapping[str, object] | Sequence[Mapping[str, object]] = (),
 ) -> Result:
@@ -196,6 +220,7 @@ def branch(
         out: The folder for the branch. Without it, its records stay in memory.
         overwrite: Whether a run that is already in ``out`` may be replaced.
         policy: The stored run's policy, if it is your own code: naming it says that you trust it.
+        plugins: Likewise for any of its plug-ins, as in `resume`.
         progress: Is told the simulated seconds so far, once an epoch.
         events: One event or several, as in a script. One without a time happens at ``at``.
 
@@ -206,9 +231,10 @@ def branch(
         InputError: The time, a change or an event is at fault, or the run cannot be replayed.
     """
     parent = folder if isinstance(folder, Records) else Path(folder)
+    named = _named(policy, plugins)
     added = [events] if isinstance(events, Mapping) else events
     return _result(
         checkpointed.branch(
-            parent, at, changes or {}, _path(out), overwrite, policy, Controls(progress), added
+            parent, at, changes or {}, _path(out), overwrite, named, Controls(progress), added
         )
     )

@@ -22,6 +22,10 @@ OwnPolicy = Annotated[
     str | None,
     typer.Option(metavar="MODULE:CLASS", help="Trust the stored run's policy, if it is your own."),
 ]
+OwnPlugins = Annotated[
+    list[str] | None,
+    typer.Option(metavar="MODULE:NAME", help="Trust a plug-in of the stored run. Repeatable."),
+]
 
 
 def run(
@@ -39,6 +43,7 @@ def run(
         Path | None, typer.Option(metavar="DIR", help="Finish a run that was stopped or killed.")
     ] = None,
     policy: OwnPolicy = None,
+    plugin: OwnPlugins = None,
     checkpoint_every: Annotated[
         float, typer.Option(metavar="SECONDS", min=0, help="Real time between checkpoints.")
     ] = 10.0,
@@ -54,17 +59,20 @@ def run(
     from twin.scenario.loading.overrides import parse_assignments
 
     overrides: dict[str, object] = dict(parse_assignments(changes or []))
+    named = _named(policy, plugin)
     if resume is not None:
         if overrides or out or trace or overwrite or (scenario, seed) != (None, None):
             raise InputError(
                 "--resume finishes a run as it was begun, so give it only the folder; "
                 "to change something, use `twin branch`"
             )
-        stored = checkpointed.stored_scenario(resume, policy)
+        stored = checkpointed.stored_scenario(resume, named)
         with _controls(stored.name, stored.duration, checkpoint_every) as controls:
-            records = checkpointed.resume(resume, policy, controls)
+            records = checkpointed.resume(resume, named, controls)
     elif policy is not None:
         raise InputError(f"--policy goes with --resume; use --set orchestrator.policy={policy}")
+    elif plugin:
+        raise InputError(f"--plugin goes with --resume; use --set KEY={plugin[0]}")
     elif scenario is not None:
         loaded = load(scenario, overrides if seed is None else overrides | {"seed": seed})
         with (
@@ -84,6 +92,7 @@ def branch(
     changes: Changes = None,
     out: Out = None,
     policy: OwnPolicy = None,
+    plugin: OwnPlugins = None,
     no_report: NoReport = False,
     overwrite: Overwrite = False,
     event: Annotated[
@@ -101,7 +110,8 @@ def branch(
     from twin.scenario.injection import parse_event
     from twin.scenario.loading.overrides import parse_assignments
 
-    parent, stored = read_run(folder), checkpointed.stored_scenario(folder, policy)
+    named = _named(policy, plugin)
+    parent, stored = read_run(folder), checkpointed.stored_scenario(folder, named)
     at_s, overrides = checkpointed.branch_time_s(at, stored), parse_assignments(changes or [])
     events = [parse_event(text) for text in event or ()]
     before = parent.summary_after(at_s)
@@ -110,7 +120,7 @@ def branch(
         _controls(stored.name, stored.duration) as controls,
     ):
         records = checkpointed.branch(
-            folder, at_s, overrides, target, overwrite, policy, controls, events
+            folder, at_s, overrides, target, overwrite, named, controls, events
         )
     say(f"From {at_s:g} s on:", "bold")
     show_side_by_side({"original": before, "branch": records.summary_after(at_s)})
@@ -120,6 +130,10 @@ def branch(
 
         page = write_branch_report(parent, records, at_s, overrides, event or ())
         say(f"Side by side: {page.resolve()}")
+
+
+def _named(policy: str | None, plugins: list[str] | None) -> list[str]:
+    return [name for name in (policy, *(plugins or ())) if name is not None]
 
 
 def _target(out: Path | None, name: str) -> AbstractContextManager[Path]:

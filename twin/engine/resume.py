@@ -1,15 +1,17 @@
 """Going on from a checkpoint: to finish a run, or to ask "what if" from its middle."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import closing
 from pathlib import Path
 
+from pydantic import ValidationError
+
 from twin.core.arrays import State
 from twin.core.errors import InputError
+from twin.core.plugins import as_plugin, is_plugin, plugins_in, trusting
 from twin.core.units import TIME
 from twin.engine.recorded_run import Controls, RecordedRun, scenario_checksum
 from twin.engine.world.clock import NEVER, Clock
-from twin.orchestration.policies.registry import is_user_policy
 from twin.records.checkpoint import checkpoints, load_checkpoint
 from twin.records.lock import refuse_if_in_use
 from twin.records.recorder import Recorder
@@ -26,36 +28,54 @@ from twin.scenario.injection import with_events
 from twin.scenario.loader import load_stored
 from twin.scenario.schema.scenario import Scenario
 
-_POLICY = "orchestrator.policy"
 
-
-def stored_scenario(folder: Path, policy: str | None = None) -> Scenario:
+def stored_scenario(folder: Path, named: Collection[object] = ()) -> Scenario:
     """The scenario of a run that is not being written.
 
-    A user's policy class in it is accepted only if ``policy`` names it.
+    Args:
+        folder: The run's folder.
+        named: The plug-ins that the caller trusts, by name or as the objects themselves.
+
+    Raises:
+        InputError: There is no run, it is in use, or its plug-ins are not the named ones.
     """
     if not is_complete(folder):
         refuse_if_in_use(folder)
-    return _trusted_scenario(folder, policy)
+    return _trusted_scenario(folder, named)
 
 
-def _trusted_scenario(folder: Path, policy: str | None) -> Scenario:
+def _trusted_scenario(folder: Path, named: Collection[object]) -> Scenario:
     if not (folder / SCENARIO_FILE).is_file():
         raise InputError(f"{folder}: no run here; give the folder that `twin run` printed")
-    scenario = load_stored(folder / SCENARIO_FILE)
-    used = _policies(scenario)
-    if unnamed := [name for name in used if is_user_policy(name) and name != policy]:
-        raise InputError(
-            f"{folder}: this run uses the policy {unnamed[0]}, which is code. If you trust it, "
-            f"say so with --policy {unnamed[0]}"
-        )
-    if policy not in (None, *used):
-        raise InputError(f"{folder}: this run uses {used[0]}, not {policy}; leave out --policy")
+    names = [each if isinstance(each, str) else as_plugin(each) for each in named]
+    scenario = load_stored(folder / SCENARIO_FILE, names)
+    used, policies = plugins_in(scenario), _policies(scenario)
+    for name in used:
+        if name not in names:
+            raise InputError(f"{folder}: {_how_to_trust(name, name in policies, names)}")
+    for name in names:
+        if name not in (*used, *policies):
+            uses = ", ".join(used or policies[:1])
+            option = "--plugin" if is_plugin(name) and used else "--policy or --plugin"
+            raise InputError(f"{folder}: this run uses {uses}, not {name}; leave out that {option}")
     return scenario
 
 
+def _how_to_trust(name: str, is_policy: bool, named: Collection[str]) -> str:
+    kind, option = ("policy", "policy") if is_policy else ("plug-in", "plugin")
+    label, _, digest = name.partition("#")
+    if not digest:
+        return (
+            f"this run uses the {kind} {name}, which is code. If you trust it, say so with "
+            f"--{option} {name}"
+        )
+    if any(each.startswith(f"{label}#") for each in named):
+        return f"this run used another {label} than the one given; give it as it was then"
+    return f"this run uses the {kind} {name}, a Python object; give it again, as plugins=[...]"
+
+
 def _policies(scenario: Scenario) -> list[str]:
-    later = ((event.set or {}).get(_POLICY) for event in scenario.events)
+    later = ((event.set or {}).get("orchestrator.policy") for event in scenario.events)
     return [scenario.orchestrator.policy, *filter(None, later)]
 
 
@@ -65,10 +85,7 @@ def _checkpoint_by(folder: Path, cycle: int, scenario: Scenario) -> State | None
     if not paths:
         return None
     checkpoint = load_checkpoint(paths[-1])
-    # A checkpoint must not be able to bring in a policy's code either.
-    policy = checkpoint["mission"]["world"]["orchestrator"].get("policy")
-    edited = not _is_as_stored(folder, scenario, checkpoint)
-    if edited or policy not in (None, *_policies(scenario)):
+    if not _is_as_stored(folder, scenario, checkpoint):
         raise InputError(
             f"{folder / SCENARIO_FILE}: has changed since the run began; undo the edit, or play "
             "the file afresh with `twin run`"
@@ -89,20 +106,31 @@ def _run_from(
 ) -> RecordedRun:
     run = RecordedRun(scenario, recorder, checkpoint["trace"] if checkpoint else (), controls)
     if checkpoint is not None:
-        run.restore(checkpoint)
+        # A checkpoint must not be able to bring in code either.
+        try:
+            with trusting(plugins_in(scenario)):
+                run.restore(checkpoint)
+        except ValidationError as error:
+            run.close()
+            raise InputError(
+                f"the run's checkpoint does not fit its {SCENARIO_FILE}, which has changed since "
+                "the run began; play that file afresh with `twin run`"
+            ) from error
     return run
 
 
-def resume(folder: Path, policy: str | None = None, controls: Controls | None = None) -> Records:
+def resume(
+    folder: Path, named: Collection[object] = (), controls: Controls | None = None
+) -> Records:
     """Finishes a run that was stopped or killed, with the tables of an unbroken one."""
     # With nothing to do, no lock is taken, so that the folder may be read-only.
     if not (folder / SCENARIO_FILE).is_file() or (
         is_complete(folder) and not has_leftovers(folder)
     ):
-        stored_scenario(folder, policy)
+        stored_scenario(folder, named)
         return read_run(folder)
     with claimed_for_run(folder):
-        scenario, recorder = _trusted_scenario(folder, policy), Recorder(folder)
+        scenario, recorder = _trusted_scenario(folder, named), Recorder(folder)
         if is_complete(folder):
             recorder.discard_parts()
             discard_replaced(folder)
@@ -140,7 +168,7 @@ def branch(
     changes: Mapping[str, object],
     out: Path | None = None,
     overwrite: bool = False,
-    policy: str | None = None,
+    named: Collection[object] = (),
     controls: Controls | None = None,
     events: Sequence[Mapping[str, object]] = (),
 ) -> Records:
@@ -163,7 +191,7 @@ def branch(
     folder = parent.folder if isinstance(parent, Records) else parent
     assert folder is not None
     stamp = _stamp(folder)
-    stored = stored_scenario(folder, policy)
+    stored = stored_scenario(folder, named)
     at_s = branch_time_s(at, stored)
     if out is not None and out.resolve() == folder.resolve():
         raise InputError(f"{out}: a branch cannot replace the run it comes from; choose another")

@@ -11,14 +11,15 @@ import numpy as np
 
 from twin.core.arrays import Ints, State
 from twin.core.errors import InputError, TwinError
+from twin.core.plugins import guard, is_plugin
 from twin.orchestration.critic import Critic, cheapest_pairing
 from twin.orchestration.decision import Decision, Policy, Resumable
 from twin.orchestration.decisions import decide, with_bound
 from twin.orchestration.legality import checked
 from twin.orchestration.pairing.checks import pairing_by_id, pairing_in_range
 from twin.orchestration.policies.learning.learning_settings import LEARNERS
-from twin.orchestration.policies.registry import build_policy, is_user_policy
-from twin.orchestration.policies.user_policy import check_state, guarded
+from twin.orchestration.policies.registry import build_policy
+from twin.orchestration.policies.user_policy import check_state
 from twin.orchestration.search import lower_bound
 from twin.orchestration.settings import OrchestratorSettings
 from twin.orchestration.snapshot import UNPAIRED, Snapshot
@@ -46,7 +47,7 @@ class Orchestrator:
         else:
             decision = self._ask(snapshot, self.policy.decide, snapshot)
             self.hold(snapshot, decision)
-        return self._bounded(snapshot, decision, is_trusted=not is_user_policy(settings.policy))
+        return self._bounded(snapshot, decision, is_trusted=not is_plugin(settings.policy))
 
     def completed(self, snapshot: Snapshot, choice: Any) -> Decision:
         """The caller's own choice as a legal decision. Raises InputError if it is not legal.
@@ -70,7 +71,7 @@ class Orchestrator:
 
     def copy_policy_of(self, other: "Orchestrator") -> None:
         """Completes a fork: a user's policy without ``state()`` may still remember things."""
-        if is_user_policy(self._settings.policy) and not isinstance(other.policy, Resumable):
+        if is_plugin(self._settings.policy) and not isinstance(other.policy, Resumable):
             with self._calling("When copied for a fork"):
                 self.policy = copy.deepcopy(other.policy)
 
@@ -88,7 +89,7 @@ class Orchestrator:
         held = None if self._held is None else [list(pair) for pair in self._held.items()]
         with self._calling("In state()"):
             policy = self.policy.state() if isinstance(self.policy, Resumable) else None
-        if is_user_policy(self._settings.policy):
+        if is_plugin(self._settings.policy):
             check_state(policy, self._settings.policy)
         return {
             "name": self._settings.policy,
@@ -112,9 +113,10 @@ class Orchestrator:
         if settings == self._settings:
             return
         old = self.policy
+        has_new_options = is_plugin(settings.policy) and settings.options != self._settings.options
         if settings.policy != self._settings.policy:
             self.policy, self._held = build_policy(settings, self._seed), None
-        elif hasattr(old, "reconfigure"):
+        elif hasattr(old, "reconfigure") and not has_new_options:
             with self._calling("In reconfigure()"):
                 old.reconfigure(settings)
         else:
@@ -135,9 +137,7 @@ class Orchestrator:
     def _calling(self, when: str) -> AbstractContextManager[None]:
         """A fault in a user's policy is theirs to mend; one in ours keeps its traceback."""
         name = self._settings.policy
-        if not is_user_policy(name):
-            return nullcontext()
-        return guarded(lambda fault: TwinError(f"{when} the policy {name} {fault}"))
+        return guard("policy", name, when) if is_plugin(name) else nullcontext()
 
     def _remember(self, snapshot: Snapshot, pairing: Ints) -> None:
         self._held = {

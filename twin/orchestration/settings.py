@@ -2,10 +2,11 @@
 
 from typing import Annotated, Literal
 
-from pydantic import AfterValidator, Field
+from pydantic import Field
 
+from twin.core.plugins import Options, PluginOr
+from twin.orchestration.policies.built_in import POLICIES
 from twin.orchestration.policies.learning.learning_settings import LearningSettings
-from twin.orchestration.policies.registry import check_policy_name
 
 # Searches among this many loops or fewer allow no gap.
 EXACT_LOOPS = 8
@@ -14,10 +15,12 @@ EXACT_LOOPS = 8
 class OrchestratorSettings(LearningSettings):
     """How sensors are paired with actuators and how the hub's budgets are shared."""
 
-    policy: Annotated[str, AfterValidator(check_policy_name)] = "loac"
+    policy: Annotated[str, PluginOr(*POLICIES)] = "loac"
     """Who decides: `loac`, `loac-plus`, `optimal`, `exhaustive`, a baseline (`sca`, `comm-first`,
     `compute-first`, `cca`, `max-sum-rate`, `max-min-rate`, `max-min-margin`, `qos`, `cca-da`,
     `static`) or, from the command line or Python only, your own as `package.module:Class`."""
+    options: Options | None = None
+    """Keyword arguments for a policy class of your own. The built-in policies ignore them."""
     critic: Literal["compiled", "cvxpy"] = "compiled"
     """What shares the budgets for a pairing: the compiled solver, or the slow CVXPY reference."""
     replan: Literal["epoch", "topology"] = "epoch"

@@ -7,10 +7,12 @@ from typing import Any
 
 from twin.core import limits, units
 from twin.core.errors import InputError, InputWarning
-from twin.scenario.loader import load
+from twin.scenario.loader import load_tree
 from twin.scenario.loading.dump import to_dict
 from twin.scenario.loading.merging import merge
+from twin.scenario.loading.vouching import vouched
 from twin.scenario.problems import Place
+from twin.scenario.readers.input_files import Files
 from twin.scenario.readers.yaml_text import parse_yaml
 from twin.scenario.schema.events import Event
 from twin.scenario.schema.scenario import Scenario
@@ -52,13 +54,15 @@ def checked_event(scenario: Scenario, event: object, now_s: float) -> Event:
         raise InputError(f"{event!r}: an event is a mapping, such as {{'fail': 's3'}}")
     if len(scenario.events) >= limits.MAX_EVENTS:
         raise InputError(f"the script has reached the limit of {limits.MAX_EVENTS:,} events")
-    keys = {"at": now_s} | dict(from_python(event, _PLACE))
+    keys = {"at": now_s} | dict(vouched(from_python(event, _PLACE)))
     for action, name in _DEFAULTS_OF.items():
         if action in keys and name in (defaults := scenario.injection_defaults or {}):
             keys[action] = merge(from_python(defaults[name], _PLACE), keys[action])
     others = _bearing_on_checks(scenario.events, now_s)
     trial = to_dict(scenario.model_copy(update={"events": tuple(others.values())}))
-    trial["events"].append(keys)
+    # Vouched for before the event joins it, since its defaults may have come from a file.
+    tree = vouched(from_python(trial, _PLACE))
+    tree["events"].append(Keys(_PLACE, keys))
     places = [f"events[{index}]" for index in others]
 
     def renumbered(message: object) -> str:
@@ -68,7 +72,7 @@ def checked_event(scenario: Scenario, event: object, now_s: float) -> Event:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", InputWarning)
         try:
-            added = load(trial).events[-1]
+            added = load_tree(tree, [], Files()).events[-1]
         except InputError as error:
             raise InputError(renumbered(error)) from None
     for warning in caught:

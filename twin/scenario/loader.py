@@ -1,13 +1,11 @@
 """From whatever a user has to a validated, frozen scenario."""
 
-import gc
 import os
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Collection, Mapping
 from typing import Any
 
 from twin.core import limits, units
-from twin.core.section import Section
+from twin.core.plugins import plugins_in, trusting
 from twin.scenario.geometry.geography import Ground
 from twin.scenario.loading.dump import plain
 from twin.scenario.loading.node_lists import draw_up, too_many_nodes
@@ -21,51 +19,47 @@ from twin.scenario.validation.check_events import rehearse
 from twin.scenario.validation.check_extent import check_counts, check_distances
 
 
-@contextmanager
-def _without_garbage_collection() -> Iterator[None]:
-    """Long tracks make a list for each point, and the collector would double the time."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()
-
-
-@_without_garbage_collection()
 def load(source: Source, overrides: Mapping[str, Any] | None = None) -> Scenario:
-    """Read and check a scenario. Raises InputError, with a line for each fault.
+    """Reads and checks a scenario.
 
-    ``source`` is a path, a bundled name, YAML text, a dict or a Scenario. ``overrides`` maps
-    dotted keys to values, or to text as it would be typed after ``--set KEY=``.
+    Args:
+        source: A path, a bundled name, YAML text, a dict or a Scenario.
+        overrides: Values by dotted key, or text as it would be typed after ``--set KEY=``. Only
+            these, a dict or a Scenario can name a plug-in.
+
+    Returns:
+        The scenario, frozen, in SI units and local metres, with its data files read in.
+
+    Raises:
+        InputError: With a line for each fault.
     """
     files = Files()
-    resolver = Resolver(read_source(source, files), files)
-    changes = read_overrides(overrides)
-    from_caller = [(change.key, change.value) for change in changes]
-    if isinstance(source, Mapping | Scenario):
-        from_caller.append(("", source))
-    trusted = {policy for key, value in from_caller for policy in _policies(key, value)}
-    return _checked(_validated(resolver, changes), resolver, trusted)
+    return load_tree(read_source(source, files), read_overrides(overrides), files)
 
 
-@_without_garbage_collection()
-def load_stored(path: str | os.PathLike[str]) -> Scenario:
+def load_tree(tree: Keys, changes: list[Override], files: Files) -> Scenario:
+    """As `load`, for input that has been read. It trusts the plug-ins that are `vouched` for."""
+    resolver = Resolver(tree, files)
+    with trusting(plugins_in([tree, *({"": change.value} for change in changes)])):
+        return _checked(_validated(resolver, changes), resolver)
+
+
+def load_stored(path: str | os.PathLike[str], trusted: Collection[str] = ()) -> Scenario:
     """A run's resolved scenario, as it was stored.
 
-    It may name a user's policy, so whoever runs it must first make sure that is trusted.
+    It may name plug-ins besides the ``trusted`` ones, so whoever runs it must first check those.
     """
     files = Files()
     resolver = Resolver(read_source(path, files), files, for_running=False)
-    return _checked(_validated(resolver, []), resolver, set())
+    with trusting(trusted, others_may_stand=True):
+        return _checked(_validated(resolver, []), resolver)
 
 
-def _checked(scenario: Scenario, resolver: Resolver, trusted_policies: set[str]) -> Scenario:
+def _checked(scenario: Scenario, resolver: Resolver) -> Scenario:
     check_counts(scenario, resolver)
     resolver.problems.raise_any()
     check_distances(scenario, resolver)
-    scenario = rehearse(scenario, resolver, trusted_policies)
+    scenario = rehearse(scenario, resolver)
     resolver.problems.raise_any()
     _check_size(plain(scenario), resolver.tree)
     return scenario
@@ -118,18 +112,3 @@ def _ground(resolver: Resolver) -> Ground:
         max_distance_m = units.LENGTH(tree.get("max_distance", max_distance_m))
     resolver.problems.raise_any()
     return Ground(origin, max_distance_m)
-
-
-def _policies(key: str, value: Any) -> Iterator[str]:
-    """The policies named in values that came from the caller, not from a file."""
-    if isinstance(value, type):
-        value = f"{value.__module__}:{value.__qualname__}"
-    if isinstance(value, str) and key.rpartition(".")[2] == "policy":
-        yield value
-    elif isinstance(value, Mapping | Section):
-        for inner, item in dict(value).items():
-            if inner not in NODE_LISTS:
-                yield from _policies(str(inner), item)
-    elif isinstance(value, list | tuple) and key == "events":
-        for item in value:
-            yield from _policies("", item)

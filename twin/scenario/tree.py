@@ -76,8 +76,6 @@ def from_python(value: Any, place: Place) -> Any:
             return Keys(place, {str(key): convert(item, depth + 1) for key, item in value.items()})
         if isinstance(value, list | tuple):
             return Items(place, [convert(item, depth + 1) for item in value])
-        if isinstance(value, type):
-            return f"{value.__module__}:{value.__qualname__}"
         return os.fspath(value) if isinstance(value, os.PathLike) else value
 
     return convert(value, 0)

@@ -70,7 +70,7 @@ def _as_text(value: Any) -> Any:
         value = value.tolist()
     if isinstance(value, list | tuple):
         return list(map(_as_text, value))
-    return value if value is None else str(value)
+    return value if value is None or isinstance(value, str) else str(value)
 
 
 def _defaults(resolver: Resolver, key: str, root: str) -> Keys | None:

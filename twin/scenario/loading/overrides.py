@@ -11,6 +11,7 @@ from twin.core.units import spelled_as_name
 from twin.scenario.loading.changes import EVERY, TAG_MARK, split_path, split_selector
 from twin.scenario.loading.merging import merge
 from twin.scenario.loading.sources import LISTS_BY_ID, NODE_LISTS, as_items, id_of
+from twin.scenario.loading.vouching import vouched
 from twin.scenario.problems import Place, suggest
 from twin.scenario.readers.yaml_text import parse_yaml
 from twin.scenario.schema.shapes import as_index
@@ -105,7 +106,8 @@ class Override:
 
 def read_overrides(overrides: Mapping[str, Any] | None) -> list[Override]:
     found = [
-        Override(str(key).strip(), _value(key, each)) for key, each in (overrides or {}).items()
+        Override(str(key).strip(), vouched(_value(key, each), str(key)))
+        for key, each in (overrides or {}).items()
     ]
     for override in found:
         if len(split_path(override.steps)) > limits.MAX_DEPTH:

@@ -8,6 +8,7 @@ from typing import Any
 from twin.core import limits, units
 from twin.scenario.loading import library
 from twin.scenario.loading.merging import merge
+from twin.scenario.loading.vouching import vouched
 from twin.scenario.problems import Place, suggest
 from twin.scenario.readers.input_files import Files, find, is_file
 from twin.scenario.readers.yaml_text import parse_yaml
@@ -30,7 +31,7 @@ class Removal(Keys):
 def read_source(source: Source, files: Files) -> Keys:
     """The keys of a scenario, with `extends` and `without` carried out."""
     if isinstance(source, Mapping | Scenario):
-        return _extended(from_python(source, Place()), files, [])
+        return _extended(vouched(from_python(source, Place())), files, [])
     if isinstance(source, str) and "\n" in source.strip():
         return _extended(_parsed(source, Place("text")), files, [])
     if not isinstance(source, str | os.PathLike):

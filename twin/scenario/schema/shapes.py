@@ -10,6 +10,7 @@ from pydantic import BeforeValidator
 from pydantic.fields import FieldInfo
 
 from twin.core import units
+from twin.core.plugins import PluginOr
 from twin.core.section import Section
 from twin.scenario.problems import suggest
 
@@ -32,6 +33,8 @@ class Shape:
     """The function that takes the value as it was written."""
     bounds: dict[str, float] = field(default_factory=dict)
     longest: int | None = None
+    plugin: PluginOr | None = None
+    """Set if the key may name a user's code."""
 
     @property
     def is_point(self) -> bool:
@@ -109,6 +112,8 @@ def _note(metadata: Sequence[Any], shape: Shape) -> None:
             _note(item.metadata, shape)
         elif isinstance(item, BeforeValidator):
             shape.reader = item.func
+        elif isinstance(item, PluginOr):
+            shape.plugin = item
         shape.longest = getattr(item, "max_length", shape.longest)
         for bound in ("ge", "gt", "le", "lt"):
             if getattr(item, bound, None) is not None:

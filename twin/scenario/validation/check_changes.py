@@ -6,7 +6,6 @@ from collections.abc import Iterator
 from typing import Any
 
 from twin.core.section import Section
-from twin.orchestration.policies.registry import is_user_policy
 from twin.scenario.loading.changes import (
     EVERY,
     LISTED_ROOTS,
@@ -23,7 +22,7 @@ from twin.scenario.loading.resolver import Resolver
 from twin.scenario.problems import suggest
 from twin.scenario.schema.events import Event
 from twin.scenario.schema.nodes import Actuator, Sensor
-from twin.scenario.schema.scenario import Orchestration, Scenario
+from twin.scenario.schema.scenario import Scenario
 from twin.scenario.schema.shapes import Shape
 from twin.scenario.tree import Keys, Route, locate
 from twin.scenario.validation.node_lifetimes import Member, NodeLifetimes
@@ -38,17 +37,10 @@ _STAND_INS: dict[str, dict[str, Any]] = {
 class Settings:
     """The sections of a scenario as the script changes them."""
 
-    def __init__(
-        self,
-        scenario: Scenario,
-        cast: NodeLifetimes,
-        resolver: Resolver,
-        trusted_policies: set[str],
-    ) -> None:
+    def __init__(self, scenario: Scenario, cast: NodeLifetimes, resolver: Resolver) -> None:
         self._scenario = scenario
         self._cast = cast
         self._resolver = resolver
-        self._trusted_policies = trusted_policies
         self._sections: dict[tuple[str, str], Section] = {
             **{(root, ""): getattr(scenario, root) for root in SINGLE_ROOTS},
             **{("hazards", hazard.id): hazard for hazard in scenario.hazards},
@@ -58,8 +50,6 @@ class Settings:
         self.states: dict[str, set[int]] = defaultdict(set)
         """The numbers of states that each actuator's plant may have by now."""
         self.states_ever: dict[str, set[int]] = defaultdict(set)
-        with resolver.blaming(("orchestrator", "policy")):
-            self._check_policy(scenario.orchestrator)
 
     def note(self, member: Member, route: Route) -> None:
         """Take in a node as it is first given."""
@@ -149,9 +139,7 @@ class Settings:
         return [name for name in names if tag in value_at(self._sections[root, name], ["tags"])]
 
     def _inspect(self, section: Section, is_certain: bool) -> None:
-        if isinstance(section, Orchestration):
-            self._check_policy(section)
-        elif isinstance(section, Sensor):
+        if isinstance(section, Sensor):
             self.tags.update(("sensors", tag) for tag in section.tags)
         elif isinstance(section, Actuator):
             self.tags.update(("actuators", tag) for tag in section.tags)
@@ -162,15 +150,6 @@ class Settings:
                 self.states[section.id] = set()
             self.states[section.id].add(plant.states)
             self.states_ever[section.id].add(plant.states)
-
-    def _check_policy(self, orchestrator: Orchestration) -> None:
-        policy = orchestrator.policy
-        is_foreign = is_user_policy(policy) and policy not in self._trusted_policies
-        if is_foreign and self._resolver.for_running:
-            raise ValueError(
-                "a scenario file may not name code to run; if you trust it, confirm with "
-                f"--set orchestrator.policy={policy}"
-            )
 
 
 def _changed(section: Section, path: tuple[str, ...], value: Any, owner: str) -> Section:

@@ -20,9 +20,9 @@ _KINDS = {"fail": "sensors", "restore": "sensors", "disturb": "actuators"}
 _TAKES_THE_HUB = ("move", "halt", "drop_sensor")
 
 
-def rehearse(scenario: Scenario, resolver: Resolver, trusted_policies: set[str]) -> Scenario:
+def rehearse(scenario: Scenario, resolver: Resolver) -> Scenario:
     """The scenario with the values of its `set` and `ramp` events in SI. Faults are noted."""
-    return _Rehearsal(scenario, resolver, trusted_policies).run()
+    return _Rehearsal(scenario, resolver).run()
 
 
 def _is_on_time(event: Event) -> bool:
@@ -31,11 +31,11 @@ def _is_on_time(event: Event) -> bool:
 
 
 class _Rehearsal:
-    def __init__(self, scenario: Scenario, resolver: Resolver, trusted_policies: set[str]) -> None:
+    def __init__(self, scenario: Scenario, resolver: Resolver) -> None:
         self._scenario = scenario
         self._resolver = resolver
         self._cast = NodeLifetimes()
-        self._settings = Settings(scenario, self._cast, resolver, trusted_policies)
+        self._settings = Settings(scenario, self._cast, resolver)
         self._routes: dict[str, Route] = {}
         self._tags_used: list[tuple[Route, str, str | None]] = []
         self._kicks: list[tuple[Route, str, int, set[int]]] = []

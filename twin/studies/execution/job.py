@@ -8,19 +8,20 @@ from contextlib import nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 
+from twin.core import plugins
 from twin.core.version import FORMAT, __version__
 from twin.engine.recorded_run import Controls
 from twin.engine.simulation import simulate
 from twin.orchestration.policies.learning import actor_file
 from twin.orchestration.policies.learning.layers import LAYERS
 from twin.orchestration.policies.learning.learning_settings import COLD, WARM
-from twin.orchestration.policies.registry import build_policy, is_user_policy
+from twin.orchestration.policies.registry import build_policy
 from twin.scenario.loading.dump import to_dict
 from twin.scenario.schema.scenario import Scenario
 from twin.studies.execution import user_code
 from twin.studies.execution.store import packed
 
-_ACTOR, _POLICY = "orchestrator.actor", "orchestrator.policy"
+_ACTOR = "orchestrator.actor"
 _KEY_DIGITS = 32
 
 
@@ -46,9 +47,11 @@ def recipe_of(scenario: Scenario) -> Recipe:
     """Raises InputError if a policy or an actor that the scenario names cannot be used."""
     settings = scenario.orchestrator
     modules: dict[str, user_code.Module] = {}
-    for policy in filter(is_user_policy, _uses(scenario, _POLICY)):
-        build_policy(settings.model_copy(update={"policy": policy}), scenario.seed)
-        modules |= user_code.modules_of(policy.partition(":")[0])
+    for plugin in plugins.plugins_in(scenario):
+        plugins.load(plugin, "plug-in")
+        modules |= user_code.modules_of(plugin.partition(":")[0])
+    if plugins.is_plugin(settings.policy):
+        build_policy(settings, scenario.seed)
     actors, names = {}, {}
     for path in set(_uses(scenario, _ACTOR)) - {WARM, COLD}:
         is_used = path == settings.actor and settings.policy in LAYERS
