@@ -91,6 +91,7 @@ class Simulation(simulation.Simulation):
         trace: The actuators whose every cycle is kept.
         overwrite: Whether a run that is already in ``out`` may be replaced.
         progress: Is told the simulated seconds so far, at least once an epoch.
+        threads: The most threads that step the loops; by default one for each core.
 
     Raises:
         InputError: The scenario is at fault, or the folder is not free.
@@ -105,11 +106,13 @@ class Simulation(simulation.Simulation):
         trace: str | Collection[str] = (),
         overwrite: bool = False,
         progress: Progress | None = None,
+        threads: int | None = None,
     ) -> None:
         if seed is not None or not isinstance(scenario, Scenario):
             scenario = load(scenario, {} if seed is None else {"seed": seed})
         traced = [trace] if isinstance(trace, str) else trace
-        super().__init__(scenario, _path(out), traced, overwrite, Controls(progress))
+        controls = Controls(progress, threads=threads)
+        super().__init__(scenario, _path(out), traced, overwrite, controls)
 
     def finish(self) -> Result:
         """Plays to the end, with the scenario's policy taking the decisions that are left.
