@@ -1,11 +1,14 @@
 """A digest of a live Python object that is the same in every process."""
 
+import dis
 import hashlib
 import io
 import pickle
 import sys
 from types import CodeType, FunctionType, ModuleType
 from typing import Any, NamedTuple
+
+import numpy as np
 
 _BOOKKEEPING = {"__dict__", "__weakref__", "__slotnames__", "__firstlineno__", "_abc_impl"}
 
@@ -20,9 +23,10 @@ class Fingerprint(NamedTuple):
 
 
 def fingerprint(value: object) -> Fingerprint:
-    """Raises whatever pickling the value raises.
+    """The fingerprint of any value. Raises whatever pickling it raises.
 
-    A pickle itself will not do: it holds addresses, random ids and the order of sets.
+    A pickle itself will not do: it holds addresses, random ids, the order of sets, and whether
+    equal parts happen to be one object.
     """
     pickler = _Canonical(file := io.BytesIO())
     pickler.dump(value)
@@ -46,8 +50,11 @@ class _Canonical(pickle.Pickler):
     def persistent_id(self, value: Any) -> Any:
         """What is written in the value's place; None for the value itself."""
         if type(value) is str:
-            # Whether two equal strings are one object is an accident.
             return value.encode(errors="surrogatepass")
+        if type(value) is bytes:
+            return int.from_bytes(hashlib.sha256(value).digest())
+        if type(value) is tuple:
+            return list(value)
         if type(value) in (set, frozenset):
             parts = [fingerprint(item) for item in value]
             self.modules.update(*(part.modules for part in parts))
@@ -71,6 +78,7 @@ class _Canonical(pickle.Pickler):
         if isinstance(value, type):
             members = [item for item in sorted(vars(value).items()) if item[0] not in _BOOKKEEPING]
             return [value.__name__, value.__bases__, members]
+        self.modules.update(_imported_by(value.__code__))
         scope = value.__globals__
         used = [(name, scope[name]) for name in sorted(_names(value.__code__) & scope.keys())]
         cells = [cell.cell_contents for cell in value.__closure__ or ()]
@@ -80,6 +88,10 @@ class _Canonical(pickle.Pickler):
 def _contents(value: Any) -> list[Any] | None:
     """Of the things that pickle refuses, or writes differently each time."""
     kind = type(value)
+    if isinstance(value, np.dtype):
+        return [repr(value)]
+    if kind is np.ndarray and not value.dtype.hasobject:
+        return [value.dtype, value.shape, value.tobytes()]
     if kind is CodeType:
         return [value.co_code, list(value.co_consts), list(value.co_names)]
     if kind in (staticmethod, classmethod):
@@ -95,6 +107,18 @@ def _contents(value: Any) -> list[Any] | None:
     if kind.__module__.startswith("torch") and hasattr(kind, "detach"):
         return [str(value.dtype), value.detach().cpu().numpy()]
     return None
+
+
+def _imported_by(code: CodeType) -> set[str]:
+    """What a function imports only when it is called. ``from a import b`` may mean a module."""
+    found, module = set(), ""
+    for step in dis.get_instructions(code):
+        if step.opname == "IMPORT_NAME":
+            found.add(module := step.argval)
+        elif step.opname == "IMPORT_FROM":
+            found.add(f"{module}.{step.argval}")
+    inner = (_imported_by(part) for part in code.co_consts if isinstance(part, CodeType))
+    return found.union(*inner)
 
 
 def _names(code: CodeType) -> set[str]:

@@ -51,6 +51,7 @@ from twin.core.fingerprint import fingerprint, import_path
 
 _NAME = re.compile(r"[^\W\d]\w*(\.[^\W\d]\w*)*:[^\W\d]\w*(#[0-9a-f]{12})?")
 _PACKAGE = Path(__file__).parents[1]
+_LONGEST_LABEL = 48
 _WORDS = {"true": True, "false": False}
 
 
@@ -190,6 +191,25 @@ class PluginOr:
         )
 
 
+def label_of(given: object) -> str:
+    """A plug-in for a legend: a class by its path, an instance as ``Name(gain=0.5)``."""
+    if isinstance(given, str) or import_path(given):
+        return import_path(given) or str(given)
+    if isinstance(given, partial):
+        name, settings = label_of(given.func).rpartition(":")[2], given.keywords
+    elif hasattr(given, "__name__"):
+        return str(given.__name__).strip("<>")
+    else:
+        name, settings = type(given).__name__, getattr(given, "__dict__", {})
+    shown = [
+        f"{key}={value:.6g}" if isinstance(value, float) else f"{key}={value}"
+        for key, value in settings.items()
+        if isinstance(value, str | int | float) and not key.startswith("_")
+    ]
+    label = f"{name}({', '.join(shown)})"
+    return label if shown and len(label) <= _LONGEST_LABEL else name
+
+
 def is_code(value: object) -> bool:
     """Whether it is a class, a function or an instance, and not what a file could hold."""
     data = (str, bytes, int, float, dict, list, set, type(None))
@@ -252,6 +272,7 @@ def build(
     *arguments: object,
     options: Mapping[str, Any] | None = None,
     methods: Iterable[str] = (),
+    called_with: str = "",
 ) -> Any:
     """A plug-in, ready for one run.
 
@@ -261,6 +282,7 @@ def build(
         arguments: What a class of this kind is called with.
         options: Keyword arguments for the class, or for every call of a function.
         methods: What it must have. ``["__call__"]`` admits a plain function.
+        called_with: The names of ``arguments``, for messages; by default their types.
 
     Returns:
         ``Class(*arguments, **options)``, a fresh copy of an instance, or the function: as it is
@@ -279,7 +301,8 @@ def build(
                 f"method {method}(). Name a class that has, or give an instance of one."
             )
     if is_class:
-        given = ", ".join([*(type(each).__name__ for each in arguments), *(options or ())])
+        positional = [called_with] if called_with else [type(each).__name__ for each in arguments]
+        given = ", ".join([*positional, *(f"{option}=..." for option in options or ())])
         with _refusing(
             lambda fault: InputError(
                 f"{key}: {name} could not be built: it {fault}. It is called as Class({given})."

@@ -57,7 +57,14 @@ class Controls:
 
 
 class RecordedRun:
-    """A mission with its recorder. Building one writes nothing, so bad input leaves no files."""
+    """A mission with its recorder. Building one writes nothing, so bad input leaves no files.
+
+    Args:
+        scenario: What is played.
+        recorder: Where the rows go: a folder, or memory.
+        trace: The ids of the actuators whose every cycle is kept.
+        controls: How the run is carried out.
+    """
 
     def __init__(
         self, scenario: Scenario, recorder: Recorder, trace: Collection[str], controls: Controls
@@ -73,7 +80,7 @@ class RecordedRun:
 
     @property
     def scenario(self) -> Scenario:
-        """With any events that have been added."""
+        """The scenario being played, with any events that have been added."""
         return self.scheduler.world.scenario
 
     def restore(self, checkpoint: State) -> None:
@@ -144,6 +151,7 @@ class RecordedRun:
         return Records(summary, folder)
 
     def close(self) -> None:
+        """Ends the threads that step the loops."""
         self.scheduler.loops.close()
 
     def _pause(self) -> bool:
@@ -204,8 +212,8 @@ class RecordedRun:
             "name": scenario.name,
             "description": scenario.description,
             "seed": scenario.seed,
-            "policy": scenario.orchestrator.policy,
-            "coder": scenario.link.coder,
+            "policy": str(scenario.orchestrator.policy),
+            "coder": str(scenario.link.coder),
             "cycle_s": scenario.cycle.length_s,
             "epoch_s": scenario.channel.epoch,
             "complete": complete,
@@ -256,5 +264,5 @@ def _with_copied_actor(scenario: Scenario) -> Scenario:
 
 
 def scenario_checksum(scenario: Scenario, with_actor: bool) -> str:
-    """Of the values in a run's scenario.yaml; ``with_actor`` if that names the copied actor."""
+    """The checksum of a stored scenario's values; ``with_actor`` if it names the copied actor."""
     return checksum_of_values(to_dict(_with_copied_actor(scenario) if with_actor else scenario))

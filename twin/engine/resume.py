@@ -8,7 +8,7 @@ from pydantic import ValidationError
 
 from twin.core.arrays import State
 from twin.core.errors import InputError
-from twin.core.plugins import as_plugin, is_plugin, plugins_in, trusting
+from twin.core.plugins import as_plugin, plugins_in, trusting
 from twin.core.units import TIME
 from twin.engine.recorded_run import Controls, RecordedRun, scenario_checksum
 from twin.engine.world.clock import NEVER, Clock
@@ -49,15 +49,14 @@ def _trusted_scenario(folder: Path, named: Collection[object]) -> Scenario:
         raise InputError(f"{folder}: no run here; give the folder that `twin run` printed")
     names = [each if isinstance(each, str) else as_plugin(each) for each in named]
     scenario = load_stored(folder / SCENARIO_FILE, names)
-    used, policies = plugins_in(scenario), _policies(scenario)
+    used, policies = plugins_in(scenario), scenario.policies
     for name in used:
         if name not in names:
             raise InputError(f"{folder}: {_how_to_trust(name, name in policies, names)}")
     for name in names:
         if name not in (*used, *policies):
             uses = ", ".join(used or policies[:1])
-            option = "--plugin" if is_plugin(name) and used else "--policy or --plugin"
-            raise InputError(f"{folder}: this run uses {uses}, not {name}; leave out that {option}")
+            raise InputError(f"{folder}: this run uses {uses}, not {name}; do not name that")
     return scenario
 
 
@@ -72,11 +71,6 @@ def _how_to_trust(name: str, is_policy: bool, named: Collection[str]) -> str:
     if any(each.startswith(f"{label}#") for each in named):
         return f"this run used another {label} than the one given; give it as it was then"
     return f"this run uses the {kind} {name}, a Python object; give it again, as plugins=[...]"
-
-
-def _policies(scenario: Scenario) -> list[str]:
-    later = ((event.set or {}).get("orchestrator.policy") for event in scenario.events)
-    return [scenario.orchestrator.policy, *filter(None, later)]
 
 
 def _checkpoint_by(folder: Path, cycle: int, scenario: Scenario) -> State | None:
@@ -122,7 +116,16 @@ def _run_from(
 def resume(
     folder: Path, named: Collection[object] = (), controls: Controls | None = None
 ) -> Records:
-    """Finishes a run that was stopped or killed, with the tables of an unbroken one."""
+    """Finishes a run that was stopped or killed, with the tables of an unbroken one.
+
+    Args:
+        folder: The run's folder.
+        named: The plug-ins that the caller trusts, as in `stored_scenario`.
+        controls: How the run is carried out.
+
+    Raises:
+        InputError: The folder holds no run, is in use or was edited, or a plug-in is not named.
+    """
     # With nothing to do, no lock is taken, so that the folder may be read-only.
     if not (folder / SCENARIO_FILE).is_file() or (
         is_complete(folder) and not has_leftovers(folder)
@@ -143,7 +146,7 @@ def resume(
 
 
 def branch_time_s(at: float | str, scenario: Scenario) -> float:
-    """A time as it was typed, once it is known to lie within the run."""
+    """A time such as 90 or "1.5 min", in seconds. Raises InputError unless it is in the run."""
     try:
         at_s = TIME(at)
     except ValueError as error:
@@ -175,6 +178,22 @@ def branch(
     """The same mission with more events from a time on: a `set` of ``changes``, then ``events``.
 
     It is played from the parent's last checkpoint before that time, or else from its start.
+
+    Args:
+        parent: A run's folder, or its records.
+        at: When the two part, in seconds or with a unit.
+        changes: New values by dotted key.
+        out: The folder for the branch. Without it, its records stay in memory.
+        overwrite: Whether a run that is already in ``out`` may be replaced.
+        named: The plug-ins that the caller trusts, as in `stored_scenario`.
+        controls: How the run is carried out.
+        events: Events as in a script. One without a time happens at ``at``.
+
+    Returns:
+        The records of the whole mission, which equal the parent's up to ``at``.
+
+    Raises:
+        InputError: The time, a change or an event is at fault, or the run cannot be replayed.
     """
     added = [*([{"set": dict(changes)}] if changes else []), *events]
     controls, recorder = controls or Controls(), Recorder(out)

@@ -26,7 +26,15 @@ from twin.orchestration.snapshot import UNPAIRED, Snapshot
 
 
 class Orchestrator:
-    """Makes a mission's decisions, one snapshot after another."""
+    """Makes a mission's decisions, one snapshot after another: each is an answer to (P1).
+
+    Args:
+        settings: The scenario's ``orchestrator`` keys, which name the policy.
+        seed: The run's seed, for a policy that draws at random.
+
+    Raises:
+        InputError: The policy cannot be loaded or built.
+    """
 
     def __init__(self, settings: OrchestratorSettings, seed: int) -> None:
         self._settings = settings
@@ -37,7 +45,18 @@ class Orchestrator:
         self._held_is_rescued = False
 
     def decide(self, snapshot: Snapshot) -> Decision:
-        """A legal decision, or a TwinError that says how the policy's was not."""
+        """Asks the policy, unless ``replan: topology`` holds its last pairing.
+
+        Args:
+            snapshot: The nodes, gains and budgets as they now stand.
+
+        Returns:
+            A pairing and each loop's bandwidth (Hz), downlink power (W) and CPU (Hz), which meet
+            the constraints of (P1).
+
+        Raises:
+            TwinError: A user's policy failed, or its decision breaks a constraint.
+        """
         settings = self._settings
         if not snapshot.in_range.any():
             self._held = None
@@ -50,9 +69,15 @@ class Orchestrator:
         return self._bounded(snapshot, decision, is_trusted=not is_plugin(settings.policy))
 
     def completed(self, snapshot: Snapshot, choice: Any) -> Decision:
-        """The caller's own choice as a legal decision. Raises InputError if it is not legal.
+        """The caller's own choice as a legal decision.
 
-        ``choice`` is a Decision, a pairing, or a mapping from actuators' ids to sensors' ids.
+        Args:
+            snapshot: The nodes, gains and budgets as they now stand.
+            choice: A Decision, a pairing, or a mapping from actuators' ids to sensors' ids. For
+                the last two the critic shares the budgets, by solving (P3).
+
+        Raises:
+            InputError: The choice breaks a constraint of (P1).
         """
         if isinstance(choice, Decision):
             try:
@@ -109,7 +134,10 @@ class Orchestrator:
                 self.policy.restore(state["policy"])
 
     def reconfigure(self, settings: OrchestratorSettings) -> None:
-        """Change settings in mid-mission. A policy that stays keeps what it has learned."""
+        """Change settings in mid-mission. A policy that stays keeps what it has learned.
+
+        One that has to be built anew, as for new ``options``, keeps only its ``state()``.
+        """
         if settings == self._settings:
             return
         old = self.policy

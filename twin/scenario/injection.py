@@ -32,7 +32,16 @@ def parse_event(text: str) -> Mapping[str, object]:
 
 
 def with_events(scenario: Scenario, events: Sequence[object], now_s: float) -> Scenario:
-    """The scenario with more events at the end of its script, each as `checked_event` gives it."""
+    """The scenario with more events at the end of its script.
+
+    Args:
+        scenario: The scenario so far.
+        events: The keys of each event, as for `checked_event`.
+        now_s: The earliest time that is still to be played.
+
+    Raises:
+        InputError: An event is at fault, or lies in the past.
+    """
     for event in events:
         added = checked_event(scenario, event, now_s)
         scenario = scenario.model_copy(update={"events": (*scenario.events, added)})

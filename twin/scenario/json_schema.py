@@ -143,6 +143,9 @@ class _Builder:
     def _plain_forms(self, shape: Shape) -> list[Json]:
         if shape.choices:
             return [{"enum": list(shape.choices)}]
+        if shape.plugin is not None:
+            built_in = [{"enum": list(shape.plugin.built_in)}] if shape.plugin.built_in else []
+            return [*built_in, {"type": "string", "pattern": ":"}]
         if shape.scalar is bool:
             return [{"enum": _SWITCHES}]
         if shape.scalar is str:

@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping
 from typing import Any
 
 from twin.core import limits, units
-from twin.core.plugins import plugins_in, trusting
+from twin.core.plugins import is_plugin, plugins_in, trusting
 from twin.scenario.geometry.geography import Ground
 from twin.scenario.loading.dump import plain
 from twin.scenario.loading.node_lists import draw_up, too_many_nodes
@@ -62,6 +62,8 @@ def _checked(scenario: Scenario, resolver: Resolver) -> Scenario:
     scenario = rehearse(scenario, resolver)
     resolver.problems.raise_any()
     _check_size(plain(scenario), resolver.tree)
+    if scenario.orchestrator.options and not any(map(is_plugin, scenario.policies)):
+        resolver.warn(("orchestrator", "options"), "not used, since the policy is a built-in one")
     return scenario
 
 

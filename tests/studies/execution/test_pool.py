@@ -61,10 +61,14 @@ def test_a_senseless_number_of_workers_is_refused(workers):
 @pytest.mark.slow
 def test_a_script_needs_no_main_guard_and_may_define_its_policy(tmp_path):
     (tmp_path / "script.py").write_text(
-        "import twin\n"
+        "import os, twin\n"
+        "SCRIPT = os.getpid()\n"
         "from twin.orchestration.optimal import Optimal\n"
         "print('started')\n"
-        "class Mine(Optimal): pass\n"
+        "class Mine(Optimal):\n"
+        "    def decide(self, snapshot):\n"
+        "        assert os.getpid() != SCRIPT\n"
+        "        return super().decide(snapshot)\n"
         f"vary = {{'orchestrator.policy': ['optimal', Mine]}}\n"
         f"study = twin.compare({one_loop()!r}, vary, 2, workers=2)\n"
         "print(study.summary['failed'], study.tables['differences']['mission_cost'][0])\n"

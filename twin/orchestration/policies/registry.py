@@ -20,12 +20,24 @@ def build_policy(settings: OrchestratorSettings, seed: int) -> Policy:
 
     Raises:
         InputError: A user's policy cannot be loaded or built.
+        TwinError: Its ``start_run`` failed.
     """
     name = settings.policy
     policy: Policy
-    if plugins.is_plugin(name):
-        key, options = "orchestrator.policy", settings.options
-        policy = plugins.build(name, key, settings, seed, options=options, methods=["decide"])
-    else:
+    if not plugins.is_plugin(name):
         policy = resolve_name(POLICIES[name])(settings, seed)
+        return policy
+    policy = plugins.build(
+        name,
+        "orchestrator.policy",
+        settings,
+        seed,
+        options=settings.options,
+        methods=["decide"],
+        called_with="settings, seed",
+    )
+    # An instance was built before the run, so only this tells it the seed.
+    if hasattr(policy, "start_run"):
+        with plugins.guard("policy", name, "In start_run()"):
+            policy.start_run(settings, seed)
     return policy

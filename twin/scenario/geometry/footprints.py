@@ -21,6 +21,7 @@ class Footprint:
     """A hazard's shape through time. Circles and ellipses are tested exactly, not as polygons."""
 
     hazard: Hazard
+    """Its keys as they now stand."""
     since_s: float = 0.0
     """When its keys last changed. They give the shape then, or at its start if that is later."""
     drift_m: tuple[float, float] = (0.0, 0.0)
@@ -41,11 +42,20 @@ class Footprint:
         return ", ".join(phrase for phrase, holds in phrases.items() if holds)
 
     def active(self, times_s: Floats) -> Bools:
+        """Whether the hazard exists at each time."""
         until_s = np.inf if self.hazard.until is None else self.hazard.until
         return (times_s >= self.hazard.start) & (times_s < until_s)
 
     def covers(self, positions_m: Floats, times_s: Floats) -> Bools:
-        """N by T: whether each of N nodes, at its N by T by 2 positions, is inside."""
+        """Which nodes are inside the hazard, and when.
+
+        Args:
+            positions_m: East and north of N nodes at T times, with the shape (N, T, 2).
+            times_s: The T times.
+
+        Returns:
+            An array with the shape (N, T).
+        """
         active = self.active(times_s)
         if not active.any():
             return np.zeros(positions_m.shape[:2], dtype=bool)
@@ -133,11 +143,13 @@ class Footprint:
         return replace(self, hazard=hazard, turned_reach_m=reach_m)
 
     def state(self) -> State:
+        """What a checkpoint keeps: its keys, and how far it has come."""
         past = {name: getattr(self, name) for name in ("since_s", "drift_m", "turned_reach_m")}
         return self.hazard.model_dump(mode="json") | {"past": past}
 
     @classmethod
     def restored(cls, state: State) -> "Footprint":
+        """The footprint whose `state` this is."""
         keys = {key: value for key, value in state.items() if key != "past"}
         return cls(Hazard.model_validate(keys), **state.get("past", {}))
 

@@ -20,9 +20,13 @@ class Polyline:
     """Straight lines between timed points; with ``repeats``, over and over."""
 
     times_s: Floats
+    """When it passes each point, counted from the first."""
     x_m: Floats
+    """How far east each point is."""
     y_m: Floats
+    """How far north each point is."""
     repeats: bool = False
+    """Whether it starts again after the last point."""
     skipped_s: float = 0.0
     """How much of it already lies behind the node when the movement starts."""
 
@@ -37,6 +41,7 @@ class Polyline:
 
     @property
     def rests_after_s(self) -> float:
+        """How long after its start the movement ends; infinite if it repeats."""
         return np.inf if self.repeats else float(self.times_s[-1]) - self.skipped_s
 
     def progress(self, elapsed_s: float) -> float:
@@ -48,7 +53,7 @@ class Polyline:
         return np.asarray(along_s % self.times_s[-1] if self.repeats else along_s)
 
     def at(self, elapsed_s: Floats) -> Floats:
-        """T by 2 positions, at times counted from the start of the movement."""
+        """A row of east and north (m) for each time, counted from the start of the movement."""
         along_s = self._along_s(elapsed_s)
         positions_m = np.empty((len(elapsed_s), 2))
         positions_m[:, 0] = np.interp(along_s, self.times_s, self.x_m)
@@ -65,7 +70,7 @@ class Circling:
     rests_after_s: float = np.inf
 
     def at(self, elapsed_s: Floats) -> Floats:
-        """T by 2 positions, at times counted from the start of the movement."""
+        """A row of east and north (m) for each time, counted from the start of the movement."""
         center = complex(*self.orbit.center)
         arm = complex(*self.start_m) - center
         turn_per_s = self.orbit.speed / abs(arm) * (-1 if self.orbit.clockwise else 1)
@@ -83,9 +88,20 @@ def path_of(
     draws: Callable[[int], np.random.Generator],
     progress: float = 0.0,
 ) -> Path | None:
-    """The path that a node's keys describe, good until ``horizon_s``; None if it stands still.
+    """The path that a node's keys describe.
 
-    A node whose pace has changed takes its path up at the ``progress`` that it had made.
+    Args:
+        movable: The node's keys.
+        start_m: Where it sets off, east and north.
+        horizon_s: For how long the path must be good.
+        draws: Gives the random stream for each block of a random walk's legs.
+        progress: Where a node whose pace has changed takes the path up, as `Polyline.progress`.
+
+    Returns:
+        None if the node stands still.
+
+    Raises:
+        InputError: A random walk would need too many legs.
     """
     if movable.waypoints is not None:
         return Polyline.through(movable.waypoints)

@@ -80,7 +80,16 @@ def value_at(section: Section, path: Sequence[str]) -> Any:
 
 
 def with_value(section: S, path: Sequence[str], value: object) -> S:
-    """A validated copy with one nested key changed. The value may carry a unit."""
+    """A validated copy with one nested key changed.
+
+    Args:
+        section: Any part of a scenario.
+        path: The keys and indices that lead from it to the value.
+        value: The new value, which may carry a unit.
+
+    Raises:
+        InputError: There is no such key, or it does not take this value.
+    """
     _check_path(section, path)
     try:
         changed: S = _changed(section, path, value)

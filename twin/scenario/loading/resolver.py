@@ -57,6 +57,8 @@ class Resolver:
         if value is None:
             value = NOTHING if isinstance(found, dict) else found
         self._failed.add(reached)
+        # A validator does not know which key it serves.
+        cause = cause.replace("--set KEY=", f"--set {key.rpartition('.set.')[2]}=")
         self.problems.add(place, cause, key, value)
 
     def has_failed(self, route: Route) -> bool:

@@ -94,3 +94,9 @@ class Scenario(Section):
     injection_defaults: dict[Literal["sensor_defaults", "actuator_defaults"], Any] | None = None
     """Written by the twin: the scenario's defaults, kept for the nodes that an injected event or a
     branch adds."""
+
+    @property
+    def policies(self) -> list[str]:
+        """The policy at the start, then each that the script sets."""
+        later = ((event.set or {}).get("orchestrator.policy") for event in self.events)
+        return [self.orchestrator.policy, *filter(None, later)]

@@ -38,10 +38,12 @@ class Shape:
 
     @property
     def is_point(self) -> bool:
+        """Whether it is a place on the map."""
         return self.reader is units.point
 
     @property
     def dimension(self) -> units.Dimension | None:
+        """The kind of quantity, such as a length, if it takes a unit."""
         return self.reader if isinstance(self.reader, units.Dimension) else None
 
     def child(self, step: str) -> "Shape":
@@ -59,6 +61,7 @@ class Shape:
         raise ValueError(f"there is no `{step}` under this key; give its whole value")
 
     def at(self, path: Sequence[str]) -> "Shape":
+        """The shape under several keys in turn. Raises ValueError if there is none."""
         return self.child(path[0]).at(path[1:]) if path else self
 
 
@@ -68,7 +71,7 @@ def as_index(step: str) -> int | None:
 
 @cache
 def shapes_of(section: type[Section]) -> dict[str, Shape]:
-    """By key, as users write it."""
+    """The shape of each of a section's keys, by the name that users write."""
     return {
         info.alias or name: _shape(info.rebuild_annotation(), Shape())
         for name, info in section.model_fields.items()

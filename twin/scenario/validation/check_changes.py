@@ -34,12 +34,12 @@ _STAND_INS: dict[str, dict[str, Any]] = {
 }
 
 
-class Settings:
+class ChangeChecker:
     """The sections of a scenario as the script changes them."""
 
-    def __init__(self, scenario: Scenario, cast: NodeLifetimes, resolver: Resolver) -> None:
+    def __init__(self, scenario: Scenario, lifetimes: NodeLifetimes, resolver: Resolver) -> None:
         self._scenario = scenario
-        self._cast = cast
+        self._lifetimes = lifetimes
         self._resolver = resolver
         self._sections: dict[tuple[str, str], Section] = {
             **{(root, ""): getattr(scenario, root) for root in SINGLE_ROOTS},
@@ -89,7 +89,7 @@ class Settings:
     def _split(self, key: str) -> tuple[str, str | None, tuple[str, ...]]:
         is_hazard = key.startswith("hazards.")
         return split_key(
-            key, {each.id for each in self._scenario.hazards} if is_hazard else self._cast
+            key, {each.id for each in self._scenario.hazards} if is_hazard else self._lifetimes
         )
 
     def _change(self, key: str, route: Route, time_s: float | None, is_certain: bool) -> Any:
@@ -126,10 +126,10 @@ class Settings:
                 raise ValueError(f"no hazard has the id `{selector}`; {suggest(selector, ids)}")
             return [selector] if selector in ids else ids
         if selector != EVERY and not selector.startswith(TAG_MARK):
-            return [self._cast.find(selector, root, time_s).node.id]
+            return [self._lifetimes.find(selector, root, time_s).node.id]
         names = [
             member.node.id
-            for member in self._cast.of_kind(root)
+            for member in self._lifetimes.of_kind(root)
             if member.is_present or time_s is None
         ]
         if selector == EVERY:

@@ -12,7 +12,7 @@ from twin.scenario.schema.events import ANY_NODE, Event
 from twin.scenario.schema.nodes import HUB_ID, Actuator
 from twin.scenario.schema.scenario import Scenario
 from twin.scenario.tree import Route, locate
-from twin.scenario.validation.check_changes import Settings
+from twin.scenario.validation.check_changes import ChangeChecker
 from twin.scenario.validation.check_extent import first_time_s
 from twin.scenario.validation.node_lifetimes import Member, NodeLifetimes, added_by
 
@@ -34,8 +34,8 @@ class _Rehearsal:
     def __init__(self, scenario: Scenario, resolver: Resolver) -> None:
         self._scenario = scenario
         self._resolver = resolver
-        self._cast = NodeLifetimes()
-        self._settings = Settings(scenario, self._cast, resolver)
+        self._lifetimes = NodeLifetimes()
+        self._changes = ChangeChecker(scenario, self._lifetimes, resolver)
         self._routes: dict[str, Route] = {}
         self._tags_used: list[tuple[Route, str, str | None]] = []
         self._kicks: list[tuple[Route, str, int, set[int]]] = []
@@ -67,10 +67,10 @@ class _Rehearsal:
             for index, node in enumerate(getattr(self._scenario, root)):
                 self._enrol(Member(node), (root, index))
         for index, member in sorted(arrivals.items(), key=lambda each: each[1].arrives_s):
-            if member.node.id not in self._cast.members:
+            if member.node.id not in self._lifetimes.members:
                 self._enrol(member, ("events", index, self._scenario.events[index].action))
-        for name, member in self._cast.members.items():
-            if not member.copies and (family := self._cast.family_of(name)):
+        for name, member in self._lifetimes.members.items():
+            if not member.copies and (family := self._lifetimes.family_of(name)):
                 cause = f"the event that adds `{family.node.id}` gives out this id; rename one"
                 self._resolver.fail((*self._routes[name], "id"), cause)
         hazards: dict[str, int] = {}
@@ -82,11 +82,11 @@ class _Rehearsal:
         name = member.node.id
         if name in (HUB_ID, ANY_NODE, EVERY):
             self._resolver.fail((*route, "id"), "this id is reserved; choose another")
-        if name in self._cast.members:
+        if name in self._lifetimes.members:
             self._repeated(route, self._routes[name])
         else:
-            self._cast.members[name], self._routes[name] = member, route
-            self._settings.note(member, route)
+            self._lifetimes.members[name], self._routes[name] = member, route
+            self._changes.note(member, route)
 
     def _repeated(self, route: Route, first: Route) -> None:
         place = locate(self._resolver.tree, (*first, "id"))[0]
@@ -94,13 +94,13 @@ class _Rehearsal:
 
     def _arrive(self, member: Member, route: Route) -> None:
         name = member.node.id
-        old = self._cast.members[name]
+        old = self._lifetimes.members[name]
         if old is not member:
             if old.left_s is None or old.root != member.root or old.copies or member.copies:
                 self._repeated(route, self._routes[name])
                 return
-            self._cast.members[name] = member
-            self._settings.note(member, route)
+            self._lifetimes.members[name] = member
+            self._changes.note(member, route)
         member.is_present = True
 
     def _play(self, event: Event, route: Route) -> Event:
@@ -110,7 +110,7 @@ class _Rehearsal:
         for key, root in (("loop_down", "actuators"), ("sensor_down", "sensors")):
             if (watched := getattr(event.when, key, None)) not in (None, ANY_NODE):
                 with self._resolver.blaming((*route[:2], "when", key)):
-                    self._cast.find(str(watched), root, None)
+                    self._lifetimes.find(str(watched), root, None)
         members = list(self._addressed(event, route, time_s))
         if event.disturb and event.disturb.kick is not None:
             self._note_kick(event, route, members)
@@ -119,7 +119,7 @@ class _Rehearsal:
             for member in members:
                 if not member.copies:
                     member.is_present, member.left_s = False, time_s
-        return self._settings.play(event, route, time_s, is_certain)
+        return self._changes.play(event, route, time_s, is_certain)
 
     def _addressed(self, event: Event, route: Route, time_s: float | None) -> Iterator[Member]:
         """The nodes that the action names by id. Tags are noted, to be checked at the end."""
@@ -137,7 +137,7 @@ class _Rehearsal:
         for where, name in named:
             with self._resolver.blaming(where):
                 if name != HUB_ID:
-                    yield self._cast.find(name, root, time_s)
+                    yield self._lifetimes.find(name, root, time_s)
                 elif event.action not in _TAKES_THE_HUB:
                     raise ValueError(f"`{event.action}` does not apply to the hub; use `set`")
 
@@ -145,23 +145,23 @@ class _Rehearsal:
         assert event.disturb and event.disturb.kick is not None
         group, watched = event.disturb.group, event.when and event.when.loop_down
         if group is None and event.disturb.id is None and watched != ANY_NODE:
-            named = list(filter(None, [self._cast.lookup(str(watched))]))
+            named = list(filter(None, [self._lifetimes.lookup(str(watched))]))
         elif event.disturb.id is None and (group is None or group.ids is None):
             tag = group.tag if group else None
-            loops = self._cast.of_kind("actuators")
+            loops = self._lifetimes.of_kind("actuators")
             named = [each for each in loops if tag is None or tag in each.node.tags]
             if group and group.area:
                 return  # which plants it meets is not known yet
         is_on_time = _is_on_time(event)
         for member in named:
             if isinstance(member.node, Actuator) and (member.is_present or not is_on_time):
-                name, settings = member.node.id, self._settings
+                name, settings = member.node.id, self._changes
                 sizes = set(settings.states[name]) if is_on_time else settings.states_ever[name]
                 self._kicks.append((route, name, len(event.disturb.kick), sizes))
 
     def _check_afterwards(self) -> None:
-        for route, tag, root in self._tags_used + self._settings.tags_used:
-            tags = sorted({name for kind, name in self._settings.tags if root in (None, kind)})
+        for route, tag, root in self._tags_used + self._changes.tags_used:
+            tags = sorted({name for kind, name in self._changes.tags if root in (None, kind)})
             if tag not in tags:
                 noun = root.removesuffix("s") if root else "node"
                 self._resolver.fail(route, f"no {noun} has the tag `{tag}`; {suggest(tag, tags)}")
@@ -170,8 +170,8 @@ class _Rehearsal:
                 cause = f"`{name}` has {listed(map(str, sorted(sizes)))} states, not {length}"
                 self._resolver.fail((*route, "kick"), f"{cause}; give one entry each, or a `size`")
         gains = self._scenario.channel.gains or {}
-        if unknown := [name for name in gains if name not in self._cast]:
+        if unknown := [name for name in gains if name not in self._lifetimes]:
             cause = f"no node has the id {listed(unknown, 5)}; "
-            cause += suggest(unknown[0], self._cast.members)
+            cause += suggest(unknown[0], self._lifetimes.members)
             report = self._resolver.fail if len(unknown) == len(gains) else self._resolver.warn
             report(("channel", "gains"), cause)

@@ -18,7 +18,7 @@ from twin.scenario.tree import Route
 
 
 def first_time_s(event: Event) -> float:
-    """The earliest that it can happen."""
+    """The earliest time at which an event can happen."""
     return event.at if event.at is not None else event.every or 0.0
 
 

@@ -7,6 +7,7 @@ import pandas as pd
 
 from twin.core import limits
 from twin.core.errors import InputError
+from twin.core.plugins import is_plugin
 from twin.scenario.problems import suggest
 from twin.studies.estimates import ESTIMATED, columns, described, differences, draws_in
 from twin.studies.execution.runner import Conduct, running, warmup_seconds
@@ -109,6 +110,8 @@ def _reference(axes: Axes, baseline: object) -> dict[str, Cell]:
 
 def _find(axes: Axes, key: str, given: object) -> Value | None:
     wanted = value_of(key, given)
+    if is_plugin(wanted.given):
+        return next((value for value in axes[key] if value.given == wanted.given), None)
     spelled = wanted.label.replace(" ", "")
     matches = (v for v in axes[key] if v.cell == wanted.cell or v.label.replace(" ", "") == spelled)
     return next(matches, None)

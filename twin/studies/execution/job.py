@@ -18,8 +18,8 @@ from twin.orchestration.policies.learning.learning_settings import COLD, WARM
 from twin.orchestration.policies.registry import build_policy
 from twin.scenario.loading.dump import to_dict
 from twin.scenario.schema.scenario import Scenario
-from twin.studies.execution import user_code
 from twin.studies.execution.store import packed
+from twin.studies.execution.user_code import UserCode, pack
 
 _ACTOR = "orchestrator.actor"
 _KEY_DIGITS = 32
@@ -30,46 +30,43 @@ class Recipe:
     """A scenario that names no file: its actors go by their contents, and travel with it."""
 
     scenario: Scenario
+    """With seed 0, and each actor file named after its contents."""
     actors: Mapping[str, bytes]
-    modules: Mapping[str, user_code.Module]
+    """The contents of those files."""
+    code: UserCode
+    """Its plug-ins."""
     digest: str
-
-    @property
-    def can_travel(self) -> bool:
-        return user_code.MAIN not in self.modules
+    """Of all three."""
 
     def key(self, seed: int) -> str:
-        """Differs whenever the run's results can."""
+        """The name of the run under a seed. It differs whenever the results can."""
         return _digest(f"{FORMAT} {__version__} {self.digest} {seed}".encode())
 
 
 def recipe_of(scenario: Scenario) -> Recipe:
-    """Raises InputError if a policy or an actor that the scenario names cannot be used."""
+    """Packs a scenario. Raises InputError if a plug-in or an actor that it names is unusable."""
     settings = scenario.orchestrator
-    modules: dict[str, user_code.Module] = {}
-    for plugin in plugins.plugins_in(scenario):
-        plugins.load(plugin, "plug-in")
-        modules |= user_code.modules_of(plugin.partition(":")[0])
-    if plugins.is_plugin(settings.policy):
-        build_policy(settings, scenario.seed)
+    keys_set = (key for event in scenario.events for key in event.set or ())
+    options_change = any(key.startswith("orchestrator.options") for key in keys_set)
+    for policy in filter(plugins.is_plugin, scenario.policies[: 1 if options_change else None]):
+        build_policy(settings.model_copy(update={"policy": policy}), scenario.seed)
+    code = pack(plugins.plugins_in(scenario))
     actors, names = {}, {}
-    for path in set(_uses(scenario, _ACTOR)) - {WARM, COLD}:
+    for path in set(_actors(scenario)) - {WARM, COLD}:
         is_used = path == settings.actor and settings.policy in LAYERS
         actor_file.load(path, settings.policy if is_used else None)
         content = Path(path).read_bytes()
         names[path] = f"{_digest(content)}.safetensors"
         actors[names[path]] = content
     portable = _with_actors(scenario, names).model_copy(update={"seed": 0})
-    code = {name: _digest(module.source) for name, module in sorted(modules.items())}
-    return Recipe(
-        portable, actors, modules, _digest(json.dumps([to_dict(portable), code]).encode())
-    )
+    contents = [to_dict(portable), dict(sorted(code.digests.items()))]
+    return Recipe(portable, actors, code, _digest(json.dumps(contents).encode()))
 
 
 def play(recipe: Recipe, seed: int) -> bytes:
     """Plays one run, and returns the file to store."""
-    if recipe.modules and recipe.can_travel:
-        user_code.install(recipe.modules)
+    if not recipe.code.obstacle:
+        recipe.code.install()
     with tempfile.TemporaryDirectory() if recipe.actors else nullcontext("") as scratch:
         paths = {name: str(Path(scratch, name)) for name in recipe.actors}
         for name, content in recipe.actors.items():
@@ -82,10 +79,10 @@ def _digest(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()[:_KEY_DIGITS]
 
 
-def _uses(scenario: Scenario, key: str) -> Iterator[str]:
-    """The value of one of the orchestrator's keys at the start, and each that the script sets."""
-    yield getattr(scenario.orchestrator, key.rpartition(".")[2])
-    yield from (event.set[key] for event in scenario.events if event.set and key in event.set)
+def _actors(scenario: Scenario) -> Iterator[str]:
+    """The actor at the start, and each that the script sets."""
+    yield scenario.orchestrator.actor
+    yield from (event.set[_ACTOR] for event in scenario.events if event.set and _ACTOR in event.set)
 
 
 def _with_actors(scenario: Scenario, renamed: Mapping[str, str]) -> Scenario:

@@ -30,12 +30,15 @@ class Outcome:
     """A run's figures, or why it has none."""
 
     figures: dict[str, Any] = field(default_factory=dict)
+    """By the names in `FIGURES`, as in a run's summary."""
     lost_to: dict[str, float] = field(default_factory=dict)
     """The share of all loops' time that went unserved, by cause."""
     stops: dict[str, int] = field(default_factory=dict)
     """The safety stops of each loop that had any."""
     warnings: tuple[str, ...] = ()
+    """Those of the run's summary."""
     error: str = ""
+    """Why the run failed; empty if it did not."""
 
 
 def outcome_of(records: Records, warmup_s: float) -> Outcome:

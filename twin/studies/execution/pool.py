@@ -27,7 +27,8 @@ class Pool(ABC):
         """How many calls may be under way, so that memory does not grow with the study."""
 
     @abstractmethod
-    def close(self) -> None: ...
+    def close(self) -> None:
+        """Abandons the calls under way, and lets go of the workers."""
 
     def _answer(self, future: Future[bytes]) -> Any:
         return pickle.loads(future.result())
@@ -35,7 +36,15 @@ class Pool(ABC):
     def map(
         self, function: Callable[..., Any], calls: Iterable[tuple[Any, ...]]
     ) -> Iterator[tuple[int, Any]]:
-        """The number of each call and its result or Failure, as they finish."""
+        """Calls a function many times.
+
+        Args:
+            function: One that the workers can import.
+            calls: The arguments of each call. They are taken only as workers come free.
+
+        Returns:
+            The number of each call, from 0, and its result or `Failure`, as they finish.
+        """
         numbered = enumerate(calls)
         pending: dict[Future[bytes], int] = {}
         while True:

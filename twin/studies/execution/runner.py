@@ -30,14 +30,23 @@ class Conduct:
     """Where a study is stored and run. None of this changes its results."""
 
     out: Path | None = None
+    """The study's folder. Without one, nothing is stored."""
     workers: int | None = None
+    """How many processes on this machine; by default one for each core."""
     scheduler: str | None = None
+    """The address of a Dask scheduler, in place of ``workers``."""
     progress: Progress | None = None
     """Told the runs finished so far, and how many have been asked for."""
 
 
 class Runner:
-    """Remembers every run that it was asked for, in order; none is computed twice."""
+    """Remembers every run that it was asked for, in order; none is computed twice.
+
+    Args:
+        pool: Where the runs are played.
+        conduct: Where they are stored, and who is told of progress.
+        warmup_s: The seconds at the start of each run that its figures leave out.
+    """
 
     def __init__(self, pool: Pool, conduct: Conduct, warmup_s: float) -> None:
         self.pool = pool
@@ -49,7 +58,7 @@ class Runner:
         self._computed = 0
 
     def outcomes(self, variants: Sequence[Variant], seeds: Sequence[int]) -> list[list[Outcome]]:
-        """By variant, then by seed."""
+        """The outcome of every variant under every seed, indexed in that order."""
         wanted: dict[str, tuple[Recipe, int]] = {}
         for variant in variants:
             for seed in seeds:
@@ -70,11 +79,11 @@ class Runner:
         return records is not None
 
     def _played(self, wanted: dict[str, tuple[Recipe, int]]) -> Iterator[tuple[str, Any]]:
-        sent = [key for key, (recipe, _) in wanted.items() if recipe.can_travel]
+        sent = [key for key, (recipe, _) in wanted.items() if not recipe.code.obstacle]
         for index, answer in self.pool.map(play, (wanted[key] for key in sent)):
             yield sent[index], answer
         for key, (recipe, seed) in wanted.items():
-            if not recipe.can_travel:
+            if recipe.code.obstacle:
                 yield key, attempt(play, (recipe, seed))
 
     def _keep(self, key: str, answer: bytes | Failure) -> None:
@@ -86,7 +95,7 @@ class Runner:
             self._outcomes[key] = outcome_of(unpacked(answer), self._warmup_s)
 
     def table(self) -> pd.DataFrame:
-        """A row for each run."""
+        """A row for each run asked for so far: its variant, seed, status, figures and key."""
         rows = []
         for (label, key, seed), variant in self._asked.items():
             outcome = self._outcomes[key]
@@ -117,7 +126,7 @@ class Runner:
 
 
 def warmup_seconds(warmup: float | str, variants: Sequence[Variant]) -> float:
-    """The warm-up, once it is known to leave something of every variant."""
+    """The warm-up in seconds. Raises InputError unless it leaves something of every variant."""
     try:
         warmup_s = units.TIME(warmup)
     except ValueError as error:
@@ -130,7 +139,17 @@ def warmup_seconds(warmup: float | str, variants: Sequence[Variant]) -> float:
 
 @contextmanager
 def running(conduct: Conduct, variants: Sequence[Variant], warmup_s: float) -> Iterator[Runner]:
-    """Reaches the workers and claims the folder. Call it once all input has been checked."""
+    """Reaches the workers and claims the folder. Call it once all input has been checked.
+
+    Args:
+        conduct: Where the study is stored and run.
+        variants: Those known so far, to check that they can reach the workers.
+        warmup_s: The seconds at the start of each run that its figures leave out.
+
+    Raises:
+        InputError: The folder is not free, or the workers are wrongly given.
+        TwinError: The scheduler cannot be reached.
+    """
     claim = nullcontext() if conduct.out is None else claimed_for_study(conduct.out)
     with _pool(conduct, variants) as pool, claim:
         yield Runner(pool, conduct, warmup_s)
@@ -143,11 +162,9 @@ def _pool(conduct: Conduct, variants: Sequence[Variant]) -> Pool:
         raise InputError("--workers is for this machine and --scheduler for a cluster; keep one")
     if not conduct.scheduler.strip():
         raise InputError("--scheduler is empty; give the address that `dask scheduler` printed")
-    if not all(variant.recipe.can_travel for variant in variants):
-        raise InputError(
-            "a policy defined in the running script or notebook cannot be sent to a cluster; "
-            "move its class to a .py file and import it"
-        )
+    for variant in variants:
+        if obstacle := variant.recipe.code.obstacle:
+            raise InputError(f"--scheduler: {obstacle}; name a class in a .py file that builds it")
     from twin.studies.execution.cluster import ClusterPool
 
     return ClusterPool(conduct.scheduler.strip())

@@ -1,36 +1,124 @@
-"""A user's policy class, packed so that a worker runs exactly the code that names the run."""
+"""A scenario's plug-ins, packed so that a worker runs exactly the code that names the run.
+
+What lives only in this process (an instance, or a class in a script or notebook) goes by
+cloudpickle. Modules go as source, since cloudpickle's ``register_pickle_by_value`` leaves out a
+module that a function imports when called, refuses one whose functions use a lock, and gives
+other bytes in each process, so that it cannot name a run.
+"""
 
 import ast
+import hashlib
 import importlib.util
+import pickle
 import sys
 import uuid
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from importlib.abc import Loader, MetaPathFinder
 from importlib.machinery import ModuleSpec
 from pathlib import Path
 from types import ModuleType
 from typing import NamedTuple
 
-MAIN = "__main__"
+import cloudpickle
+
+from twin.core import plugins
+from twin.core.fingerprint import fingerprint, import_path
+
+_MAIN = "__main__"
+_DIGITS = 32
 
 
 class Module(NamedTuple):
+    """A module's source file: its contents, and where it lies on the caller's machine."""
+
     source: bytes
     path: str
 
 
-def modules_of(name: str) -> dict[str, Module]:
-    """An imported module, and all that it imports from the same folder or installed package.
+@dataclass(eq=False)
+class UserCode:
+    """All that a worker needs to load some plug-ins."""
 
-    What has no source file cannot be sent. It comes back as ``MAIN``, and must run here.
-    """
-    file = Path(getattr(sys.modules.get(name), "__file__", None) or "")
-    if file.suffix != ".py" or not file.is_file():
-        # Nothing tells whether a notebook's class has changed, so its runs are never reused.
-        return {MAIN: Module(uuid.uuid4().bytes, "")}
-    file = file.absolute()
-    depth = 0 if name == MAIN else name.count(".") + (file.stem == "__init__")
-    root = file.parents[depth]
+    modules: dict[str, Module] = field(default_factory=dict)
+    """By name: each plug-in's module, and what that imports from beside it."""
+    objects: dict[str, bytes] = field(default_factory=dict)
+    """By plug-in: pickles of what importing would not give, or not as it now is."""
+    digests: dict[str, str] = field(default_factory=dict)
+    """Of each module and object, for the key of a run."""
+    obstacle: str = ""
+    """Why it cannot be sent, and must run in this process; empty if it can."""
+
+    def install(self) -> None:
+        """For a worker process: from now on the plug-ins load as they did for the caller."""
+        if self.modules:
+            _install(self.modules)
+        for name, content in self.objects.items():
+            module, _, attribute = name.partition(":")
+            with plugins.guard("plug-in", name, "On reaching a worker"):
+                setattr(importlib.import_module(module), attribute, pickle.loads(content))
+
+
+def pack(names: Iterable[plugins.Plugin]) -> UserCode:
+    """Gathers the code of these plug-ins. Raises InputError if one cannot be loaded."""
+    code = UserCode()
+    for name in names:
+        found, home = plugins.load(name, "plug-in"), name.partition(":")[0]
+        used = set(name.modules)
+        try:
+            if name.held is not None:
+                pickle.dumps(name)
+            elif home != _MAIN and _source_file(home) is None:
+                raise pickle.PicklingError("its module has no source file")
+            elif home == _MAIN or import_path(found) is None:
+                code.digests[name], modules = fingerprint(found)
+                code.objects[name] = cloudpickle.dumps(found)
+                used |= modules
+        except Exception as error:  # whatever an object's own pickling raises
+            code.obstacle = f"{name} cannot be sent ({error})"
+            # Nothing tells whether it has changed, so its runs are never reused.
+            code.digests[name] = uuid.uuid4().hex
+        for module in sorted({home, *used}):
+            file = _source_file(module)
+            # Libraries are the worker's own affair, unless the plug-in is part of one.
+            if file is not None and (module == home or not _is_installed(file)):
+                code.modules |= _modules_of(module, file)
+    for module, (source, _) in code.modules.items():
+        code.digests[module] = hashlib.sha256(source).hexdigest()[:_DIGITS]
+    return code
+
+
+def _source_file(name: str) -> Path | None:
+    """Of a module that may not have been imported yet. Imports nothing."""
+    top = name.partition(".")[0]
+    if name in sys.modules:
+        file = getattr(sys.modules[name], "__file__", None)
+    elif top and (spec := _spec(top)) is not None:
+        places = [*(spec.submodule_search_locations or ()), spec.origin or ""]
+        read = _read(Path(places[0]).parent, name)
+        file = read and read.path
+    else:
+        return None
+    path = Path(file or "").absolute()
+    return path if name != _MAIN and path.suffix == ".py" and path.is_file() else None
+
+
+def _spec(name: str) -> ModuleSpec | None:
+    try:
+        return importlib.util.find_spec(name)
+    except ValueError:  # a module made in memory
+        return None
+
+
+def _is_installed(file: Path) -> bool:
+    return any(part.endswith("-packages") for part in file.parts)
+
+
+def _modules_of(name: str, file: Path) -> dict[str, Module]:
+    """A module, and all that it imports from the same folder or installed package."""
+    if name.partition(".")[0] in ("twin", *sys.stdlib_module_names):
+        return {}
+    root = file.parents[name.count(".") + (file.stem == "__init__")]
     own_package = name.partition(".")[0] if root.name.endswith("-packages") else None
     found = {name: Module(file.read_bytes(), str(file))}
     waiting = [*_lineage(name), *_imports(name, found[name])]
@@ -102,8 +190,8 @@ class _Shipped(MetaPathFinder, Loader):
         exec(compile(source, path, "exec"), module.__dict__)
 
 
-def install(modules: Mapping[str, Module]) -> None:
-    """For a worker process: from now on these modules, and no earlier ones, are imported."""
+def _install(modules: Mapping[str, Module]) -> None:
+    """From now on these modules, and no earlier ones, are imported."""
     for finder in [finder for finder in sys.meta_path if isinstance(finder, _Shipped)]:
         if finder.modules == modules:
             return

@@ -6,11 +6,12 @@ import math
 import numbers
 import os
 import warnings
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
 
-from twin.core import limits
+from twin.core import limits, plugins
 from twin.core.errors import InputError, InputWarning
 from twin.scenario.loader import load
 from twin.scenario.loading.sources import Source
@@ -28,7 +29,9 @@ class Value:
     """One value of a varied key."""
 
     given: object
+    """What the loader gets."""
     label: str
+    """What legends show."""
     cell: Cell
     """What the tables hold: a number in SI, or else text."""
 
@@ -38,13 +41,22 @@ class Variant:
     """A scenario, and the columns that tell its runs from the others'."""
 
     label: str
+    """What legends show."""
     cells: Mapping[str, Cell]
+    """The value of each varied key, as the tables hold it."""
     scenario: Scenario
+    """With those values."""
     recipe: Recipe
+    """The scenario packed for workers."""
 
 
 class Family:
-    """Loads variants of one scenario, and passes each warning on only once."""
+    """Loads variants of one scenario, and passes each warning on only once.
+
+    Args:
+        source: The scenario, in any form that `twin.load` takes.
+        changes: Values by dotted key that all the variants share.
+    """
 
     def __init__(self, source: Source, changes: Mapping[str, object] | None = None) -> None:
         self._source, self._changes = source, dict(changes or {})
@@ -53,6 +65,7 @@ class Family:
     def variant(
         self, values: Mapping[str, object], label: str = "", cells: Mapping[str, Cell] | None = None
     ) -> Variant:
+        """The scenario with these values by dotted key. Raises InputError if it is at fault."""
         kept = {key: value for key, value in self._changes.items() if key not in values}
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", InputWarning)
@@ -70,6 +83,7 @@ class Family:
         return other
 
     def changes_as_text(self) -> dict[str, str]:
+        """The shared changes, for the study's summary."""
         return {key: value_of(key, value).label for key, value in self._changes.items()}
 
     def grid(self, axes: Mapping[str, Sequence[Value]]) -> list[Variant]:
@@ -96,7 +110,10 @@ class Family:
 
 
 def read_axes(vary: Mapping[str, object]) -> dict[str, list[Value]]:
-    """The values of each key: from text as after ``--vary KEY=``, or from any collection."""
+    """The values of each key: from text as after ``--vary KEY=``, or from any collection.
+
+    The values of a plug-in's key may also be a mapping from labels. Raises InputError.
+    """
     axes = {}
     for key, given in ((str(key).strip(), given) for key, given in vary.items()):
         try:
@@ -111,10 +128,13 @@ def _values(key: str, given: object) -> list[Value]:
         raise ValueError("every variant meets the same seeds; give their number with --seeds")
     if isinstance(given, str):
         given = split_values(given, shape_of(key))
+    if isinstance(given, Mapping) and shape_of(key).plugin is not None and given:
+        named = ((str(label), value_of(key, item)) for label, item in given.items())
+        return [Value(value.given, label, label) for label, value in named]
     if isinstance(given, Mapping) or not isinstance(given, Iterable):
         raise ValueError("give a list of values")
     items = sorted(given, key=str) if isinstance(given, set | frozenset) else given
-    values = [value_of(key, item) for item in items]
+    values = _told_apart([value_of(key, item) for item in items])
     if not values:
         raise ValueError("give at least one value")
     if any(isinstance(value.cell, str) for value in values):
@@ -133,10 +153,28 @@ def _values(key: str, given: object) -> list[Value]:
     return values
 
 
+def _told_apart(values: list[Value]) -> list[Value]:
+    """Numbers the different objects that would share a label, such as two trained networks."""
+    objects = {value.given: value.label for value in values if _is_object(value)}
+    sharing, seen, labels = Counter(objects.values()), Counter[str](), {}
+    for name, label in objects.items():
+        seen[label] += 1
+        labels[name] = f"{label} {seen[label]}" if sharing[label] > 1 else label
+    return [
+        Value(value.given, labels[value.given], labels[value.given]) if _is_object(value) else value
+        for value in values
+    ]
+
+
+def _is_object(value: Value) -> bool:
+    return isinstance(value.given, plugins.Plugin)
+
+
 def value_of(key: str, given: object) -> Value:
     """Labels a value. Whether it is valid is for the loader to say."""
-    if isinstance(given, type):
-        given = f"{given.__module__}:{given.__qualname__}"
+    if shape_of(key).plugin is not None and plugins.is_code(given):
+        label = plugins.label_of(given)
+        return Value(plugins.as_plugin(given), label, label)
     if isinstance(given, os.PathLike):
         given = os.fspath(given)
     label, shape = _label(given), shape_of(key)

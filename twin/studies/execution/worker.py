@@ -1,6 +1,8 @@
 """A worker process: a fresh interpreter that answers calls over its pipes.
 
 Unlike `multiprocessing`, it never imports the user's main script, and it opens no socket.
+Unlike loky's, its death fails only its own call, and it ends when its parent is killed; the
+manual's page on studies has the trial.
 """
 
 import gc
@@ -35,6 +37,7 @@ class Failure:
     """What a call gives in place of its result."""
 
     cause: str
+    """Why, in words for the user."""
 
 
 def attempt(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
