@@ -50,9 +50,9 @@ def _trusted_scenario(folder: Path, named: Collection[object]) -> Scenario:
     names = [each if isinstance(each, str) else as_plugin(each) for each in named]
     scenario = load_stored(folder / SCENARIO_FILE, names)
     used, policies = plugins_in(scenario), scenario.policies
-    for name in used:
-        if name not in names:
-            raise InputError(f"{folder}: {_how_to_trust(name, name in policies, names)}")
+    for plugin in used:
+        if plugin not in names:
+            raise InputError(f"{folder}: {_how_to_trust(plugin, plugin in policies, names)}")
     for name in names:
         if name not in (*used, *policies):
             uses = ", ".join(used or policies[:1])

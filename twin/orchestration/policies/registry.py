@@ -23,11 +23,10 @@ def build_policy(settings: OrchestratorSettings, seed: int) -> Policy:
         TwinError: Its ``start_run`` failed.
     """
     name = settings.policy
-    policy: Policy
     if not plugins.is_plugin(name):
-        policy = resolve_name(POLICIES[name])(settings, seed)
-        return policy
-    policy = plugins.build(
+        built_in: Policy = resolve_name(POLICIES[name])(settings, seed)
+        return built_in
+    policy: Policy = plugins.build(
         name,
         "orchestrator.policy",
         settings,

@@ -6,6 +6,7 @@ import tempfile
 from collections.abc import Iterator, Mapping
 from contextlib import nullcontext
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 from twin.core import plugins
@@ -65,14 +66,12 @@ def recipe_of(scenario: Scenario) -> Recipe:
 
 def play(recipe: Recipe, seed: int) -> bytes:
     """Plays one run, and returns the file to store."""
-    if not recipe.code.obstacle:
-        recipe.code.install()
     with tempfile.TemporaryDirectory() if recipe.actors else nullcontext("") as scratch:
         paths = {name: str(Path(scratch, name)) for name in recipe.actors}
         for name, content in recipe.actors.items():
             Path(paths[name]).write_bytes(content)
         scenario = _with_actors(recipe.scenario, paths).model_copy(update={"seed": seed})
-        return packed(simulate(scenario, controls=Controls(threads=1)))
+        return packed(recipe.code.call(partial(simulate, controls=Controls(threads=1)), scenario))
 
 
 def _digest(content: bytes) -> str:

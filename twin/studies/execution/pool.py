@@ -11,7 +11,8 @@ from typing import Any, Self
 
 from twin.core.errors import InputError
 from twin.engine.recorded_run import cores
-from twin.studies.execution.worker import Worker
+from twin.studies.execution.user_code import UserCode
+from twin.studies.execution.worker import Worker, attempt
 
 WAKE_S = 5.0
 
@@ -57,6 +58,14 @@ class Pool(ABC):
             # Results come first, since a fault in the pool ends the study.
             for future in sorted(done, key=lambda f: f.cancelled() or f.exception() is not None):
                 yield pending.pop(future), self._answer(future)
+
+    def map_with(
+        self, code: UserCode, function: Callable[..., Any], calls: Iterable[tuple[Any, ...]]
+    ) -> Iterator[tuple[int, Any]]:
+        """As `map`, for calls that load plug-ins. If those cannot be sent, the calls run here."""
+        if code.obstacle:
+            return enumerate(attempt(function, arguments) for arguments in calls)
+        return self.map(code.call, ((function, *arguments) for arguments in calls))
 
     def __enter__(self) -> Self:
         return self

@@ -12,13 +12,13 @@ import importlib.util
 import pickle
 import sys
 import uuid
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from importlib.abc import Loader, MetaPathFinder
 from importlib.machinery import ModuleSpec
 from pathlib import Path
 from types import ModuleType
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import cloudpickle
 
@@ -49,14 +49,16 @@ class UserCode:
     obstacle: str = ""
     """Why it cannot be sent, and must run in this process; empty if it can."""
 
-    def install(self) -> None:
-        """For a worker process: from now on the plug-ins load as they did for the caller."""
-        if self.modules:
-            _install(self.modules)
-        for name, content in self.objects.items():
-            module, _, attribute = name.partition(":")
-            with plugins.guard("plug-in", name, "On reaching a worker"):
-                setattr(importlib.import_module(module), attribute, pickle.loads(content))
+    def call(self, function: Callable[..., Any], *arguments: object) -> Any:
+        """In a worker: calls a function with the plug-ins loading as they did for the caller."""
+        if not self.obstacle:
+            if self.modules:
+                _install(self.modules)
+            for name, content in self.objects.items():
+                module, _, attribute = name.partition(":")
+                with plugins.guard("plug-in", name, "On reaching a worker"):
+                    setattr(importlib.import_module(module), attribute, pickle.loads(content))
+        return function(*arguments)
 
 
 def pack(names: Iterable[plugins.Plugin]) -> UserCode:
