@@ -8,6 +8,7 @@ import gymnasium
 import numpy as np
 
 from benchmarks.results import Row, table
+from twin.gym import SENSOR_COLUMNS
 
 ID = "twin.gym:SC3Twin-v0"
 ROUNDS, EPISODES = 5, 10
@@ -30,12 +31,12 @@ def random_legal(seed: int) -> Chooser:
     return choose
 
 
-def strongest(observation: dict[str, np.ndarray]) -> list[int]:
-    """Each loop takes the sensor with the best uplink that is left, which seldom sheds one."""
-    snr_db, action = observation["sensors"][:, 0].tolist(), []
+def lightest(observation: dict[str, np.ndarray]) -> list[int]:
+    """Each loop takes the sensor left that needs the least CPU, which seldom sheds a loop."""
+    loads, action = observation["sensors"][:, SENSOR_COLUMNS.index("cycles_per_bit")], []
     for allowed in observation["action_mask"][:, :-1]:
         free = [s for s in np.flatnonzero(allowed).tolist() if s not in action]
-        action.append(max(free, key=snr_db.__getitem__, default=len(snr_db)))
+        action.append(min(free, key=loads.__getitem__, default=len(loads)))
     return action
 
 
@@ -56,9 +57,9 @@ def steps_a_second(env: gymnasium.Env, choose: Chooser, episodes: int) -> float:
 def measure() -> list[Row]:
     rows = []
     for scenario, how, choose, episodes, target in (
-        ("paper", "the strongest sensors", strongest, EPISODES, 1000),
+        ("paper", "the lightest sensors", lightest, EPISODES, 1000),
         ("paper", "random legal actions", random_legal(1), EPISODES, 1000),
-        ("wildfire", "the strongest sensors", strongest, 1, None),
+        ("wildfire", "the lightest sensors", lightest, 1, None),
     ):
         env = gymnasium.make(ID, scenario=scenario)
         env.reset(seed=1)

@@ -24,6 +24,7 @@ class LoopTotals:
     """The same over all cycles, with each stopped one charged at the safety limit."""
 
     def add(self, cycles: int, mean_cost: float, is_served: bool, incident: bool) -> None:
+        """Counts more cycles, each charged ``mean_cost``, and any stop that ended them."""
         self.cycles += cycles
         self.incidents += incident
         self.charged_cost += cycles * mean_cost
@@ -41,7 +42,7 @@ class LoopTotals:
 
     @property
     def mission_cost(self) -> float:
-        """The mean charge for a cycle; 0 before the first."""
+        """The mean charge for a cycle: equation (2) over the cycles so far; 0 before the first."""
         return self.charged_cost / max(self.cycles, 1)
 
 

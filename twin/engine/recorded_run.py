@@ -3,19 +3,17 @@
 import copy
 import os
 import platform
-import sys
 import time
 from collections.abc import Callable, Collection, Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import cache, lru_cache
+from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 
-from threadpoolctl import ThreadpoolController
-
 from twin.core.arrays import State
 from twin.core.version import FORMAT, __version__
+from twin.engine.blas_threads import one_blas_thread
 from twin.engine.review.scenario_warnings import scenario_warnings
 from twin.engine.scheduler import Scheduler
 from twin.orchestration.policies.learning.learning_settings import COLD, WARM
@@ -224,18 +222,6 @@ class RecordedRun:
             **count_decisions(self._recorder.batches("decisions")),
             **figures,
         }
-
-
-def one_blas_thread() -> AbstractContextManager[object]:
-    """More BLAS threads would change the rounding, and they only slow matrices this small."""
-    limit: AbstractContextManager[object] = _libraries(len(sys.modules)).limit(limits=1)
-    return limit
-
-
-@lru_cache(maxsize=1)
-def _libraries(modules: int) -> ThreadpoolController:
-    """Finding them takes milliseconds, so it is done again only when more modules are loaded."""
-    return ThreadpoolController().select(user_api="blas")
 
 
 def cores() -> int:

@@ -12,6 +12,7 @@ from twin.engine.processes.loops import Loops
 from twin.engine.processes.planner import Planner
 from twin.engine.processes.script import Script
 from twin.engine.processes.sensor_failures import SensorFailures
+from twin.engine.world.clock import NEVER
 from twin.engine.world.deployment import World
 from twin.records.recorder import Recorder
 from twin.scenario.schema.scenario import Scenario
@@ -29,28 +30,38 @@ class Source(Protocol):
     def next_cycle(self, earliest: int) -> int:
         """When it must next act, as things stand; a cycle before ``earliest`` means at once."""
 
-    def act(self, cycle: int) -> None: ...
+    def act(self, cycle: int) -> None:
+        """Makes the changes that are due at this boundary."""
 
 
 class Scheduler:
-    """A mission's world and the processes that change it, played from boundary to boundary."""
+    """A mission's world and the processes that change it, played from boundary to boundary.
+
+    Args:
+        scenario: The mission.
+        recorder: Receives the rows of every table.
+        traced: The actuators whose every cycle is recorded.
+        threads: The most threads that step the loops.
+    """
 
     def __init__(
         self, scenario: Scenario, recorder: Recorder, traced: Collection[str] = (), threads: int = 1
     ) -> None:
         self.cycle = 0
+        """The boundary that has been reached."""
         self.awaits_decision = False
         """Whether all has happened at ``cycle`` but the planner's turn; otherwise nothing has."""
         self.world = world = World(scenario)
         self.loops = Loops(world, recorder, traced, threads)
-        wear = SensorFailures(world)
+        failures = SensorFailures(world)
         for sensor in world.sensors.values():
-            wear.renew(sensor, 0)
-        self.script = script = Script(world, self.loops, wear)
+            failures.renew(sensor, 0)
+        self.script = script = Script(world, self.loops, failures)
         coverage = Coverage(world)
-        self.planner = planner = Planner(world, coverage, wear, self.loops, recorder)
+        self.planner = planner = Planner(world, coverage, failures, self.loops, recorder)
         # The planner comes last, so that one decision answers all that happened at an instant.
-        self._sources: tuple[Source, ...] = (script, wear, coverage, EpochTimer(world), planner)
+        sources: tuple[Source, ...] = (script, failures, coverage, EpochTimer(world), planner)
+        self._sources = dict(enumerate(sources, start=1))
         # The world comes first, since the others are restored against it.
         self._stateful: dict[str, World | Loops | Script | Coverage | Planner] = {
             "world": world,
@@ -59,81 +70,106 @@ class Scheduler:
             "coverage": coverage,
             "planner": planner,
         }
-        self._processes: list[simpy.Process] = []
+        # SimPy's side holds nothing that cannot be worked out again from the state above.
+        self._env: simpy.Environment | None = None
+        self._steps: dict[int, Steps] = {}
+        self._processes: dict[int, simpy.Process] = {}
+        self._due: dict[int, int] = {}
+        self._to_decision = False
+        self._error: Exception | None = None
 
     def play(self, until: int, pause: Callable[[], bool], to_decision: bool = False) -> None:
         """Plays on to just before the boundary ``until``, or less far if told to.
 
-        ``pause`` is asked at the outset and before each epoch, and stops it by saying True.
-        ``to_decision`` stops it where the hub must next decide. Whenever ``pause`` is asked, and
-        when this returns, `state` describes the mission completely.
+        Whenever ``pause`` is asked, and on return, `state` describes the mission completely.
+
+        Args:
+            until: A cycle boundary.
+            pause: Is asked at the outset and before each epoch, and stops the play by saying True.
+            to_decision: Whether to stop where the hub must next decide.
+
+        Raises:
+            TwinError: An event, a policy or a plug-in failed. The mission cannot go on.
         """
         if self.awaits_decision and self.cycle < until:
             self.planner.act(self.cycle)
             self.pass_decision()
         if self.cycle >= until:
             return
-        env = simpy.Environment(self.cycle * _TICKS_PER_CYCLE)
-        stop = env.event()
-        self._processes = [
-            env.process(_then_stop(self._follow(env, source, slot, to_decision), stop))
-            for slot, source in enumerate(self._sources, start=1)
-        ]
-        env.process(_then_stop(self._supervise(env, until, pause), stop))
-        # SimPy would raise a copy built from the error's arguments, which not every class allows.
-        if (error := env.run(until=stop)) is not None:
-            raise error
+        env, clock = self._env or self._start_processes(), self.world.clock
+        self._to_decision = to_decision
+        # The caller may have decided, or added an event, since the last call.
+        self._ask_sources(self.cycle, acted=0)
+        while self.cycle < until and not pause():
+            upcoming = min(clock.next_epoch(self.cycle + 1), until)
+            while env.peek() < upcoming * _TICKS_PER_CYCLE:
+                env.step()
+                if self._error is not None:
+                    raise self._error
+                if self.awaits_decision:
+                    return
+            self.cycle = upcoming
+        if self.cycle >= clock.end:
+            self._end_processes()
 
     def pass_decision(self) -> None:
         """Moves on from a boundary whose decision has now been taken."""
         self.cycle, self.awaits_decision = self.cycle + 1, False
 
-    def _supervise(self, env: simpy.Environment, until: int, pause: Callable[[], bool]) -> Steps:
-        while self.cycle < until and not pause():
-            upcoming = min(self.world.clock.next_epoch(self.cycle + 1), until)
-            yield env.timeout(upcoming * _TICKS_PER_CYCLE - env.now)
-            self.cycle = upcoming
+    def _start_processes(self) -> simpy.Environment:
+        self._env = env = simpy.Environment(self.cycle * _TICKS_PER_CYCLE)
+        self._due = dict.fromkeys(self._sources, NEVER)
+        self._steps = {slot: self._follow(env, slot) for slot in self._sources}
+        self._processes = {slot: env.process(steps) for slot, steps in self._steps.items()}
+        return env
 
-    def _follow(
-        self, env: simpy.Environment, source: Source, slot: int, to_decision: bool
-    ) -> Steps:
-        earliest = self.cycle
-        while True:
-            # This instant, unless the source's turn in it has gone by.
-            earliest = max(earliest, -((slot - int(env.now)) // _TICKS_PER_CYCLE))
+    def _end_processes(self) -> None:
+        """While they wait they hold on to the whole mission, and it to them."""
+        for steps in self._steps.values():
+            steps.close()
+        self._env, self._steps, self._processes = None, {}, {}
+
+    def _ask_sources(self, cycle: int, acted: int) -> None:
+        """Wakes each process whose time has moved, now that the slot ``acted`` has had its turn."""
+        # All are asked again at the next epoch. Booking no further keeps SimPy's queue short.
+        horizon = self.world.clock.next_epoch(cycle + 1)
+        for slot, source in self._sources.items():
+            earliest = cycle + (slot <= acted)
             due = max(source.next_cycle(earliest), earliest)
-            # Waiting no further than the next epoch keeps abandoned timeouts from piling up.
-            wake = min(due, self.world.clock.next_epoch(earliest))
+            if (due := NEVER if due > horizon else due) != self._due[slot]:
+                self._due[slot] = due
+                if slot != acted:
+                    self._processes[slot].interrupt()
+
+    def _follow(self, env: simpy.Environment, slot: int) -> Steps:
+        """The process of one source: it waits for its turn at the cycle that is due, and acts."""
+        source = self._sources[slot]
+        while True:
+            due = self._due[slot]
             try:
-                yield env.timeout(wake * _TICKS_PER_CYCLE + slot - env.now)
+                ticks = due * _TICKS_PER_CYCLE + slot - env.now
+                yield env.event() if due == NEVER else env.timeout(ticks)
             except simpy.Interrupt:
                 continue
-            earliest = wake + 1
-            if wake == due:
-                if to_decision and source is self.planner and self.world.triggers:
-                    self.cycle, self.awaits_decision = due, True
-                    return
+            self._due[slot] = NEVER
+            if self._to_decision and source is self.planner and self.world.triggers:
+                self.cycle, self.awaits_decision = due, True
+                continue
+            try:
                 source.act(due)
-                # What it did may have moved the others' next times.
-                for process in self._processes:
-                    if process is not env.active_process:
-                        process.interrupt()
+                self._ask_sources(due, acted=slot)
+            except Exception as error:
+                # SimPy would raise a copy built from its arguments, which not every class allows.
+                self._error = error
 
     def state(self) -> State:
+        """The whole mission as plain values, for a checkpoint or a fork."""
         parts = {name: part.state() for name, part in self._stateful.items()}
         return {"cycle": self.cycle, "awaits_decision": self.awaits_decision, **parts}
 
     def restore(self, state: State) -> None:
+        """Goes on from what `state` gave."""
+        self._end_processes()
         self.cycle, self.awaits_decision = state["cycle"], state.get("awaits_decision", False)
         for name, part in self._stateful.items():
             part.restore(state[name])
-
-
-def _then_stop(steps: Steps, stop: simpy.Event) -> Steps:
-    """The first process to end stops the play, with its error if it raised one."""
-    try:
-        yield from steps
-    except Exception as error:
-        stop.succeed(error)
-    else:
-        stop.succeed()

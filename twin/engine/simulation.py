@@ -12,9 +12,10 @@ from numpy.typing import ArrayLike
 
 from twin.core import units
 from twin.core.errors import InputError, TwinError
+from twin.engine.blas_threads import one_blas_thread
 from twin.engine.observation import Observation
 from twin.engine.processes.snapshots import snapshot_at_start
-from twin.engine.recorded_run import Controls, RecordedRun, one_blas_thread
+from twin.engine.recorded_run import Controls, RecordedRun
 from twin.orchestration.decision import Decision
 from twin.orchestration.snapshot import Snapshot
 from twin.records.recorder import Recorder
@@ -30,7 +31,22 @@ def simulate(
     overwrite: bool = False,
     controls: Controls | None = None,
 ) -> Records:
-    """Plays a scenario from its start. Without ``out`` the records stay in memory."""
+    """Plays a scenario from its start to its end.
+
+    Args:
+        scenario: The mission.
+        out: The folder to which the records stream. Without it they stay in memory.
+        trace: The actuators whose every cycle is kept.
+        overwrite: Whether a run that is already in ``out`` may be replaced.
+        controls: Progress, stopping, checkpoints and threads.
+
+    Returns:
+        The run's summary and tables.
+
+    Raises:
+        InputError: The scenario is at fault, or the folder is not free.
+        TwinError: A policy or a plug-in failed, or the folder could not be written.
+    """
     return Simulation(scenario, out, trace, overwrite, controls).finish()
 
 
@@ -124,7 +140,7 @@ class Simulation:
         if not self._scheduler.awaits_decision:
             return None
         if self._asked is None:
-            with self._changing():
+            with self._changing(), one_blas_thread():
                 snapshot = self._scheduler.planner.snapshot_to_decide(self._scheduler.cycle)
             self._asked = snapshot, time.perf_counter()
         return self._asked[0]
@@ -150,8 +166,9 @@ class Simulation:
         (snapshot, since_s), planner = self._asked, self._scheduler.planner
         with one_blas_thread():
             decision = planner.as_decision(snapshot, choice)
-        with self._changing():
-            planner.act_on(self._scheduler.cycle, snapshot, decision, time.perf_counter() - since_s)
+            wall_s = time.perf_counter() - since_s
+            with self._changing():
+                planner.act_on(self._scheduler.cycle, snapshot, decision, wall_s)
         self._scheduler.pass_decision()
         self._asked = None
         return decision
@@ -169,14 +186,16 @@ class Simulation:
             self._require_open()
         scheduler, world = self._scheduler, self._scheduler.world
         nodes = [world.hub, *world.ground_nodes()]
-        with one_blas_thread():
-            if self._asked is not None:
-                snapshot = self._asked[0]
-            elif scheduler.cycle == 0 and not scheduler.awaits_decision:
-                snapshot = snapshot_at_start(self.scenario)
-            else:
-                snapshot = scheduler.planner.snapshot(scheduler.cycle)
-            loops = scheduler.loops.statuses(scheduler.cycle)
+        if self._asked is not None:
+            # All has been worked out for the decision.
+            snapshot, loops = self._asked[0], scheduler.loops.statuses(scheduler.cycle)
+        else:
+            with one_blas_thread():
+                if scheduler.cycle == 0 and not scheduler.awaits_decision:
+                    snapshot = snapshot_at_start(self.scenario)
+                else:
+                    snapshot = scheduler.planner.snapshot(scheduler.cycle)
+                loops = scheduler.loops.statuses(scheduler.cycle)
         return Observation(
             time_s=self._now_s,
             positions_m={node.id: node.position_m(self._now_s) for node in nodes},
@@ -224,7 +243,7 @@ class Simulation:
         """Plays to the end, or until the controls say stop, and publishes the records."""
         if self._records is None:
             self._step(self.scenario.duration)
-            with self._changing():
+            with self._changing(), one_blas_thread():
                 self._records = self._run.finish()
             self._ended_by = "has finished"
             self._held.close()
@@ -281,8 +300,7 @@ class Simulation:
     def _changing(self) -> Iterator[None]:
         """A step that fails leaves the mission half changed, so that ends the simulation."""
         try:
-            with one_blas_thread():
-                yield
+            yield
         except BaseException as error:
             self._ended_by = f"was ended by {type(error).__name__}"
             with self._held:

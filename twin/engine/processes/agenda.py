@@ -9,18 +9,22 @@ from twin.engine.world.clock import NEVER, Clock
 
 
 class Entry(NamedTuple):
-    """Entries sort by time, then by the event's place in the file."""
+    """One step of a scripted event. Entries sort by time, then by place in the script."""
 
     time_s: float
+    """When it is due."""
     event: int
+    """The event's place in the script, from 0."""
     serial: int
+    """Keeps entries that are otherwise equal in the order in which they were added."""
     step: str
     """``due`` for the event itself, or a later part of it: ``land`` or ``ramp``."""
     details: State
+    """What that step needs, such as the keys of the sensor that lands."""
 
 
 class Agenda:
-    """A queue of plain entries."""
+    """The script's coming steps, earliest first, in a form that a checkpoint can hold."""
 
     def __init__(self, clock: Clock) -> None:
         self._clock = clock
@@ -28,11 +32,13 @@ class Agenda:
         self._serial = 0
 
     def add(self, time_s: float, event: int, step: str, details: State) -> Entry:
+        """Schedules a step of the event at this place in the script, and returns its entry."""
         self._serial += 1
         heapq.heappush(self._entries, entry := Entry(time_s, event, self._serial, step, details))
         return entry
 
     def cancel(self, entry: Entry) -> None:
+        """Takes back an entry that is still to come."""
         self._entries.remove(entry)
         heapq.heapify(self._entries)
 
@@ -40,14 +46,18 @@ class Agenda:
         return iter(self._entries)
 
     def next_cycle(self) -> int:
+        """The boundary at which the first entry is due; NEVER if there is none."""
         return self._clock.cycle_at(self._entries[0].time_s) if self._entries else NEVER
 
     def pop(self) -> Entry:
+        """Removes and returns the first entry."""
         return heapq.heappop(self._entries)
 
     def state(self) -> State:
+        """What a checkpoint must hold, as plain values."""
         return {"entries": self._entries, "serial": self._serial}
 
     def restore(self, state: State) -> None:
+        """Goes on from what `state` gave."""
         self._entries = [Entry(*entry) for entry in state["entries"]]
         self._serial = state["serial"]

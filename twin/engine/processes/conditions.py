@@ -14,7 +14,7 @@ _LEAST_CYCLES_BETWEEN_LOOKS = 10
 
 
 class Conditions:
-    """Each outage of each node meets an event's condition once at most."""
+    """Evaluates the `when` of events. Each outage of a node meets a condition once at most."""
 
     def __init__(self, world: World, loops: Loops) -> None:
         self._world, self._loops = world, loops
@@ -56,7 +56,9 @@ class Conditions:
                 yield name, since, since + self._world.clock.cycle_at(condition.lasting)
 
     def state(self) -> State:
+        """What a checkpoint must hold, as plain values."""
         return {"met_since": [[*key, since] for key, since in self._met_since.items()]}
 
     def restore(self, state: State) -> None:
+        """Goes on from what `state` gave."""
         self._met_since = {(index, name): since for index, name, since in state["met_since"]}

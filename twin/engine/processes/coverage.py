@@ -20,10 +20,10 @@ _JUST_AFTER_S = 1e-7
 
 
 class Coverage:
-    """Range crossings, and what hazards do to sensors.
+    """Keeps the effective sensor sets of equation (5), ‖q_s − q_k‖ ≤ r_s, as nodes move.
 
-    It tests every cycle boundary in a window ahead, so crossings are exact for any path, but only
-    for the pairs that are near enough to an edge to reach it within the window.
+    It also applies what hazards do to sensors. It tests every cycle boundary in a window ahead, so
+    crossings are exact for any path, but only for the pairs that can reach an edge within it.
     """
 
     def __init__(self, world: World) -> None:
@@ -36,7 +36,15 @@ class Coverage:
         self._due: list[int] = []
 
     def in_range(self, sensor_ids: Sequence[str], actuator_ids: Sequence[str]) -> Bools:
-        """S by K: the pairs that may form a loop."""
+        """Equation (5), less the pairs that `range_hold` keeps out.
+
+        Args:
+            sensor_ids: All S working sensors.
+            actuator_ids: All K actuators.
+
+        Returns:
+            S × K flags: whether the sensor and the actuator may form a loop.
+        """
         rows = {sensor: row for row, sensor in enumerate(sensor_ids)}
         columns = {actuator: column for column, actuator in enumerate(actuator_ids)}
         in_range = np.zeros((len(rows), len(columns)), dtype=bool)
@@ -45,17 +53,21 @@ class Coverage:
         return in_range
 
     def ranges_m(self, sensors: Sequence[Node[Sensor]], cycle: int) -> Floats:
-        """Each sensor's range in force."""
+        """Each sensor's range r_s in metres at a cycle, as shortened by the hazards over it."""
+        if all(shape.hazard.range_factor >= 1 for shape in self._world.hazards.values()):
+            return np.array([sensor.spec.range for sensor in sensors], float)
         times_s = self._times_s(cycle, 1)
         return self._ranges_m(sensors, positions_over(sensors, times_s), times_s)[:, 0]
 
     def next_cycle(self, earliest: int) -> int:
+        """The next boundary at which a pair or a hazard changes, or the window ahead ends."""
         if self._revision != self._world.revision:
             return earliest
         due = self._due[bisect_left(self._due, earliest) :]
         return min([due[0] if due else earliest, *self._held_until.values()])
 
     def act(self, cycle: int) -> None:
+        """Brings hazards and pairs up to a boundary. A crossing calls for a decision."""
         times_s = self._times_s(cycle, 1)
         self._note_hazards(cycle, times_s)
         self._destroy_sensors(cycle, times_s)
@@ -152,6 +164,7 @@ class Coverage:
         return [cycle + 1 + offset for offset in np.flatnonzero(changes).tolist()]
 
     def state(self) -> State:
+        """What a checkpoint must hold, as plain values."""
         return {
             "inside": sorted(self._inside),
             "held_until": [[*pair, until] for pair, until in self._held_until.items()],
@@ -160,6 +173,7 @@ class Coverage:
         }
 
     def restore(self, state: State) -> None:
+        """Goes on from what `state` gave."""
         self._inside = {(sensor, actuator) for sensor, actuator in state["inside"]}
         self._held_until = {(s, k): until for s, k, until in state["held_until"]}
         self._known = set(state["known"])

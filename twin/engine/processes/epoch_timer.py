@@ -10,7 +10,9 @@ class EpochTimer:
         self._world = world
 
     def next_cycle(self, earliest: int) -> int:
+        """The first boundary, from ``earliest`` on, at which the fading is drawn anew."""
         return self._world.clock.next_epoch(earliest)
 
     def act(self, cycle: int) -> None:
+        """Calls for a decision at this boundary."""
         self._world.triggers.add(EPOCH)

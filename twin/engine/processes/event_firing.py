@@ -19,7 +19,9 @@ class EventFiring:
     """An event as it fires. One that repeats has a firing each time."""
 
     world: World
+    """What it acts on."""
     event: Event
+    """Its entry in the script."""
     index: int
     """Its place in the script, from 0."""
     label: str
@@ -29,11 +31,14 @@ class EventFiring:
     time_s: float
     """The scripted time, from which movement counts; all else takes effect at ``cycle``."""
     cycle: int
+    """The first boundary at or after ``time_s``."""
     subject: str = ""
     """The node that met the event's condition."""
     note: str = ""
+    """The event's note, until a row of the log has taken it."""
 
     def draws(self, purpose: str, *keys: str) -> np.random.Generator:
+        """A random stream that belongs to this firing, this purpose and these keys alone."""
         return stream(self.world.scenario.seed, purpose, self.label, self.count, *keys)
 
     def log(self, kind: str, node_id: str, detail: str, **facts: Any) -> None:

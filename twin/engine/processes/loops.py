@@ -51,7 +51,7 @@ class Loops:
                 self.runners[name] = LoopRunner(self._world, node.spec, self._cycle, traced)
 
     def advance_to(self, cycle: int) -> None:
-        """Steps every loop to a boundary. How the work is split never changes a result."""
+        """Steps every plant, equation (1), to a boundary. Threads change no result."""
         if (cycles := cycle - self._cycle) == 0:
             return
         runners = list(self.runners.values())
@@ -85,6 +85,8 @@ class Loops:
         for runner in self.runners.values():
             self._collect(runner)
         world = self._world
+        if not world.happenings:
+            return
         # Later ones wait: the loops may yet have something earlier to report.
         ready = [row for row in world.happenings if row.cycle <= self._cycle]
         world.happenings = [row for row in world.happenings if row.cycle > self._cycle]
@@ -107,9 +109,11 @@ class Loops:
         self.record()
 
     def close(self) -> None:
+        """Ends the threads that step the loops."""
         self._pool.shutdown()
 
     def state(self) -> State:
+        """What a checkpoint must hold, as plain values."""
         return {
             "cycle": self._cycle,
             "runners": [runner.state() for runner in self.runners.values()],
@@ -117,6 +121,7 @@ class Loops:
         }
 
     def restore(self, state: State) -> None:
+        """Goes on from what `state` gave."""
         self._cycle = state["cycle"]
         self._departed = {name: LoopTotals(**sums) for name, sums in state.get("departed", ())}
         self.runners = {}

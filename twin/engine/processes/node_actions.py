@@ -27,14 +27,15 @@ class Actions:
         self,
         world: World,
         loops: Loops,
-        wear: SensorFailures,
+        failures: SensorFailures,
         agenda: Agenda,
         parameters: Parameters,
     ) -> None:
-        self._world, self._loops, self._wear, self._agenda = world, loops, wear, agenda
+        self._world, self._loops, self._failures, self._agenda = world, loops, failures, agenda
         self._parameters = parameters
 
     def move(self, move: Move, now: EventFiring) -> None:
+        """Replaces the nodes' movement, from where each is at the scripted time."""
         movement = {key: getattr(move, key) for key in MOVEMENTS}
         how = next((f"starts its {key.replace('_', ' ')}" for key in movement if movement[key]), "")
         if move.to is not None and move.speed is not None:
@@ -49,6 +50,7 @@ class Actions:
             now.log("move", node.id, how)
 
     def halt(self, group: Group, now: EventFiring) -> None:
+        """Stops the nodes where they are at the scripted time."""
         for node in self._movers(group, now):
             here = node.position_m(now.time_s)
             keys = dict.fromkeys(MOVEMENTS) | {"position": here}
@@ -66,6 +68,7 @@ class Actions:
         return now.pick(group, [*hub, *world.ground_nodes()])
 
     def drop_sensor(self, drop: Drop, now: EventFiring) -> None:
+        """Releases sensors, which land around the aim point after their descent."""
         target = self._world.find(drop.near or now.subject)
         aim = drop.position or (None if target is None else target.position_m(now.time_s))
         if aim is None:
@@ -82,13 +85,15 @@ class Actions:
                 self.land(sensor, now)
 
     def land(self, keys: State, now: EventFiring) -> None:
+        """Adds a dropped sensor, given by its scenario keys, to the mission."""
         spec = Sensor.model_validate(keys)
         if self._has_room_for(spec.id, now):
             node = self._world.sensors[spec.id] = self._world.new_node(spec.id, spec, now.time_s)
-            self._wear.renew(node, now.cycle)
+            self._failures.renew(node, now.cycle)
             self._arrived("drop_sensor", node, "lands", now)
 
     def add_actuator(self, spec: Actuator, now: EventFiring) -> None:
+        """Adds a loop, whose plant starts from rest."""
         if now.event.repeats:
             spec = spec.model_copy(update={"id": f"{spec.id}-{now.count + 1}"})
         if self._has_room_for(spec.id, now):
@@ -111,6 +116,7 @@ class Actions:
         now.log(kind, node.id, f"{verb} at {_place(node.position_m(now.time_s))}")
 
     def fail(self, group: Group, now: EventFiring) -> None:
+        """Puts sensors out of action until they are restored."""
         # One that awaits repair now fails for good, but a random pick is among those that work.
         named = group.ids is not None and group.count is None
         down_too = ("", "random_failure") if named else ("",)
@@ -121,12 +127,14 @@ class Actions:
             now.log("fail", sensor.id, "fails")
 
     def restore(self, group: Group, now: EventFiring) -> None:
+        """Returns sensors that are down to work, with full batteries."""
         for sensor in now.pick(group, (s for s in self._world.sensors.values() if s.down)):
             self._world.bring_back(sensor)
-            self._wear.overhaul(sensor, now.cycle)
+            self._failures.overhaul(sensor, now.cycle)
             now.log("restore", sensor.id, "works again")
 
     def remove(self, group: Group, now: EventFiring) -> None:
+        """Takes sensors and actuators out of the mission."""
         world = self._world
         for node in now.pick(group, world.ground_nodes()):
             world.sensors.pop(node.id, None)
@@ -135,6 +143,7 @@ class Actions:
             now.log("remove", node.id, "leaves the mission")
 
     def disturb(self, disturb: Disturb, now: EventFiring) -> None:
+        """Adds a kick to the state x of each plant, unknown to the loop's estimator."""
         group = disturb.group or Group(ids=(disturb.id or now.subject,))
         for node in now.pick(group, self._world.actuators.values()):
             runner = self._loops.runners[node.id]

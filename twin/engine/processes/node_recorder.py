@@ -13,18 +13,20 @@ class NodeRecorder:
     """Writes the nodes and hazards tables."""
 
     def __init__(
-        self, world: World, coverage: Coverage, wear: SensorFailures, recorder: Recorder
+        self, world: World, coverage: Coverage, failures: SensorFailures, recorder: Recorder
     ) -> None:
-        self._world, self._coverage, self._wear, self._recorder = world, coverage, wear, recorder
+        self._world, self._coverage = world, coverage
+        self._failures, self._recorder = failures, recorder
         self._drawn: dict[str, list[str]] = {}
 
     def record(self, snapshot: Snapshot, cycle: int) -> None:
+        """Adds a row for each working node, and one for each hazard that has changed."""
         world, time_s = self._world, snapshot.time_s
         hub, sensors = world.hub, world.live_sensors()
         rows = [NodeRow(time_s, hub.id, "hub", *hub.position_m(time_s))]
         gains, ranges_m = snapshot.uplink_gain.tolist(), self._coverage.ranges_m(sensors, cycle)
         for node, gain, range_m in zip(sensors, gains, ranges_m.tolist(), strict=True):
-            place_m, charge_j = node.position_m(time_s), self._wear.charge_j(node, cycle)
+            place_m, charge_j = node.position_m(time_s), self._failures.charge_j(node, cycle)
             rows.append(NodeRow(time_s, node.id, "sensor", *place_m, gain, range_m, charge_j))
         gains = snapshot.downlink_gain.tolist()
         for robot, gain in zip(world.actuators.values(), gains, strict=True):
@@ -39,7 +41,9 @@ class NodeRecorder:
                 self._recorder.add("hazards", [row])
 
     def state(self) -> State:
+        """What a checkpoint must hold, as plain values."""
         return {"drawn": self._drawn}
 
     def restore(self, state: State) -> None:
+        """Goes on from what `state` gave."""
         self._drawn = state["drawn"]

@@ -47,13 +47,13 @@ class _Key(NamedTuple):
 
 
 class Parameters:
-    """A change acts on things as they now stand, and never on their past.
+    """Changes keys in mid-mission: things as they now stand, and never their past.
 
-    One that leaves a value as it was is no event, and calls for no decision.
+    A change that leaves a value as it was is no event, and calls for no decision.
     """
 
-    def __init__(self, world: World, wear: SensorFailures, agenda: Agenda) -> None:
-        self._world, self._wear, self._agenda = world, wear, agenda
+    def __init__(self, world: World, failures: SensorFailures, agenda: Agenda) -> None:
+        self._world, self._failures, self._agenda = world, failures, agenda
         # The next step of each ramp under way, by the owner of its key.
         self._next_steps: dict[tuple[str, str], list[Entry]] = defaultdict(list)
 
@@ -65,6 +65,7 @@ class Parameters:
                 self._next_steps[_Key.ramped_by(step).owner].append(step)
 
     def set(self, values: Mapping[str, Any], now: EventFiring) -> None:
+        """Gives dotted keys new values, and ends any ramp of those keys."""
         for dotted, value in values.items():
             for key in self._keys(dotted):
                 self._end_ramps(key)
@@ -72,6 +73,7 @@ class Parameters:
                     self._log_set(key, now)
 
     def ramp(self, ramp: Ramp, now: EventFiring) -> None:
+        """Starts to take a number from its present value to another, in equal steps."""
         for key in self._keys(ramp.key):
             start = value_at(self._as_it_stands(key, now.time_s), key.path)
             if isinstance(start, bool) or not isinstance(start, int | float):
@@ -86,6 +88,7 @@ class Parameters:
             self._schedule(ramp, now, {"key": key, "from": start, "start_s": now.time_s, "step": 0})
 
     def continue_ramp(self, step: Entry, now: EventFiring) -> None:
+        """Takes one step of a ramp, and schedules the next."""
         ramp, key, progress = now.event.ramp, _Key.ramped_by(step), step.details
         assert ramp is not None
         self._next_steps[key.owner].remove(step)
@@ -187,7 +190,7 @@ class Parameters:
         else:
             node.spec = after
             if key.path[0] == "reliability":
-                self._wear.renew(node, now.cycle)
+                self._failures.renew(node, now.cycle)
         world.changed(PARAMETER)
         return True
 

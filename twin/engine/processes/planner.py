@@ -39,19 +39,22 @@ class _Order(NamedTuple):
 
 
 class Planner:
-    """Takes at most one decision at a boundary, however many reasons there are."""
+    """Has (P1) solved whenever something calls for it, and puts the answer in force.
+
+    It takes at most one decision at a boundary, however many reasons there are.
+    """
 
     def __init__(
         self,
         world: World,
         coverage: Coverage,
-        wear: SensorFailures,
+        failures: SensorFailures,
         loops: Loops,
         out: Recorder,
     ) -> None:
         self._world, self._coverage, self._links = world, coverage, LinkGains(world)
-        self._wear, self._loops, self._recorder = wear, loops, out
-        self._nodes = NodeRecorder(world, coverage, wear, out)
+        self._failures, self._loops, self._recorder = failures, loops, out
+        self._nodes = NodeRecorder(world, coverage, failures, out)
         self._settings = world.orchestrator
         self._orchestrator = Orchestrator(self._settings, world.scenario.seed)
         # The first is in force; the rest wait out the latency.
@@ -60,11 +63,13 @@ class Planner:
         """How many decisions the caller has taken in the policy's place."""
 
     def next_cycle(self, earliest: int) -> int:
+        """At once if a decision is called for; otherwise when a delayed plan takes effect."""
         if self._world.triggers:
             return earliest
         return self._orders[1].cycle if len(self._orders) > 1 else NEVER
 
     def act(self, cycle: int) -> None:
+        """Has the policy decide if that is called for, and puts in force the plan that is due."""
         self._loops.advance_to(cycle)
         before = self._orders[0].plan
         if self._world.triggers:
@@ -77,7 +82,7 @@ class Planner:
     def snapshot_to_decide(self, cycle: int) -> Snapshot:
         """Brings the loops and the policy's settings up to a decision, and takes its snapshot."""
         self._loops.advance_to(cycle)
-        if self._world.orchestrator != self._settings:
+        if self._world.orchestrator is not self._settings:
             self._settings = self._world.orchestrator
             self._orchestrator.reconfigure(self._settings)
         return self.snapshot(cycle)
@@ -102,7 +107,7 @@ class Planner:
             old, new = (p.get(name, AWAITING_PLAN).sensor for p in (before, plan))
             hands_over = old and new and old != new
             runner.adopt(delivers[name], self._settings.handover if hands_over else 0)
-        self._wear.set_transmitting({share.sensor for share in delivers.values()}, cycle)
+        self._failures.set_transmitting({share.sensor for share in delivers.values()}, cycle)
 
     def _trigger(self) -> str:
         return min(self._world.triggers, key=TRIGGERS.index, default="")
@@ -168,9 +173,11 @@ class Planner:
         self._recorder.add("decisions", [row])
 
     def copy_policy_of(self, other: "Planner") -> None:
+        """Completes a fork with what the other's policy remembers outside its checkpoint."""
         self._orchestrator.copy_policy_of(other._orchestrator)
 
     def state(self) -> State:
+        """What a checkpoint must hold, as plain values."""
         return {
             "orders": self._orders,
             "own_decisions": self.own_decisions,
@@ -179,6 +186,7 @@ class Planner:
         }
 
     def restore(self, state: State) -> None:
+        """Goes on from what `state` gave."""
         self._orders = [
             _Order(
                 cycle,

@@ -20,7 +20,7 @@ from twin.scenario.schema.events import Event
 class Script:
     """Events happen in order of time, and at one time in the order of the file."""
 
-    def __init__(self, world: World, loops: Loops, wear: SensorFailures) -> None:
+    def __init__(self, world: World, loops: Loops, failures: SensorFailures) -> None:
         self._world, self._loops = world, loops
         self._events: list[Event] = []
         self._conditional: list[int] = []
@@ -28,8 +28,8 @@ class Script:
         self._kinds_seen: Counter[str] = Counter()
         self._agenda = Agenda(world.clock)
         self._conditions = Conditions(world, loops)
-        self._parameters = Parameters(world, wear, self._agenda)
-        self._actions = Actions(world, loops, wear, self._agenda, self._parameters)
+        self._parameters = Parameters(world, failures, self._agenda)
+        self._actions = Actions(world, loops, failures, self._agenda, self._parameters)
         # By event: how often it was due, and how often chance then let it happen.
         self._times_due: list[int] = []
         self._times_done: list[int] = []
@@ -77,12 +77,18 @@ class Script:
         return [index for index in self._conditional if not self._is_spent(index)]
 
     def next_cycle(self, earliest: int) -> int:
+        """The next boundary at which an event is due or a condition must be looked at."""
         looks = (
             self._conditions.next_cycle(i, self._events[i], earliest) for i in self._watching()
         )
         return min([self._agenda.next_cycle(), *looks])
 
     def act(self, cycle: int) -> None:
+        """Carries out all that is due at a boundary.
+
+        Raises:
+            InputError: An event cannot be carried out, or events have happened too often.
+        """
         for index in self._watching():
             for subject in self._conditions.newly_met(index, self._events[index], cycle):
                 self._agenda.add(self._world.clock.time_s(cycle), index, "due", {"for": subject})
@@ -125,6 +131,7 @@ class Script:
             now.log("note", now.subject, now.note)
 
     def state(self) -> State:
+        """What a checkpoint must hold, as plain values."""
         return {
             "agenda": self._agenda.state(),
             "conditions": self._conditions.state(),

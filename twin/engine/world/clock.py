@@ -17,16 +17,21 @@ class Clock:
     """Converts between seconds, cycles and channel epochs."""
 
     cycle_ns: int
+    """The length of a cycle, in nanoseconds."""
     epoch_ns: int
+    """How long a draw of the fading lasts, in nanoseconds."""
     duration_s: float
+    """The length of the mission, in seconds."""
 
     @classmethod
     def of(cls, scenario: Scenario) -> "Clock":
+        """The clock of a scenario, whose cycle is the paper's t_u + t_c + t_d."""
         cycle_ns = _nanoseconds(scenario.cycle.length_s)
         return cls(cycle_ns, max(_nanoseconds(scenario.channel.epoch), 1), scenario.duration)
 
     @property
     def cycle_s(self) -> float:
+        """The length of a cycle in seconds."""
         return self.cycle_ns / 1e9
 
     @property
@@ -41,10 +46,11 @@ class Clock:
         return -(-_nanoseconds(time_s) // self.cycle_ns)
 
     def time_s(self, cycle: int) -> float:
+        """The time of a cycle boundary, in seconds from the start."""
         return cycle * self.cycle_ns / 1e9
 
     def epoch(self, cycle: int) -> int:
-        """The epoch in force during a cycle."""
+        """The number of the epoch, and so of the draw of the fading, in force during a cycle."""
         return cycle * self.cycle_ns // self.epoch_ns
 
     def next_epoch(self, earliest: int) -> int:

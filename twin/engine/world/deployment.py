@@ -40,13 +40,17 @@ class EventRecord(NamedTuple):
 
     @classmethod
     def restored(cls, fields: Sequence[Any]) -> "EventRecord":
+        """The record from its stored fields, of which older checkpoints have fewer."""
         event = cls(*fields)
         is_whole = len(fields) == len(cls._fields)
         return event if is_whole else event._replace(**event_facts(event.kind, event.detail))
 
 
 class World:
-    """Plain state. It schedules nothing, so it can be stored and restored at any boundary."""
+    """The nodes, hazards and settings of a mission, as they now stand.
+
+    It schedules nothing, so it can be stored and restored at any boundary.
+    """
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
@@ -61,11 +65,14 @@ class World:
         self.sensors = {spec.id: self.new_node(spec.id, spec, 0.0) for spec in scenario.sensors}
         self.actuators = {spec.id: self.new_node(spec.id, spec, 0.0) for spec in scenario.actuators}
         self.triggers = {START}
+        """The reasons for a decision that have arisen since the last one."""
         self.happenings: list[EventRecord] = []
+        """Rows of the events table that wait until the loops have reached their cycle."""
         # Rises whenever what was worked out from the nodes' keys may be out of date.
         self.revision = 0
 
     def new_node(self, node_id: str, spec: Spec, time_s: float) -> Node[Spec]:
+        """A node whose movement starts at ``time_s``. It is not yet added to the world."""
         node = Node(node_id, spec)
         self._plot(node, time_s)
         return node
@@ -106,28 +113,33 @@ class World:
             self.triggers.add(trigger)
 
     def find(self, node_id: str) -> Node[Any] | None:
+        """The hub, sensor or actuator of this id; None if it is not in the mission now."""
         if node_id == HUB_ID:
             return self.hub
         return self.sensors.get(node_id) or self.actuators.get(node_id)
 
     def ground_nodes(self) -> list[Node[Any]]:
-        """All but the hub."""
+        """The sensors, working or not, and then the actuators."""
         return [*self.sensors.values(), *self.actuators.values()]
 
     def live_sensors(self) -> list[Node[Sensor]]:
+        """The sensors that work, in the order of a snapshot's."""
         return [sensor for sensor in self.sensors.values() if not sensor.down]
 
     def take_down(self, sensor: Node[Sensor], cause: str, cycle: int) -> None:
+        """Puts a sensor out of action. ``cause`` is the kind of event that did so."""
         if not sensor.down:
             sensor.down_since = cycle
             self.changed(TOPOLOGY)
         sensor.down = cause
 
     def bring_back(self, sensor: Node[Sensor]) -> None:
+        """Returns a sensor to work, which calls for a decision."""
         sensor.down = ""
         self.changed(TOPOLOGY)
 
     def state(self) -> State:
+        """Everything that the scenario does not fix, as plain values."""
         return {
             **{name: self._changed_keys(name) for name in SETTINGS},
             "hazards": [shape.state() for shape in self.hazards.values()],
@@ -146,6 +158,7 @@ class World:
         return dict(now.model_dump(mode="json", include=changed))
 
     def restore(self, state: State) -> None:
+        """Goes on from what `state` gave."""
         for name in SETTINGS:
             scripted = getattr(self.scenario, name)
             setattr(self, name, scripted.model_validate(dict(scripted) | state[name]))
@@ -167,12 +180,12 @@ class World:
 
 
 def positions_at(nodes: Sequence[Node[Any]], time_s: float) -> Floats:
-    """N by 2."""
+    """Where N nodes are at one time: N rows of metres east and north."""
     return np.array([node.position_m(time_s) for node in nodes], dtype=float).reshape(-1, 2)
 
 
 def positions_over(nodes: Sequence[Node[Any]], times_s: Floats) -> Floats:
-    """N by T by 2."""
+    """Where N nodes are at each of T times: metres east and north, in an array N × T × 2."""
     positions_m = np.repeat(positions_at(nodes, times_s[0])[:, None], len(times_s), axis=1)
     for index, node in enumerate(nodes if len(times_s) > 1 else ()):
         if node.moves_after(times_s[0]):

@@ -15,45 +15,58 @@ Spec = TypeVar("Spec", Hub, Sensor, Actuator)
 
 @dataclass
 class Node(Generic[Spec]):
-    """Its keys as they now stand, and what has happened to it."""
+    """The hub, a sensor or an actuator: its keys as they now stand, and what has befallen it."""
 
     id: str
+    """Its name, unique among all nodes."""
     spec: Spec
+    """Its scenario keys, with any changes that events have made."""
     moving_since_s: float = 0.0
+    """The time from which ``path`` counts."""
     path: Path | None = field(default=None, repr=False)
+    """Its position over time; None if it stands at ``spec.position``."""
     set_off_s: float | None = None
     """When it set off, if its pace has changed since: at ``moving_since_s``, after ``progress``."""
     progress: float = 0.0
+    """How far along its legs it had come when its pace last changed."""
 
     down: str = ""
     """The kind of event that put a sensor out of action; empty while it works."""
     down_since: int = 0
+    """The cycle at which it went down."""
 
     spent_j: float = 0.0
     """Battery energy used by the cycle ``spent_at``, since when it has drawn ``draw_w``."""
     spent_at: int = 0
+    """The cycle up to which ``spent_j`` is counted."""
     draw_w: float = 0.0
+    """The power that it now takes from its battery."""
     flat_at: int = NEVER
+    """The cycle at which its battery will be empty at that power."""
 
     wear_draws: int = 0
     """Random failures and repairs alternate: odd while the next is a failure."""
     wear_at: int = NEVER
+    """The cycle of its next random failure or repair."""
 
     def moves_after(self, time_s: float) -> bool:
+        """Whether the node may still move after this time."""
         return self.path is not None and time_s - self.moving_since_s < self.path.rests_after_s
 
     def positions_m(self, times_s: Floats) -> Floats:
-        """T by 2."""
+        """Where the node is at each of T times: T rows of metres east and north."""
         if self.path is None:
             return np.broadcast_to(self.spec.position, (len(times_s), 2))
         return self.path.at(times_s - self.moving_since_s)
 
     def position_m(self, time_s: float) -> tuple[float, float]:
+        """Where the node is at a time, in metres east and north: the paper's q_s or q_k."""
         if self.path is None:
             return self.spec.position
         x_m, y_m = self.positions_m(np.array([time_s]))[0].tolist()
         return x_m, y_m
 
     def state(self) -> State:
+        """Its fields as plain values. The path is left out, since it follows from the others."""
         plain = {f.name: getattr(self, f.name) for f in fields(self) if f.name != "path"}
         return plain | {"spec": self.spec.model_dump(mode="json", exclude_none=True)}
