@@ -116,6 +116,17 @@ def test_other_files_are_not_put_at_risk(tmp_path):
     assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
 
 
+@pytest.mark.parametrize("name", ["parts", "fitted"])
+def test_nothing_is_written_through_a_link(tmp_path, name):
+    out, elsewhere = tmp_path / "out", tmp_path / "elsewhere"
+    for made in (out, elsewhere):
+        made.mkdir()
+    (out / name).symlink_to(elsewhere)
+    with pytest.raises(InputError, match="link"):
+        paper(out, quick=True, overwrite=True)
+    assert not any(elsewhere.iterdir())
+
+
 def test_a_smoke_run_does_not_replace_a_full_one_unless_told_to(tmp_path):
     claim_folder(tmp_path, quick=False, overwrite=False)
     claim_folder(tmp_path, quick=False, overwrite=False)

@@ -32,13 +32,13 @@ def paper(
     from twin.report.paper.page import verdicts
     from twin.report.paper.write import write_paper
     from twin.studies.paper.claims import judge
-    from twin.studies.paper.run import PARTS, claim_folder, reproduce
+    from twin.studies.paper.run import FITTED_FOLDER, PARTS, claim_folder, reproduce
     from twin.studies.paper.setup import QUICK, Setup
 
     setup = QUICK if quick else Setup()
     if all_actors:
         setup = replace(setup, actors_mhz=setup.bandwidths_mhz)
-    with claimed(out, PARTS):
+    with claimed(out, PARTS, FITTED_FOLDER):
         claim_folder(out, quick, overwrite)
         results = reproduce(setup, out, progress_bar)
         claims = judge(results)

@@ -8,15 +8,13 @@ import numpy as np
 import pandas as pd
 
 from twin.studies.paper.claims import CONVERGED, MARKED, NEAR, judge
-from twin.studies.paper.run import Results
+from twin.studies.paper.run import FITTED_FOLDER, Results
 from twin.studies.paper.schemes import FASTER_CPU_GHZ, LOAC, LOAC_WIDE, OPTIMUM, SCHEMES
 from twin.studies.paper.setup import QUICK
 from twin.studies.paper.statistics import ALIKE, FEW, Median, costs
 from twin.studies.paper.sweep import Sweep
 from twin.studies.paper.verdicts import VERDICTS, Claim
 from twin.studies.paper.wording import signed, with_interval
-
-FITTED_FOLDER = "fitted"
 
 _SMOKE_RUN = (
     "**This is a smoke run (`--quick`): too few draws and epochs for any verdict to count.**\n\n"

@@ -10,10 +10,10 @@ from twin.records.files import atomic
 from twin.records.spreadsheet import write_csv
 from twin.report.canvas import save_figure
 from twin.report.paper import figures
-from twin.report.paper.page import FITTED_FOLDER, page
+from twin.report.paper.page import page
 from twin.report.style import INK, MARKERS, colour
 from twin.studies.paper.claims import judge
-from twin.studies.paper.run import Results
+from twin.studies.paper.run import FITTED_FOLDER, Results
 from twin.studies.paper.schemes import (
     AWARE_SCHEMES,
     FASTER_CPU_GHZ,

@@ -15,7 +15,7 @@ from twin.studies.paper import fixed, schemes
 from twin.studies.paper.setup import FITTED, Setup
 from twin.version import FORMAT, __version__
 
-MARKER, PARTS = "paper.json", "parts"
+MARKER, PARTS, FITTED_FOLDER = "paper.json", "parts", "fitted"
 
 Progress = Callable[[str, float], AbstractContextManager[Callable[[float], None]]]
 
