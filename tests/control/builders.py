@@ -44,7 +44,8 @@ def paper(entropy=40, states=100, **keys):
 
 
 def random_plant(seed, states, inputs, radius=1.2):
-    rng = np.random.default_rng(seed)
+    """An example that no shift of seeds changes: reference solvers fail on some such plants."""
+    rng = np.random.Generator(np.random.PCG64(seed))
     A, root = rng.normal(size=(2, states, states))
     A *= radius / np.abs(np.linalg.eigvals(A)).max()
     return plant(A=A, B=rng.normal(size=(states, inputs)), W=root @ root.T / states)

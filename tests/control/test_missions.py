@@ -27,9 +27,12 @@ def test_a_plant_from_a_file_runs_with_the_keys_beside_it(tmp_path):
 def test_planning_on_the_bound_loses_loops_that_planning_for_the_coder_holds():
     starved = {"link__coder": "scalar", "hub__bandwidth": "0.5 MHz"}
     bound, auto = (run(**starved, orchestrator__objective=name) for name in ("bound", "auto"))
-    assert bound.summary["incidents"] > 50
-    # The one incident is that of the loop that is shed.
-    assert auto.summary["incidents"] == 1
+    # After each stop a loop waits a second, so one that is not held stops about once a second.
+    assert bound.summary["incidents"] > 10
+    # The loop that is shed stops once, while it gets no commands.
+    stops = auto.loops[auto.loops["incident"]]
+    assert (stops["sensor"] == "").sum() == 1
+    assert len(stops) <= 3
 
 
 @pytest.mark.slow

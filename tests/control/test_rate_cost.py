@@ -143,10 +143,16 @@ def test_the_curve_does_not_depend_on_the_units_of_the_states():
 
 @pytest.mark.slow
 def test_one_noise_driving_many_unstable_modes():
-    rng = np.random.default_rng(3)
-    A, push = np.triu(rng.integers(-2, 3, (4, 4))), rng.normal(size=(4, 1))
-    degenerate = plant(A=A, B=rng.normal(size=(4, 4)), W=push @ push.T)
+    A = [[2, -2, -2, -1], [0, 2, 2, 0], [0, 0, -1, 0], [0, 0, 0, -2]]
+    B = [
+        [-0.3, -0.7, -1.1, -0.4],
+        [0.5, -0.2, 1.0, -0.2],
+        [0.0, 1.5, 0.5, -0.5],
+        [-0.2, 0.5, 1.9, -0.3],
+    ]
+    push = [-0.87, 3.32, 0.23, -0.35]
+    degenerate = plant(A=A, B=B, W=np.outer(push, push))
     assert not any("extrapolation" in sentence for sentence in degenerate.warnings())
     bits = degenerate.stabilising_bits + 0.5
-    realized = steady(degenerate, bits, 40_000).realized_cost
+    realized = steady(degenerate, bits, 200_000).realized_cost
     assert realized == pytest.approx(degenerate.achievable_cost(bits), rel=0.03)
