@@ -54,7 +54,7 @@ def draw_runs(axes: Axes, runs: pd.DataFrame) -> None:
     axes.set_xscale("log")
     axes.xaxis.set_major_formatter("{x:g}")
     axes.set_yticks(range(len(labels)), labels)
-    axes.set(xlim=(10, 2000), ylim=(len(labels) - 0.5, -0.5))
+    axes.set(xlim=(10, 4000), ylim=(len(labels) - 0.5, -0.5))
     style_axes(axes, "mission cost (a dot for each seed)", "", "The mission at 0.5 MHz")
 
 
