@@ -9,14 +9,12 @@ import pandas as pd
 
 from twin.studies.paper.claim_wording import signed, with_interval
 from twin.studies.paper.claims import CONVERGED, MARKED, NEAR, judge
-from twin.studies.paper.experiments import Results
+from twin.studies.paper.experiments import FITTED_FOLDER, Results
 from twin.studies.paper.schemes import FASTER_CPU_GHZ, LOAC, LOAC_WIDE, OPTIMUM, SCHEMES
 from twin.studies.paper.setup import QUICK
 from twin.studies.paper.statistics import ALIKE, FEW, Median, costs
 from twin.studies.paper.sweep import Sweep
 from twin.studies.paper.verdicts import VERDICTS, Claim
-
-FITTED_FOLDER = "fitted"
 
 _SMOKE_RUN = (
     "**This is a smoke run (`--quick`): too few draws and epochs for any verdict to count.**\n\n"

@@ -16,7 +16,7 @@ from twin.records.parquet import UNREADABLE, read_frame, write_frame
 from twin.studies.paper import fixed, schemes
 from twin.studies.paper.setup import FITTED, Setup
 
-MARKER, PARTS = "paper.json", "parts"
+MARKER, PARTS, FITTED_FOLDER = "paper.json", "parts", "fitted"
 
 Progress = Callable[[str, float], AbstractContextManager[Callable[[float], None]]]
 
