@@ -23,11 +23,12 @@ class LoopTotals:
     charged_cost: float = 0.0
     """The same over all cycles, with each stopped one charged at the safety limit."""
 
-    def add(self, cycles: int, mean_cost: float, is_served: bool, incident: bool) -> None:
-        """Counts more cycles, each charged ``mean_cost``, and any stop that ended them."""
+    def add(
+        self, cycles: int, mean_cost: float, charge: float, is_served: bool, incident: bool
+    ) -> None:
         self.cycles += cycles
         self.incidents += incident
-        self.charged_cost += cycles * mean_cost
+        self.charged_cost += cycles * charge
         if is_served:
             self.served_cycles += cycles
             self.served_cost += cycles * mean_cost

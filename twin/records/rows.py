@@ -41,6 +41,11 @@ class LoopRow(NamedTuple):
     needed_bits: Annotated[float, "The CNER that stability needs."]
     safety_limit: Annotated[float, "The cost in one cycle past which the loop is stopped."]
     incident: Annotated[bool, "Whether the stretch ended in a safety stop."]
+    least_charge: Annotated[
+        float,
+        "The least that the mission cost charges for a cycle: the cost with unlimited bits over "
+        "`link.delay` if that is past the safety limit, and otherwise 0.",
+    ] = 0.0
 
 
 class DecisionRow(NamedTuple):

@@ -29,7 +29,8 @@ class _Tally:
         cycles = row["cycles"] * (length_s / (row["end_s"] - row["start_s"]))
         self.cycles += cycles
         self.incidents += row["incident"]
-        self.charged += cycles * row["safety_limit" if row["state"] == STOPPED else "realized_cost"]
+        cost = row["safety_limit" if row["state"] == STOPPED else "realized_cost"]
+        self.charged += cycles * max(cost, row.get("least_charge") or 0.0)
         if row["state"] == SERVED:
             self.served_cycles += cycles
             self.outage_s = 0.0

@@ -5,7 +5,7 @@ import pytest
 
 from tests.control.builders import TANAKA, THREE_MODES, loop, paper, plant, steady
 from twin.control.link_settings import LinkSettings
-from twin.control.loop.closed_loop import calibration
+from twin.control.loop import calibration
 from twin.control.loop.planning import planning_curve
 from twin.control.rate_cost.stored_curves import remembered
 from twin.scenario.schema.plant_spec import PlantSpec

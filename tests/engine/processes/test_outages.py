@@ -148,3 +148,13 @@ def test_a_loop_that_no_rate_could_keep_under_its_safety_limit_is_warned_of():
     assert twin.check(mission(link={"delay": 8})).warnings == []
     (warning,) = twin.check(mission(link={"delay": 9})).warnings
     assert warning.startswith("a: Even with unlimited bits")
+
+
+def test_restarts_cannot_make_a_delayed_loop_cheaper_than_its_unanswered_noise():
+    doubling = {"A": [[2]], "B": [1], "Q": 1, "R": 0, "W": 1, "continuous": False}
+    sim = twin.Simulation(mission(actuators=[actuator("a", plant=doubling)], link={"delay": 5}))
+    summary = sim.finish().summary
+    assert summary["incidents"] > 0
+    # 1 + 4 + 16 + 64 + 256 + 1024, which is past the safety limit of 1,000.
+    assert summary["mission_cost"] >= 1365 * (1 - 1e-9)
+    assert sim.observe().mission_cost == pytest.approx(summary["mission_cost"])

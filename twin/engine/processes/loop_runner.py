@@ -6,6 +6,7 @@ from dataclasses import asdict, dataclass, replace
 from twin.control.link_settings import LinkSettings
 from twin.control.loop.closed_loop import Loop, Stretch
 from twin.core.arrays import State
+from twin.core.limits import MAX_MAGNITUDE
 from twin.engine.observation import LoopStatus, LoopTotals
 from twin.engine.processes.loop_allocation import AWAITING_PLAN, LoopAllocation
 from twin.engine.processes.snapshots import curve_of, plant_of, safety_limit_of
@@ -55,6 +56,9 @@ class LoopRunner:
         self.plant = plant_of(self._world.scenario, spec)
         self.curve = curve_of(self._world, spec)
         self._limit = safety_limit_of(spec, self.plant)
+        # Restarts from rest would otherwise make a hopeless loop cheaper than any controller can.
+        least = self.plant.floor_cost + self.plant.unknown_noise_cost(0, link.delay)
+        self._least_charge = min(least, MAX_MAGNITUDE) if least > self._limit else 0.0
         self._restart_cycles = self._clock.cycle_at(spec.restart_delay)
 
     def follow(self, spec: Actuator) -> None:
@@ -134,7 +138,8 @@ class LoopRunner:
         state = str(stretch.state)
         cause = self._cause(state, linked)
         cost = self._limit if state == STOPPED else stretch.realized_cost
-        self._totals.add(stretch.cycles, cost, state == SERVED, stretch.incident)
+        charge = max(cost, self._least_charge)
+        self._totals.add(stretch.cycles, cost, charge, state == SERVED, stretch.incident)
         if self._stopped and state != STOPPED:
             self._stopped = False
             self._note("restart", "restarts from rest")
@@ -195,6 +200,7 @@ class LoopRunner:
                 needed_bits=plant.stabilising_bits,
                 safety_limit=self._limit,
                 incident=incident,
+                least_charge=self._least_charge,
             )
         )
         self._open = None

@@ -69,8 +69,9 @@ def _link_fault(
     if (least := least_cost(plant, link)) >= safety_limit:
         return "past the limit", (
             f"Even with unlimited bits the mean cost is {least:.4g}, past the safety limit of "
-            f"{safety_limit:.4g}. The loop will keep being stopped and restarted from rest, so a "
-            "run's costs understate it. Raise safety_limit, or lessen any link.delay or link.loss."
+            f"{safety_limit:.4g}. The loop will keep being stopped and restarted from rest, so its "
+            "realized cost understates it. Raise safety_limit, or lessen any link.delay or "
+            "link.loss."
         )
     needed_bits = mean_square_bits(plant, link)
     if objective != "auto" and needed_bits > _MORE_BITS * plant.stabilising_bits:

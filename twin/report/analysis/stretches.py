@@ -42,7 +42,8 @@ class Stretches:
         self.stopped: Column = columns["state"] == STOPPED
         self.decision = latest(decisions["time_s"], self.start_s)
 
-        self.charged = np.where(self.stopped, columns["safety_limit"], columns["realized_cost"])
+        cost = np.where(self.stopped, columns["safety_limit"], columns["realized_cost"])
+        self.charged = np.fmax(cost, columns["least_charge"])
         self.weight = share_of(self.cycles, self.by_loop(self.cycles)[self.loop])
         """The mission cost is the sum of ``weight * charged``."""
         self.follows = np.zeros(len(self.loop), dtype=bool)
