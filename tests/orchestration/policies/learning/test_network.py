@@ -11,7 +11,7 @@ from tests.orchestration.builders import plain_snapshot
 from tests.orchestration.policies.learning.builders import draws
 from tests.orchestration.policies.learning.printed import PrintedNetwork
 from twin.orchestration.optimal import best_decision
-from twin.orchestration.policies.learning import network
+from twin.orchestration.policies.learning import onednn
 from twin.orchestration.policies.learning.actor import Actor
 from twin.orchestration.policies.learning.actor_file import starting_actor
 from twin.orchestration.policies.learning.loac import printed_pairs
@@ -20,7 +20,8 @@ from twin.orchestration.policies.learning.pair_lists import experience
 
 @pytest.fixture(params=[True, False], ids=["onednn", "plain"])
 def either_product(request, monkeypatch):
-    monkeypatch.setattr(network, "_HAS_ONEDNN", request.param and network._HAS_ONEDNN)
+    if not request.param:
+        monkeypatch.setattr(onednn, "is_usable", lambda: False)
 
 
 @pytest.mark.usefixtures("either_product")
@@ -105,3 +106,39 @@ def test_torch_is_left_as_it_was_found():
     assert torch.equal(torch.get_rng_state(), generator)
     assert sys.float_info.min / 2 > 0
     np.testing.assert_array_equal(disturbed.state()["weights"], plain.state()["weights"])
+
+
+def gone(*arguments):
+    raise AttributeError("_linear_pointwise")
+
+
+def without_bias(left, right, bias=None):
+    return left @ right.T
+
+
+@pytest.mark.parametrize("product", [gone, without_bias])
+def test_a_private_product_that_is_gone_or_wrong_is_not_used(product, monkeypatch):
+    monkeypatch.setattr(onednn, "_product", product)
+    monkeypatch.setattr(onednn, "is_usable", onednn.is_usable.__wrapped__)
+    assert onednn.linear(torch.ones(1, 3), torch.ones(1, 3), torch.ones(1)).item() == 4
+
+
+def test_a_private_product_that_is_right_is_used(monkeypatch):
+    monkeypatch.setattr(onednn, "_product", torch.nn.functional.linear)
+    assert onednn.is_usable.__wrapped__()
+
+
+@pytest.mark.usefixtures("either_product")
+def test_a_lower_precision_that_the_caller_allows_changes_nothing():
+    (snapshot,) = draws(1, loops=20)
+    pairs, actor = printed_pairs(snapshot), Actor(starting_actor("warm", "loac", 0), 1)
+    exact = actor.log_probabilities(pairs)
+    wide = torch.linspace(0, 1, 2**16).reshape(256, 256)
+    torch.set_float32_matmul_precision("medium")
+    try:
+        rough = wide @ wide
+        np.testing.assert_array_equal(actor.log_probabilities(pairs), exact)
+        assert torch.get_float32_matmul_precision() == "medium"
+        assert torch.equal(wide @ wide, rough)
+    finally:
+        torch.set_float32_matmul_precision("highest")

@@ -25,9 +25,6 @@ from twin.orchestration.policies.learning.pair_lists import (
 _MEAN_DECAY, _SQUARE_DECAY, _EPSILON = 0.9, 0.999, 1e-8
 # A batch goes through the network in parts of about this many pairs, which bounds the memory.
 _PAIRS_AT_ONCE = 512
-# Once glibc has freed a block this large, it stops handing smaller ones back to the system after
-# every part. Fetching them again took a fifth of an update.
-_LARGE_BLOCK_BYTES = 24 * 2**20
 
 
 class Actor:
@@ -42,7 +39,6 @@ class Actor:
         shapes = self._layers.shapes()
         sizes = [math.prod(shape) for shape in shapes.values()]
         flat = np.concatenate([stored.weights[name].ravel() for name in shapes])
-        np.empty(_LARGE_BLOCK_BYTES, dtype=np.uint8)
         with network.repeatable():
             # Every tensor is a view of one vector, so a step of Adam is five operations.
             self._flat = torch.from_numpy(flat).clone()
@@ -56,7 +52,7 @@ class Actor:
                 self._gradients.append(gradient.view(shapes[name]))
 
     def log_probabilities(self, pairs: Pairs) -> Floats:
-        """The paper's Y, as logarithms, for each of ``pairs``."""
+        """The paper's Y of (31), as logarithms, for each of ``pairs``."""
         if not len(pairs):
             return np.empty(0)
         with network.repeatable(), torch.no_grad():

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from torch import Tensor
 from torch.nn import functional
 
+from twin.orchestration.policies.learning import onednn
 from twin.orchestration.policies.learning.layers import LEAKY_SLOPE, Layers
 from twin.orchestration.policies.learning.pair_lists import Pairs
 
@@ -21,9 +22,6 @@ from twin.orchestration.policies.learning.pair_lists import Pairs
 _ROW_STEP, _STEPS_A_DOUBLING = 32, 8
 # A batch at four loops has about this many parts.
 _MOST_THREADS = 4
-_HAS_ONEDNN = torch.backends.mkldnn.is_available() and hasattr(
-    torch.ops.mkldnn, "_linear_pointwise"
-)
 
 
 @contextmanager
@@ -32,6 +30,7 @@ def repeatable() -> Iterator[None]:
 
     The order of a sum depends on the number of threads, so there is one. Denormal numbers, which a
     confident softmax produces and which slow a processor many times over, are flushed to zero.
+    Products are taken in full float32, whatever the calling program has allowed for its own.
     """
     threads = torch.get_num_threads()
     was_flushing = sys.float_info.min / 2 == 0  # torch has no getter for this
@@ -39,12 +38,39 @@ def repeatable() -> Iterator[None]:
         torch.set_num_threads(1)
     torch.set_flush_denormal(True)
     try:
-        with torch.inference_mode(False), torch.enable_grad(), torch.autocast("cpu", enabled=False):
+        with (
+            torch.inference_mode(False),
+            torch.enable_grad(),
+            torch.autocast("cpu", enabled=False),
+            _full_precision(),
+        ):
             yield
     finally:
         torch.set_flush_denormal(was_flushing)
         if threads != 1:
             torch.set_num_threads(threads)
+
+
+@contextmanager
+def _full_precision() -> Iterator[None]:
+    matmul = getattr(torch.backends.mkldnn, "matmul", None)
+    if matmul is None:
+        # Before torch 2.9. Later ones refuse this getter once a backend has a setting of its own.
+        allowed = torch.get_float32_matmul_precision()
+        torch.set_float32_matmul_precision("highest")
+        try:
+            yield
+        finally:
+            torch.set_float32_matmul_precision(allowed)
+        return
+    allowed, matmul.fp32_precision = matmul.fp32_precision, "ieee"
+    try:
+        yield
+    finally:
+        # The getter does not say whether a value is inherited, so inheriting is tried first.
+        matmul.fp32_precision = "none"
+        if matmul.fp32_precision != allowed:
+            matmul.fp32_precision = allowed
 
 
 @contextmanager
@@ -70,7 +96,7 @@ def _pool(process: int, threads: int) -> ThreadPoolExecutor:
 
 
 def scores(layers: Layers, weights: Mapping[str, Tensor], pairs: Pairs) -> Tensor:
-    """The raw score of each pair."""
+    """The raw score of each pair, from which (31) makes probabilities."""
 
     def layer(name: str, inputs: Tensor) -> Tensor:
         return functional.linear(inputs, weights[f"{name}.weight"], weights[f"{name}.bias"])
@@ -81,13 +107,15 @@ def scores(layers: Layers, weights: Mapping[str, Tensor], pairs: Pairs) -> Tenso
         sensors = _leaky(layer("sensor_encoder", _rows(pairs.sensors)))
         actuators = _leaky(layer("actuator_encoder", _rows(pairs.actuators)))
         of_sensor, of_actuator = first.chunk(2, dim=1)
-        hidden = _linear(sensors, of_sensor).index_select(0, _rows(pairs.sensor_of))
-        hidden += _linear(actuators, of_actuator, bias).index_select(0, _rows(pairs.actuator_of))
+        hidden = onednn.linear(sensors, of_sensor).index_select(0, _rows(pairs.sensor_of))
+        hidden += onednn.linear(actuators, of_actuator, bias).index_select(
+            0, _rows(pairs.actuator_of)
+        )
     else:
         hidden = layer("hidden0", _rows(pairs.traits))
     for depth in range(1, len(layers.hidden)):
         name = f"hidden{depth}"
-        hidden = _linear(_leaky(hidden), weights[f"{name}.weight"], weights[f"{name}.bias"])
+        hidden = onednn.linear(_leaky(hidden), weights[f"{name}.weight"], weights[f"{name}.bias"])
     return layer("score", _leaky(hidden))[: len(pairs), 0]
 
 
@@ -100,31 +128,3 @@ def _rows(array: NDArray[Any]) -> Tensor:
 
 def _leaky(inputs: Tensor) -> Tensor:
     return functional.leaky_relu(inputs, LEAKY_SLOPE, inplace=True)
-
-
-def _linear(inputs: Tensor, weight: Tensor, bias: Tensor | None = None) -> Tensor:
-    """A wide layer. torch's default products leave the widest vectors of AMD processors idle."""
-    if not _HAS_ONEDNN:
-        return functional.linear(inputs, weight, bias)
-    outputs: Tensor = _OneDnnLinear.apply(inputs, weight.contiguous(), bias)  # type: ignore[no-untyped-call]
-    return outputs
-
-
-def _product(left: Tensor, right: Tensor, bias: Tensor | None = None) -> Tensor:
-    """left · rightᵀ + bias."""
-    product: Tensor = torch.ops.mkldnn._linear_pointwise(left, right, bias, "none", [], "")
-    return product
-
-
-class _OneDnnLinear(torch.autograd.Function):
-    @staticmethod
-    def forward(ctx: Any, inputs: Tensor, weight: Tensor, bias: Tensor | None) -> Tensor:
-        ctx.save_for_backward(inputs, weight)
-        return _product(inputs, weight, bias)
-
-    @staticmethod
-    def backward(ctx: Any, *gradients: Tensor) -> tuple[Tensor, Tensor, Tensor | None]:
-        (gradient,) = gradients
-        inputs, weight = ctx.saved_tensors
-        of_bias = gradient.sum(0) if ctx.needs_input_grad[2] else None
-        return _product(gradient, weight.T), _product(gradient.T, inputs.T), of_bias
