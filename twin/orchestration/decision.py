@@ -10,13 +10,18 @@ from twin.orchestration.snapshot import Snapshot
 
 @dataclass(frozen=True, eq=False)
 class Decision:
-    """A pairing and its resources, by actuator. A shed loop is UNPAIRED and gets zeros."""
+    """An answer to (P1), by actuator. A shed loop is UNPAIRED and gets zeros."""
 
     pairing: Ints
+    """Each actuator's sensor, as an index into the snapshot's: the s with aₛₖ = 1 in (10)."""
     bandwidth_hz: Floats
+    """Bₖ: each loop's band, which its uplink and downlink use in turn."""
     downlink_power_w: Floats
+    """pᵈₖ: the hub's transmit power for each loop."""
     cpu_hz: Floats
+    """fₖ: each loop's CPU cycles a second."""
     cner_bits: Floats
+    """Each loop's bits of command a cycle; at most what (14) allows on these resources."""
     cause: tuple[str, ...]
     """Why a loop is shed: no_sensor, uplink, downlink, cpu, sensing_rate or policy (it could have
     been served, but the policy did not). Empty if it is served."""
@@ -30,9 +35,13 @@ class Decision:
     """No pairing serves these same actuators for less."""
 
     rollback: bool = False
+    """A topology change has just wound a learning policy's schedule back."""
     candidates: int | None = None
+    """I in Algorithm 2: how many pairings a learning policy set out to try."""
     learning_rate: float = math.nan
+    """A learning policy's rate at this decision."""
     loss: float = math.nan
+    """Its cross-entropy, if it learnt at this decision."""
     rescued: bool = False
     """A search gave some loop a sensor that the learning policy had not chosen for it."""
 
@@ -45,13 +54,31 @@ class Policy(Protocol):
     its own way while ``replan: topology`` holds the pairing.
     """
 
-    def decide(self, snapshot: Snapshot) -> Decision: ...
+    def decide(self, snapshot: Snapshot) -> Decision:
+        """Pairs sensors with actuators, and shares out the budgets.
+
+        Args:
+            snapshot: The deployment now.
+
+        Returns:
+            The plan until the next decision. `decide` makes one from a pairing.
+        """
 
 
 @runtime_checkable
 class Resumable(Protocol):
     """A policy that remembers anything between decisions also has these, for checkpoints."""
 
-    def state(self) -> State: ...
+    def state(self) -> State:
+        """What the policy remembers.
 
-    def restore(self, state: State) -> None: ...
+        Returns:
+            A dictionary of numbers, text, lists, dictionaries and NumPy arrays.
+        """
+
+    def restore(self, state: State) -> None:
+        """Takes up, in a newly built policy, where another left off.
+
+        Args:
+            state: What that one's `state` returned.
+        """

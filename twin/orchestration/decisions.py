@@ -9,21 +9,30 @@ from numpy.typing import ArrayLike
 from twin.core.arrays import Floats, Ints
 from twin.core.errors import InputError, TwinError
 from twin.orchestration.allocation.margin import shares_with_margin
-from twin.orchestration.allocation.packed_pairs import LIMITS
 from twin.orchestration.critic import Critic, Evaluation, attainable_bits
 from twin.orchestration.decision import Decision
-from twin.orchestration.pairing.checks import one_pairing
+from twin.orchestration.pairing_checks import one_pairing
 from twin.orchestration.shedding import causes, shed_within
 from twin.orchestration.snapshot import UNPAIRED
+from twin.radio.rates import LIMITS
 
 
 def decide(critic: Critic, pairing: ArrayLike) -> Decision:
-    """Give a pairing its best resources, shedding loops from it if they do not all fit.
+    """Gives a pairing its best resources, by (P3), shedding loops from it if they do not all fit.
 
     The CNERs, cost, prices and bottlenecks are the critic's. Each budget is then divided whole, in
     proportion to what the loops need of it for those CNERs, so what does not bind becomes margin.
-    A loop whose sensor is out of range is shed. Raises InputError for what is not one pairing, or
-    uses a sensor twice.
+
+    Args:
+        critic: The critic of the snapshot.
+        pairing: Each actuator's sensor, or UNPAIRED. A loop whose sensor is out of range is shed.
+
+    Returns:
+        A legal decision, which a policy can return.
+
+    Raises:
+        InputError: It is not one pairing, or uses a sensor twice.
+        TwinError: Both solvers failed on a pairing that fits.
     """
     kept = shed_within(critic, pairing)
     solved = _solve(critic, kept)
@@ -49,11 +58,23 @@ def from_allocation(
     downlink_power_w: ArrayLike,
     cpu_hz: ArrayLike,
 ) -> Decision:
-    """The decision of a policy that shares out the budgets itself.
+    """The decision of a policy that shares out the budgets itself. Its CNERs follow from (14).
 
-    Each resource is one number for every loop, or one for each actuator, and no margin is added.
-    A loop that its share cannot keep stable, or whose sensor is out of range, is shed, and that
-    share goes unused. Raises InputError as ``decide`` does, and for a share that is not a number.
+    A loop that its share cannot keep stable, (18), or whose sensor is out of range, is shed, and
+    that share goes unused. No margin is added. A run refuses shares that overrun a budget.
+
+    Args:
+        critic: The critic of the snapshot.
+        pairing: Each actuator's sensor, or UNPAIRED.
+        bandwidth_hz: One number for every loop, or one for each actuator.
+        downlink_power_w: Likewise.
+        cpu_hz: Likewise.
+
+    Returns:
+        A decision without prices.
+
+    Raises:
+        InputError: It is not one pairing or uses a sensor twice, or a share is not a finite number.
     """
     snapshot = critic.snapshot
     asked = one_pairing(snapshot, pairing)
@@ -80,7 +101,15 @@ def from_allocation(
 
 
 def with_bound(decision: Decision, bound: float) -> Decision:
-    """Rounding must not put a bound above the cost of the decision that it bounds."""
+    """Records a lower bound with a decision.
+
+    Args:
+        decision: The decision.
+        bound: A cost that no pairing of the same loops can beat.
+
+    Returns:
+        A copy with that ``lower_bound``, or with its own cost if rounding has put the bound above.
+    """
     return replace(decision, lower_bound=min(bound, decision.planned_cost))
 
 

@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from twin.core.errors import TwinError
-from twin.orchestration.allocation.packed_pairs import LIMITS
 from twin.orchestration.critic import attainable_bits
 from twin.orchestration.decision import Decision
 from twin.orchestration.snapshot import UNPAIRED, Snapshot
+from twin.radio.rates import LIMITS
 
 CAUSES = ("no_sensor", *LIMITS, "policy")
 _RESOURCES = ("bandwidth_hz", "downlink_power_w", "cpu_hz")

@@ -9,14 +9,14 @@ from numpy.typing import ArrayLike
 from twin.core.arrays import Bools, Ints
 from twin.core.errors import InputError
 from twin.orchestration.allocation.feasibility import loads
+from twin.orchestration.allocation.pricing import pack
 from twin.orchestration.critic import Critic
 from twin.orchestration.pairing.branching import branch_and_bound
-from twin.orchestration.pairing.checks import one_pairing, pairing_in_range
 from twin.orchestration.pairing.goals import LeastCost, LeastShed
 from twin.orchestration.pairing.moves import polish
 from twin.orchestration.pairing.options import Options
-from twin.orchestration.pairing.pricing import pack
 from twin.orchestration.pairing.screening import COST_TOLERANCE
+from twin.orchestration.pairing_checks import one_pairing, pairing_in_range
 from twin.orchestration.settings import EXACT_LOOPS
 
 # Bounding another policy's decision gets this part of the work limit.
@@ -27,22 +27,31 @@ _FIRST_ROUNDS = 2
 
 @dataclass(frozen=True, eq=False)
 class Found:
-    """A feasible pairing, and a bound on the cost of any that serves as much priority.
-
-    The cost and the bound include switch costs.
-    """
+    """The result of a search for the best pairing."""
 
     pairing: Ints
+    """The best that was found, which is feasible: each actuator's sensor, or UNPAIRED."""
     cost: float
+    """Its least cost, (26), with switch costs."""
     lower_bound: float
+    """No pairing that serves as much priority costs less, with switch costs."""
     work: int
+    """The steps taken, which count against ``orchestrator.work_limit``."""
 
 
 def best_pairing(critic: Critic, start: Ints | None = None, among: Ints | None = None) -> Found:
-    """Search ``among`` these places (all usable ones by default) for the best pairing.
+    """Searches for the pairing of (P1) by branch and bound: most priority served, then least cost.
 
-    ``start`` is a pairing to begin from, and is passed over if the budgets cannot hold it. Raises
-    InputError if it is not one pairing or uses a sensor twice, or if ``among`` is not places.
+    Args:
+        critic: The critic of the snapshot. Its settings give ``gap`` and ``work_limit``.
+        start: A pairing to begin from. It is passed over if the budgets cannot hold it.
+        among: The places (see `Critic`) of the pairs that may be used; by default, all.
+
+    Returns:
+        The pairing, with its cost and a bound on the best.
+
+    Raises:
+        InputError: ``start`` is not one pairing or uses a sensor twice, or ``among`` is not places.
     """
     among = critic.usable_places if among is None else _usable(critic, among)
     limit = critic.settings.work_limit
@@ -55,7 +64,18 @@ def best_pairing(critic: Critic, start: Ints | None = None, among: Ints | None =
 
 
 def feasible_places(critic: Critic, pairing: ArrayLike | None) -> Ints | None:
-    """The places of one pairing's pairs in range, or None if the budgets cannot hold them all."""
+    """Tests whether the budgets can keep a pairing's loops stable, (18).
+
+    Args:
+        critic: The critic of the snapshot.
+        pairing: Each actuator's sensor, or UNPAIRED. Pairs out of range are left out.
+
+    Returns:
+        Its places; None if they do not fit, or if the pairing is None.
+
+    Raises:
+        InputError: It is not one pairing, or uses a sensor twice.
+    """
     if pairing is None:
         return None
     places = critic.place_of(one_pairing(critic.snapshot, pairing), np.arange(critic.actuators))
@@ -77,7 +97,19 @@ def _usable(critic: Critic, among: Ints) -> Ints:
 
 
 def most_priority(critic: Critic, start: ArrayLike | None, among: Ints) -> tuple[Ints, int]:
-    """The places of a feasible pairing that sheds least, and the work that finding it took."""
+    """Searches for a feasible pairing that sheds the least priority, whatever it costs.
+
+    Args:
+        critic: The critic of the snapshot.
+        start: A pairing to begin from, or None.
+        among: The places of the pairs that may be used, such as ``critic.usable_places``.
+
+    Returns:
+        That pairing's places, and the steps that finding it took.
+
+    Raises:
+        InputError: As `best_pairing`.
+    """
     among = _usable(critic, among)
     if (places := feasible_places(critic, start)) is None:
         places = _thriftiest(critic, among)
@@ -98,10 +130,18 @@ def _thriftiest(critic: Critic, among: Ints) -> Ints:
 
 
 def improve(critic: Critic, pairing: Ints) -> Ints:
-    """Local search from a feasible pairing. It never serves less priority or costs more.
+    """Local search from a feasible pairing, switch costs included.
 
-    Raises InputError for what is not one pairing, uses a sensor twice or has one out of range, and
-    if the budgets can hold neither it nor any that the search reaches.
+    Args:
+        critic: The critic of the snapshot.
+        pairing: Each actuator's sensor, or UNPAIRED.
+
+    Returns:
+        A pairing that serves no less priority and, for the same priority, costs no more.
+
+    Raises:
+        InputError: It is not one pairing, uses a sensor twice or has one out of range; or the
+            budgets can hold neither it nor any that the search reaches.
     """
     places = critic.places(pairing_in_range(critic.snapshot, pairing))
     goal = LeastCost(critic, places, gap=0.0, switching=True)
@@ -115,9 +155,17 @@ def improve(critic: Critic, pairing: Ints) -> Ints:
 
 
 def lower_bound(critic: Critic, pairing: Ints) -> float:
-    """No pairing serves the actuators that this feasible one serves for less, switching aside.
+    """Bounds the optimum of (P1) from below, by pricing the budgets. This is not the bound (15).
 
-    Raises InputError for what is not one pairing, uses a sensor twice or has one out of range.
+    Args:
+        critic: The critic of the snapshot.
+        pairing: A feasible pairing, which says which actuators are to be served.
+
+    Returns:
+        A cost that no pairing of those actuators can beat, switch costs aside.
+
+    Raises:
+        InputError: It is not one pairing, uses a sensor twice or has one out of range.
     """
     places = critic.places(pairing_in_range(critic.snapshot, pairing))
     served = places >= 0

@@ -5,18 +5,26 @@ from numpy.typing import ArrayLike
 
 from twin.core.arrays import Floats, Ints
 from twin.orchestration.allocation.feasibility import loads
-from twin.orchestration.allocation.packed_pairs import LIMITS
 from twin.orchestration.critic import Critic, cheapest_pairing
-from twin.orchestration.pairing.checks import pairing_in_range
 from twin.orchestration.pairing.goals import shed_priority
+from twin.orchestration.pairing_checks import pairing_in_range
 from twin.orchestration.search import best_pairing, feasible_places, most_priority
 from twin.orchestration.snapshot import UNPAIRED
+from twin.radio.rates import LIMITS
 
 
 def shed_within(critic: Critic, pairing: ArrayLike) -> Ints:
-    """The pairing if it is feasible, or else its best part. No loop changes its sensor.
+    """Drops loops from a pairing until the rest can be stable, (18). No loop changes its sensor.
 
-    Raises InputError for what is not one pairing, or uses a sensor twice.
+    Args:
+        critic: The critic of the snapshot.
+        pairing: Each actuator's sensor, or UNPAIRED.
+
+    Returns:
+        The pairing if it is feasible, or else its part of most priority and then least cost.
+
+    Raises:
+        InputError: It is not one pairing, or uses a sensor twice.
     """
     if (places := feasible_places(critic, pairing)) is not None:
         return critic.pairings(places)
@@ -25,9 +33,17 @@ def shed_within(critic: Critic, pairing: ArrayLike) -> Ints:
 
 
 def rescue(critic: Critic, pairing: ArrayLike) -> Ints:
-    """The pairing if it is feasible and none serves more priority, or else the best there is.
+    """Replaces a pairing that would shed more than it must. Loops may change their sensors.
 
-    Raises InputError for what is not one pairing, or uses a sensor twice.
+    Args:
+        critic: The critic of the snapshot.
+        pairing: Each actuator's sensor, or UNPAIRED.
+
+    Returns:
+        The pairing if it is feasible and none serves more priority, or else the best there is.
+
+    Raises:
+        InputError: It is not one pairing, or uses a sensor twice.
     """
     places = feasible_places(critic, pairing)
     if places is None:
@@ -39,9 +55,17 @@ def rescue(critic: Critic, pairing: ArrayLike) -> Ints:
 
 
 def causes(critic: Critic, pairing: Ints) -> tuple[str, ...]:
-    """For each loop that a feasible pairing sheds, what stands in the way of adding it.
+    """Says what stands in the way of adding each loop that a pairing sheds.
 
-    Raises InputError for what is not one pairing, uses a sensor twice or has one out of range.
+    Args:
+        critic: The critic of the snapshot.
+        pairing: A feasible pairing.
+
+    Returns:
+        For each actuator, "" if it is served, or else its `Decision.cause`.
+
+    Raises:
+        InputError: It is not one pairing, uses a sensor twice or has one out of range.
     """
     pairing = pairing_in_range(critic.snapshot, pairing)
     if (pairing != UNPAIRED).all():

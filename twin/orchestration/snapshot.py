@@ -7,6 +7,7 @@ from twin.core.arrays import Bools, Floats, Ints
 from twin.radio.rates import Timing
 
 UNPAIRED = -1
+"""In a pairing, which lists each actuator's sensor by index: this actuator has none."""
 
 
 @dataclass(frozen=True)
@@ -14,38 +15,59 @@ class Budgets:
     """What the hub shares among the loops. Any of them may be zero."""
 
     bandwidth_hz: float
+    """B_max in (19j)."""
     downlink_power_w: float
+    """pᵈ_max in (19i)."""
     cpu_hz: float
+    """f_max in (19k): CPU cycles a second."""
 
 
 @dataclass(frozen=True, eq=False)
 class Snapshot:
-    """S live sensors and K actuators, either of which may be zero. Gains are |h|²."""
+    """The data of problem (P1) at one instant: S live sensors and K actuators.
+
+    The sensors' traits, (3), are arrays of length S, and the actuators', (4), of length K. Either
+    number may be zero, and both may change from one snapshot to the next.
+    """
 
     budgets: Budgets
+    """The hub's bandwidth, downlink power and CPU."""
     timing: Timing
+    """The phases of a cycle."""
     noise_w_per_hz: float
+    """N₀ in (9), with the receivers' noise figure."""
 
     sensor_ids: tuple[str, ...]
+    """The live sensors, in the order that a pairing's indices refer to."""
     uplink_gain: Floats
+    """|hᵘ|² of (6) for each sensor, as a power ratio."""
     uplink_power_w: Floats
+    """pᵘ_max: each sensor's transmit power, all of which it uses, (23)."""
     cycles_per_bit: Floats
+    """γ in (13): the CPU cycles that each sensor's raw bit takes."""
     extraction: Floats
+    """ρ in (12): the bits of command that each sensor's raw bit gives."""
     sensing_bits: Floats
-    """Raw bits that each sensor can produce in a cycle; infinite where there is no limit."""
+    """Dˢ: the raw bits that each sensor can produce in a cycle; infinite where there is no
+    limit."""
 
     actuator_ids: tuple[str, ...]
+    """The actuators, in the order of a pairing's entries."""
     downlink_gain: Floats
+    """|hᵈ|² of (6) for each actuator, as a power ratio."""
     curves: tuple[CostCurve, ...]
+    """Each loop's cost against its CNER: the bound (15), or what its coder attains."""
     priority: Floats
+    """What serving each loop counts for, when not all can be served."""
 
     in_range: Bools
-    """S by K: whether the sensor covers the actuator."""
+    """With a row for each sensor and a column for each actuator: whether it is in range, (5)."""
     previous: Ints | None = None
     """Each actuator's sensor under the last decision, as an index into this snapshot's sensors;
     UNPAIRED where it had none or that sensor is gone."""
     switch_cost: Floats | None = None
     """What giving an actuator a sensor other than ``previous`` adds to its cost over an epoch."""
     time_s: float = 0.0
+    """The time since the start of the mission."""
     topology_changed: bool = False
     """A node came or went, or a pair crossed a range, since the last decision (never the first)."""

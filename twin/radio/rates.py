@@ -1,26 +1,102 @@
-"""What a loop carries in one cycle."""
+"""The four limits on a loop's CNER, its bits of command a cycle: equations (9) and (12) to (14).
+
+`twin.radio.scaled_limits` has them in the units of the compiled solvers, with their inverses.
+"""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from twin.core.arrays import Floats
 
+# The order of the limits, and of the budgets and prices that go with the first three.
+UPLINK, DOWNLINK, CPU, SENSING = range(4)
+LIMITS = ("uplink", "downlink", "cpu", "sensing_rate")
+
 
 @dataclass(frozen=True)
 class Timing:
-    """The three phases of a cycle."""
+    """The three phases of a cycle, which are the same for every loop."""
 
     uplink_s: float
+    """tᵘ in (9): how long the sensor sends."""
     compute_s: float
+    """tᶜ in (13): how long the hub computes."""
     downlink_s: float
+    """tᵈ in (9): how long the hub sends the command."""
+
+
+def shannon_nats(duration: Any, bandwidth: Any, signal: Any, noise: Any) -> Any:
+    """Equation (9) in nats, in any consistent units. The solvers compile this same function."""
+    return duration * bandwidth * np.log1p(signal / noise)
 
 
 def link_bits(
     time_s: float, bandwidth_hz: ArrayLike, received_w: ArrayLike, noise_w_per_hz: float
 ) -> Floats:
-    """Shannon's bits in ``time_s``; zero without bandwidth. Block length is neglected."""
+    """The bits that a link carries at Shannon's rate, equation (9). Block length is neglected.
+
+        D = t · B · log₂(1 + p·|h|² / (N₀·B))
+
+    Args:
+        time_s: t, how long the link sends.
+        bandwidth_hz: B, one number or one for each link.
+        received_w: p·|h|², the transmit power times the link's gain.
+        noise_w_per_hz: N₀.
+
+    Returns:
+        D in bits for each link; zero without bandwidth.
+    """
     bandwidth = np.asarray(bandwidth_hz, dtype=float)
-    snr = np.asarray(received_w) / (noise_w_per_hz * np.where(bandwidth > 0, bandwidth, 1.0))
-    return np.asarray(time_s * bandwidth * np.log1p(snr) / np.log(2))
+    noise_w = noise_w_per_hz * np.where(bandwidth > 0, bandwidth, 1.0)
+    return np.asarray(shannon_nats(time_s, bandwidth, np.asarray(received_w), noise_w) / np.log(2))
+
+
+def cner_limits(
+    timing: Timing,
+    noise_w_per_hz: float,
+    *,
+    bandwidth_hz: Floats | float,
+    cpu_hz: Floats | float,
+    uplink_received_w: Floats,
+    downlink_received_w: Floats,
+    extraction: Floats,
+    cycles_per_bit: Floats,
+    sensing_bits: Floats,
+) -> Floats:
+    """The CNER that each stage of some loops allows. A loop's CNER is the least of its four, (14).
+
+        uplink        ρ · link_bits(tᵘ, B, pᵘ·|hᵘ|²)    (9), (12)
+        downlink      link_bits(tᵈ, B, pᵈ·|hᵈ|²)        (9)
+        cpu           ρ · tᶜ · f / γ                    (13), (12)
+        sensing_rate  ρ · Dˢ                            (12)
+
+    Args:
+        timing: tᵘ, tᶜ and tᵈ.
+        noise_w_per_hz: N₀.
+        bandwidth_hz: Each loop's B, which its two links use in turn.
+        cpu_hz: Each loop's f.
+        uplink_received_w: Each loop's pᵘ·|hᵘ|².
+        downlink_received_w: Each loop's pᵈ·|hᵈ|².
+        extraction: ρ of each loop's sensor: bits of command for each raw bit.
+        cycles_per_bit: Its γ: CPU cycles for each raw bit.
+        sensing_bits: Its Dˢ: the raw bits that it can produce in a cycle, which may be infinite.
+
+    Returns:
+        Bits a cycle, with a row for each of `LIMITS` and a column for each loop.
+    """
+    limits = np.empty((len(LIMITS), len(extraction)))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        raw_bits = (
+            link_bits(timing.uplink_s, bandwidth_hz, uplink_received_w, noise_w_per_hz),
+            np.where(cycles_per_bit > 0, timing.compute_s * cpu_hz / cycles_per_bit, np.inf),
+            sensing_bits,
+        )
+        extracted = np.where(extraction > 0, extraction * np.array(raw_bits), 0.0)
+    limits[UPLINK], limits[CPU], limits[SENSING] = extracted
+    limits[DOWNLINK] = link_bits(
+        timing.downlink_s, bandwidth_hz, downlink_received_w, noise_w_per_hz
+    )
+    return limits

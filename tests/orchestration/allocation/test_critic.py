@@ -11,10 +11,9 @@ from scipy.stats import binom
 
 from tests.orchestration.builders import ladder, plain_snapshot, wild_snapshot
 from twin.control.cost_curve import paper_curve
-from twin.orchestration.allocation.packed_pairs import LIMITS
 from twin.orchestration.critic import Critic, Status, attainable_bits
 from twin.orchestration.snapshot import UNPAIRED, Budgets
-from twin.radio.rates import Timing
+from twin.radio.rates import LIMITS, Timing
 
 RESOURCES = ("bandwidth_hz", "downlink_power_w", "cpu_hz")
 CASES = [

@@ -8,7 +8,6 @@ import pytest
 import twin
 from tests.orchestration.builders import ladder, plain_snapshot, steady_snapshot, wild_snapshot
 from twin.engine.processes.loop_allocation import delivered, plan_of
-from twin.orchestration.allocation.packed_pairs import LIMITS
 from twin.orchestration.critic import Critic, attainable_bits
 from twin.orchestration.decisions import decide
 from twin.orchestration.legality import checked
@@ -16,6 +15,7 @@ from twin.orchestration.orchestrator import Orchestrator
 from twin.orchestration.policies.registry import POLICIES
 from twin.orchestration.settings import OrchestratorSettings
 from twin.orchestration.snapshot import Budgets
+from twin.radio.rates import LIMITS
 
 both_critics = pytest.mark.parametrize("solver", ["compiled", "cvxpy"])
 # The sensors hold the loops to 30 and 60 bits, so no budget binds.

@@ -11,10 +11,10 @@ from tests.orchestration.builders import plain_snapshot, small_problem, steady_s
 from tests.orchestration.enumeration import all_feasible, least, served_priority
 from twin.core.errors import InputError
 from twin.core.random_streams import stream
+from twin.orchestration.assignment import assign
 from twin.orchestration.critic import Critic
 from twin.orchestration.optimal import best_decision
 from twin.orchestration.pairing import branching
-from twin.orchestration.pairing.assignment import assign
 from twin.orchestration.pairing.cuts import best_prices
 from twin.orchestration.policies.exhaustive import Exhaustive
 from twin.orchestration.search import best_pairing, improve, lower_bound

@@ -4,17 +4,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from twin.orchestration.allocation.packed_pairs import LIMITS
 from twin.orchestration.critic import attainable_bits
 from twin.orchestration.decision import Decision
 from twin.orchestration.snapshot import UNPAIRED, Snapshot
+from twin.radio.rates import LIMITS
 
 # Stages whose limits differ by less than this part are equally tight.
 _TIE = 1e-6
 
 
 class LoopAllocation(NamedTuple):
-    """Without a sensor the loop is unserved, and ``cause`` says why."""
+    """One loop's sensor and resources. Without a sensor it is unserved, and ``cause`` says why."""
 
     sensor: str = ""
     cause: str = ""
@@ -26,6 +26,7 @@ class LoopAllocation(NamedTuple):
 
     @property
     def resources(self) -> tuple[float, float, float]:
+        """Bandwidth, downlink power and CPU, in the order of the hub's budgets."""
         return self.bandwidth_hz, self.downlink_power_w, self.cpu_hz
 
 

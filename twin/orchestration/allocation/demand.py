@@ -9,16 +9,9 @@ from typing import NamedTuple
 
 from twin.core.arrays import Floats
 from twin.core.jit import kernel
-from twin.orchestration.allocation.packed_pairs import (
-    CPU,
-    DOWNLINK,
-    SENSING,
-    UPLINK,
-    Pair,
-    bandwidth_at,
-    best_efficiency,
-    downlink_power,
-)
+from twin.orchestration.allocation.packed_pairs import Pair, bandwidth_at, best_efficiency
+from twin.radio.rates import CPU, DOWNLINK, SENSING, UPLINK
+from twin.radio.scaled_limits import cpu_share, downlink_power
 
 Prices = tuple[float, float, float]
 
@@ -54,7 +47,10 @@ class Demand(NamedTuple):
 
 @kernel
 def curve(pair: Pair, terms: Floats, bits: float) -> tuple[float, float, float]:
-    """The cost at a CNER, what one more bit saves, and how fast that saving falls."""
+    """The cost at a CNER, (37), what one more bit saves, and how fast that saving falls, (38).
+
+    The paper's bound is one term of the sum. The CNER is in bits a cycle.
+    """
     cost, saving, bend = pair.floor, 0.0, 0.0
     for j in range(terms.shape[1]):
         scale, slope = terms[pair.actuator, j, 0], terms[pair.actuator, j, 1]
@@ -159,7 +155,7 @@ def demand(pair: Pair, terms: Floats, prices: Prices, guess: float, tolerance: f
         bottleneck = SENSING
     elif excess < 0 and pair.need_bits == 0:
         b = bits = power = substitution = 0.0
-    cpu = bits * pair.cpu_per_bit
+    cpu = cpu_share(pair, bits)
     return Demand(
         bits, cost, b, power, cpu, per_bit, power_per_bit, elasticity, substitution, bottleneck
     )
@@ -172,4 +168,4 @@ def bare_demand(pair: Pair, prices: Prices) -> tuple[float, float, float]:
         return 0.0, 0.0, 0.0
     best_x = best_efficiency(pair, prices[UPLINK] / prices[DOWNLINK])
     b = bandwidth_at(pair, pair.need_bits, pair.need_bandwidth, best_x)
-    return b, downlink_power(pair, pair.need_bits, b), pair.need_bits * pair.cpu_per_bit
+    return b, downlink_power(pair, pair.need_bits, b), cpu_share(pair, pair.need_bits)

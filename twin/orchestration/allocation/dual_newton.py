@@ -14,15 +14,7 @@ from twin.core.arrays import Floats, Ints
 from twin.core.jit import kernel
 from twin.orchestration.allocation.demand import EXACT, Prices, curve, demand
 from twin.orchestration.allocation.feasibility import load
-from twin.orchestration.allocation.packed_pairs import (
-    CPU,
-    DOWNLINK,
-    SENSING,
-    UPLINK,
-    Pairs,
-    carried,
-    downlink_power,
-)
+from twin.orchestration.allocation.packed_pairs import Pairs
 from twin.orchestration.allocation.steps import (
     ORDER,
     Response,
@@ -31,6 +23,8 @@ from twin.orchestration.allocation.steps import (
     is_settled,
     newton,
 )
+from twin.radio.rates import CPU, DOWNLINK, SENSING, UPLINK
+from twin.radio.scaled_limits import cpu_share, downlink_power, limits
 
 OPTIMAL, INFEASIBLE, FAILED = range(3)
 # The rows of an allocation are the three resources and then these.
@@ -53,7 +47,12 @@ _STEPS = 20_000
 def allocate(
     pairs: Pairs, terms: Floats, chosen: Ints
 ) -> tuple[Ints, Floats, Floats, Floats, Ints]:
-    """For each row of ``chosen``: status, cost, prices, allocation (4 by K) and bottlenecks."""
+    """Solves (P3), equation (25), for each row of places in ``chosen``.
+
+    Returns:
+        By row: the status, the cost, the price of each whole budget, the allocation (4 by K: shares
+        of the three budgets, and the CNER in bits a cycle) and each loop's bottleneck.
+    """
     rows, actuators = chosen.shape
     status = np.empty(rows, np.int64)
     cost = np.empty(rows)
@@ -92,7 +91,7 @@ def _clear(
     settled = _SETTLED * spare + _ROUNDING * len(chosen)
     bound, tolerance = -math.inf, _ROUGH
     for step in range(_STEPS):
-        value, excess, response = _market(
+        value, excess, response = _dual(
             pairs, terms, chosen, prices, tolerance, 1 - settled, allocation, bottleneck
         )
         bound = value - settled * sum(prices)
@@ -134,7 +133,7 @@ def _start(pairs: Pairs, terms: Floats, chosen: Ints, allocation: Floats) -> tup
                 scale += terms[pairs[i].actuator, j, 0]
             if pairs[i].alone_bits > 0:
                 spare_band -= pairs[i].need_bandwidth
-                spare_cpu -= pairs[i].need_bits * pairs[i].cpu_per_bit
+                spare_cpu -= cpu_share(pairs[i], pairs[i].need_bits)
                 cpu_per_bit += pairs[i].cpu_per_bit
     if loops == 0:
         return 0.0, (0.0, 0.0, 0.0)
@@ -142,8 +141,9 @@ def _start(pairs: Pairs, terms: Floats, chosen: Ints, allocation: Floats) -> tup
     for k, i in enumerate(chosen):
         if i >= 0 and pairs[i].alone_bits > 0:
             b = allocation[UPLINK, k] = pairs[i].need_bandwidth + spare_band / loops
-            bits = allocation[BITS, k] = max(carried(pairs[i], b, 0.0)[UPLINK], pairs[i].need_bits)
-            cpu += bits * pairs[i].cpu_per_bit
+            carried = limits(pairs[i], b, 0.0, 0.0)[UPLINK]
+            bits = allocation[BITS, k] = max(carried, pairs[i].need_bits)
+            cpu += cpu_share(pairs[i], bits)
     # Loops get even shares of the spare bandwidth, cut back in step if the CPU cannot follow.
     kept = spare_cpu / (cpu - 1 + spare_cpu) if cpu > 1 else 1.0
     worth = 0.0
@@ -161,7 +161,7 @@ def _start(pairs: Pairs, terms: Floats, chosen: Ints, allocation: Floats) -> tup
 
 
 @kernel
-def _market(
+def _dual(
     pairs: Pairs,
     terms: Floats,
     chosen: Ints,
@@ -221,27 +221,23 @@ def _hand_out(
             continue
         pair = pairs[i]
         b = allocation[UPLINK, k]
-        uplink, downlink = carried(pair, b, allocation[DOWNLINK, k])
-        computed = allocation[CPU, k] / pair.cpu_per_bit if pair.cpu_per_bit > 0 else math.inf
-        limits = (uplink, downlink, computed, pair.sensing_cap)
-        bits = allocation[BITS, k] = min(limits)
+        allowed = limits(pair, b, allocation[DOWNLINK, k], allocation[CPU, k])
+        bits = allocation[BITS, k] = min(allowed)
         if pair.alone_bits <= 0:
-            uplink, downlink = carried(pair, 1.0, 1.0)
-            limits = (uplink, downlink, 1 / pair.cpu_per_bit, pair.sensing_cap)
-            bottleneck[k] = _tightest(limits)
+            bottleneck[k] = _tightest(limits(pair, 1.0, 1.0, 1.0))
         elif all_free and bottleneck[k] != SENSING:
-            bottleneck[k] = _tightest(limits)
+            bottleneck[k] = _tightest(allowed)
         if all_free and bits > 0:
             allocation[DOWNLINK, k] = min(allocation[DOWNLINK, k], downlink_power(pair, bits, b))
-            allocation[CPU, k] = min(allocation[CPU, k], bits * pair.cpu_per_bit)
+            allocation[CPU, k] = min(allocation[CPU, k], cpu_share(pair, bits))
         cost += curve(pair, terms, bits)[0] if bits > pair.min_bits else math.inf
     return cost
 
 
 @kernel
-def _tightest(limits: tuple[float, float, float, float]) -> int:
+def _tightest(allowed: tuple[float, float, float, float]) -> int:
     tightest = 0
     for j in range(1, 4):
-        if limits[j] < limits[tightest]:
+        if allowed[j] < allowed[tightest]:
             tightest = j
     return tightest

@@ -9,17 +9,9 @@ import numpy as np
 
 from twin.core.arrays import Floats, Ints
 from twin.core.jit import kernel
-from twin.orchestration.allocation.packed_pairs import (
-    CPU,
-    DOWNLINK,
-    SENSING,
-    UPLINK,
-    Pairs,
-    bandwidth_at,
-    best_efficiency,
-    downlink_power,
-    uplink_bandwidth,
-)
+from twin.orchestration.allocation.packed_pairs import Pairs, bandwidth_at, best_efficiency
+from twin.radio.rates import CPU, DOWNLINK, SENSING, UPLINK
+from twin.radio.scaled_limits import cpu_share, downlink_power, uplink_bandwidth
 
 _LOG_PRICE_RATIO_SPAN = 128.0
 _BISECTIONS = 60
@@ -28,7 +20,7 @@ _SHORTFALL_TOLERANCE = 1e-6
 
 @kernel
 def load(pairs: Pairs, chosen: Ints) -> tuple[float, int]:
-    """The largest share of any limit that stability takes, and which limit that is.
+    """The largest share of any limit that stability, (18), takes, and which limit that is.
 
     The loops can be served together exactly when it is at most 1. Where bandwidth can be traded for
     power it is an estimate, though always on the right side of 1.
@@ -38,7 +30,7 @@ def load(pairs: Pairs, chosen: Ints) -> tuple[float, int]:
         if i >= 0 and pairs[i].need_bits > 0:
             pair = pairs[i]
             bandwidth += pair.need_bandwidth
-            cpu += pair.need_bits * pair.cpu_per_bit
+            cpu += cpu_share(pair, pair.need_bits)
             sensing = max(sensing, pair.need_bits / pair.sensing_cap)
     if sensing > 1:
         return sensing, SENSING

@@ -15,14 +15,9 @@ import numpy as np
 from twin.core.arrays import Floats
 from twin.core.jit import kernel
 from twin.orchestration.allocation.demand import bare_demand
-from twin.orchestration.allocation.packed_pairs import (
-    CPU,
-    DOWNLINK,
-    UPLINK,
-    Pairs,
-    downlink_power,
-    uplink_bandwidth,
-)
+from twin.orchestration.allocation.packed_pairs import Pairs
+from twin.radio.rates import CPU, DOWNLINK, UPLINK
+from twin.radio.scaled_limits import cpu_share, downlink_power, uplink_bandwidth
 
 _BISECTIONS = 60
 _LOG_PRICE_RATIO_SPAN = 128.0
@@ -52,7 +47,7 @@ def shares_with_margin(loops: Pairs, bits: Floats, enough_bandwidth: Floats) -> 
     for k in range(len(loops)):
         loop = asked[k]
         shares[UPLINK, k] = loop.need_bandwidth = min(loop.need_bandwidth, enough_bandwidth[k])
-        shares[CPU, k] = bits[k] * loop.cpu_per_bit if bits[k] > 0 else 0.0
+        shares[CPU, k] = cpu_share(loop, bits[k])
     _fill(shares[UPLINK])
     for k in range(len(loops)):
         shares[DOWNLINK, k] = downlink_power(asked[k], bits[k], shares[UPLINK, k])

@@ -1,13 +1,8 @@
 """A snapshot in the solver's units: one record for each pair in range.
 
-Resources are fractions of their budgets: bandwidth b, downlink power p and CPU f. A loop carries
-
-    D ≤ uplink_bits · b · ln(1 + uplink_snr / b)
-    D ≤ downlink_bits · b · ln(1 + downlink_snr · p / b)
-    D ≤ f / cpu_per_bit
-    D ≤ sensing_cap
-
-and x = D / (downlink_bits · b) is its downlink's spectral efficiency in nats.
+A record holds the coefficients of `twin.radio.scaled_limits`, where resources are fractions of
+their budgets: bandwidth b, downlink power p and CPU f. For a CNER of D bits a cycle,
+x = D / (downlink_bits · b) is the downlink's spectral efficiency in nats.
 """
 
 import math
@@ -19,12 +14,10 @@ from numpy.typing import NDArray
 from twin.core.arrays import Floats, Ints
 from twin.core.jit import kernel
 from twin.orchestration.snapshot import Snapshot
+from twin.radio.rates import UPLINK
+from twin.radio.scaled_limits import COEFFICIENTS, limits, set_coefficients, uplink_bandwidth
 
-# The order of prices, of resources and of the limits on a CNER.
-UPLINK, DOWNLINK, CPU, SENSING = range(4)
-LIMITS = ("uplink", "downlink", "cpu", "sensing_rate")
-
-# Stability is a strict inequality: a loop needs this fraction (of at least one bit) above its pole.
+# Stability, (18), is strict: a loop needs this fraction (of at least one bit) above its pole.
 LEAST_MARGIN = 1e-9
 # Bounding a loop's demand keeps it finite at any price. Beyond the whole band, the bound is never
 # what limits a solution, so it takes nothing from the prices.
@@ -38,12 +31,7 @@ PAIR = np.dtype(
     + [
         (name, np.float64)
         for name in (
-            "uplink_bits",
-            "uplink_snr",
-            "downlink_bits",
-            "downlink_snr",
-            "cpu_per_bit",
-            "sensing_cap",
+            *COEFFICIENTS,
             "floor",
             "min_bits",
             "need_bits",  # the least CNER at which the loop is served
@@ -62,24 +50,21 @@ Pairs: TypeAlias = NDArray[Any]
 def pack_pairs(snapshot: Snapshot) -> Pairs:
     """The pairs in range, ordered by actuator and then by sensor."""
     actuator, sensor = np.nonzero(snapshot.in_range.T)
-    budgets, timing = snapshot.budgets, snapshot.timing
-    noise_w = snapshot.noise_w_per_hz * budgets.bandwidth_hz
-    per_watt = 1 / noise_w if noise_w > 0 else 0.0
-    bits_per_s = budgets.bandwidth_hz / math.log(2)
-    extraction = snapshot.extraction[sensor]
-    cycles = snapshot.cycles_per_bit[sensor]
-
+    budgets = snapshot.budgets
     pairs = np.zeros(len(sensor), PAIR)
     pairs["sensor"], pairs["actuator"] = sensor, actuator
-    pairs["uplink_bits"] = extraction * timing.uplink_s * bits_per_s
-    pairs["uplink_snr"] = (snapshot.uplink_gain * snapshot.uplink_power_w)[sensor] * per_watt
-    pairs["downlink_bits"] = timing.downlink_s * bits_per_s
-    pairs["downlink_snr"] = snapshot.downlink_gain[actuator] * budgets.downlink_power_w * per_watt
-    with np.errstate(divide="ignore", invalid="ignore"):
-        load = cycles / (extraction * timing.compute_s * budgets.cpu_hz)
-        pairs["cpu_per_bit"] = np.where(cycles > 0, load, 0.0)
-        cap = extraction * snapshot.sensing_bits[sensor]
-        pairs["sensing_cap"] = np.where(extraction > 0, cap, 0.0)
+    set_coefficients(
+        pairs,
+        snapshot.timing,
+        snapshot.noise_w_per_hz,
+        bandwidth_hz=budgets.bandwidth_hz,
+        cpu_hz=budgets.cpu_hz,
+        uplink_received_w=(snapshot.uplink_gain * snapshot.uplink_power_w)[sensor],
+        downlink_received_w=snapshot.downlink_gain[actuator] * budgets.downlink_power_w,
+        extraction=snapshot.extraction[sensor],
+        cycles_per_bit=snapshot.cycles_per_bit[sensor],
+        sensing_bits=snapshot.sensing_bits[sensor],
+    )
     pairs["floor"] = np.array([curve.floor for curve in snapshot.curves])[actuator]
     pairs["min_bits"] = np.array([curve.min_bits for curve in snapshot.curves])[actuator]
     _fill_ranges(pairs)
@@ -113,54 +98,12 @@ def _fill_ranges(pairs: Pairs) -> None:
         pair.need_relief = math.inf
         if 0 < pair.need_bandwidth < math.inf:
             pair.need_relief = relief(pair.need_bits / (pair.downlink_bits * pair.need_bandwidth))
-        pair.alone_bits = min(min(carried(pair, 1.0, 1.0)), 1 / pair.cpu_per_bit, pair.sensing_cap)
-        pair.top_bits = carried(pair, _MOST_BANDWIDTH, 1.0)[UPLINK]
+        pair.alone_bits = min(limits(pair, 1.0, 1.0, 1.0))
+        pair.top_bits = limits(pair, _MOST_BANDWIDTH, 1.0, 1.0)[UPLINK]
         pair.top_bandwidth = _MOST_BANDWIDTH
         if pair.sensing_cap < pair.top_bits:
             pair.top_bits = pair.sensing_cap
             pair.top_bandwidth = min(uplink_bandwidth(pair, pair.top_bits), _MOST_BANDWIDTH)
-
-
-@kernel
-def carried(pair: Pair, bandwidth: float, power: float) -> tuple[float, float]:
-    """The CNERs that the uplink and the downlink allow."""
-    if bandwidth <= 0:
-        return 0.0, 0.0
-    return (
-        pair.uplink_bits * bandwidth * math.log1p(pair.uplink_snr / bandwidth),
-        pair.downlink_bits * bandwidth * math.log1p(pair.downlink_snr * power / bandwidth),
-    )
-
-
-@kernel
-def uplink_bandwidth(pair: Pair, bits: float) -> float:
-    """The least bandwidth whose uplink carries a CNER; infinite if none does."""
-    if bits <= 0:
-        return 0.0
-    # With z = ln(1 + snr/b), solve ln(expm1(z)/z) = headroom: convex, so Newton from above is safe.
-    ceiling = pair.uplink_bits * pair.uplink_snr
-    if ceiling <= bits:
-        return math.inf
-    headroom = math.log(ceiling / bits)
-    z = 2 * headroom
-    if headroom < _SERIES_BELOW**2:
-        return float(pair.uplink_snr / math.expm1(z - headroom**2 / 3))
-    for _ in range(_ROOT_STEPS):
-        rise = -math.expm1(-z)
-        step = (z + math.log(rise / z) - headroom) / (1 / rise - 1 / z)
-        z -= step
-        if abs(step) < _ROOT_TOLERANCE * z:
-            break
-    return float(bits / (pair.uplink_bits * z))
-
-
-@kernel
-def downlink_power(pair: Pair, bits: float, bandwidth: float) -> float:
-    """The least power whose downlink carries a CNER."""
-    if bits <= 0:
-        return 0.0
-    x = bits / (pair.downlink_bits * bandwidth)
-    return float(bandwidth * math.expm1(x) / pair.downlink_snr)
 
 
 @kernel

@@ -18,7 +18,8 @@ from cvxpy.atoms.elementwise.rel_entr import rel_entr
 
 from twin.core.arrays import Floats, Ints
 from twin.orchestration.allocation.dual_newton import FAILED, INFEASIBLE, OPTIMAL
-from twin.orchestration.allocation.packed_pairs import Pairs, carried
+from twin.orchestration.allocation.packed_pairs import Pairs
+from twin.radio.scaled_limits import limits
 
 # Clarabel's default step can stall on exponential cones; a shorter one is the second attempt.
 _STEP_FRACTIONS = (0.99, 0.8)
@@ -102,7 +103,12 @@ _model = lru_cache(maxsize=_SHAPES_KEPT)(_Model)
 def allocate(
     pairs: Pairs, terms: Floats, chosen: Ints
 ) -> tuple[Ints, Floats, Floats, Floats, Ints]:
-    """For each row of ``chosen``: status, cost, prices, allocation (4 by K) and bottlenecks."""
+    """Solves (P3), equation (25), for each row of ``chosen``, with (25d) split as in (39).
+
+    Returns:
+        By row: the status, the cost, the price of each whole budget, the allocation (4 by K: shares
+        of the three budgets, and the CNER in bits a cycle) and each loop's bottleneck.
+    """
     rows, actuators = chosen.shape
     status, cost = np.full(rows, OPTIMAL, np.int64), np.zeros(rows)
     prices, allocation = np.zeros((rows, 3)), np.zeros((rows, 4, actuators))
@@ -150,10 +156,8 @@ def _least_cost(pairs: Pairs, terms: Floats) -> tuple[float, Floats, Floats, Int
         return None
     shares = np.maximum(np.asarray(model.shares.value), 0.0)
     shares /= np.maximum(shares.sum(axis=1, keepdims=True), 1.0)
-    links = np.array([carried(pair, b, p) for pair, b, p in zip(pairs, *shares[:2], strict=True)])
+    bits = np.array([min(limits(*each)) for each in zip(pairs, *shares, strict=True)])
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-        computed = np.where(pairs["cpu_per_bit"] > 0, shares[2] / pairs["cpu_per_bit"], np.inf)
-        bits = np.min([*links.T, computed, pairs["sensing_cap"]], axis=0)
         margins = bits - pairs["min_bits"]
         parts = terms[:, :, 0] / np.expm1(terms[:, :, 1] * margins[:, None])
     floor, unit = pairs["floor"].sum(), terms[:, :, 0].sum()

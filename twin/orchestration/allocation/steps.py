@@ -5,7 +5,7 @@ import math
 from twin.core.arrays import Floats
 from twin.core.jit import kernel
 from twin.orchestration.allocation.demand import Prices
-from twin.orchestration.allocation.packed_pairs import CPU, DOWNLINK, UPLINK
+from twin.radio.rates import CPU, DOWNLINK, UPLINK
 
 # How fast the demands (b, p, f) fall with the prices: the symmetric bb, bp, bf, pp, pf and ff.
 Response = tuple[float, float, float, float, float, float]

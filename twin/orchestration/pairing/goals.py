@@ -11,8 +11,8 @@ import numpy as np
 
 from twin.core.arrays import Floats, Ints
 from twin.orchestration.allocation.feasibility import loads
+from twin.orchestration.allocation.pricing import pack
 from twin.orchestration.critic import Critic
-from twin.orchestration.pairing.pricing import pack
 from twin.orchestration.pairing.screening import COST_TOLERANCE, sift
 
 _PRIORITY_DECIMALS = 6

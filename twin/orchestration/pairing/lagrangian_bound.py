@@ -11,11 +11,11 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from twin.core.arrays import Floats, Ints
-from twin.orchestration.pairing.assignment import assign
+from twin.orchestration.allocation.pricing import price_pairs
+from twin.orchestration.assignment import assign
 from twin.orchestration.pairing.cuts import best_prices
 from twin.orchestration.pairing.goals import Goal
 from twin.orchestration.pairing.options import Options
-from twin.orchestration.pairing.pricing import price_pairs
 
 _MOST_STEPS = 40
 # Prices are raised until this part, or less, of the way to the cutoff is left to gain.

@@ -3,7 +3,7 @@
 import numpy as np
 
 from twin.core.arrays import Ints
-from twin.orchestration.pairing.assignment import assign
+from twin.orchestration.assignment import assign
 from twin.orchestration.pairing.goals import LeastCost
 from twin.orchestration.pairing.options import Options
 from twin.orchestration.pairing.screening import COST_TOLERANCE

@@ -17,6 +17,8 @@ MOST_CELLS = {"compiled": 2_000_000, "cvxpy": 40_000}
 
 
 class Exhaustive:
+    """The paper's exhaustive search: solves (P1), equation (19), by solving (P3) for all."""
+
     def __init__(self, settings: OrchestratorSettings, seed: int) -> None:
         self._settings = settings
 

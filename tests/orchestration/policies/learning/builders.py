@@ -9,7 +9,7 @@ from twin.orchestration.critic import Critic
 from twin.orchestration.optimal import best_decision
 from twin.orchestration.policies.learning.loac import Loac, printed_pairs
 from twin.orchestration.policies.learning.loac_plus import LoacPlus
-from twin.orchestration.policies.learning.price_features import market
+from twin.orchestration.policies.learning.price_features import shortlist
 from twin.orchestration.policies.learning.topologies import faded, random_deployment
 from twin.orchestration.settings import OrchestratorSettings
 
@@ -52,7 +52,7 @@ def belief(actor, snapshots):
     chances = []
     for snapshot in snapshots:
         pairs = (
-            printed_pairs(snapshot) if actor.policy == "loac" else market(Critic(snapshot)).pairs
+            printed_pairs(snapshot) if actor.policy == "loac" else shortlist(Critic(snapshot)).pairs
         )
         best = best_decision(snapshot).pairing[pairs.actuator_of] == pairs.sensor_of
         chances += np.exp(actor.log_probabilities(pairs))[best].tolist()

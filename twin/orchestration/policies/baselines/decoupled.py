@@ -17,6 +17,8 @@ _AMPLE = 1e3
 
 
 class CcaDa(Cca):
+    """The paper's CCA-DA scheme: pairs by (35), and solves (P3) for the links and the CPU apart."""
+
     def allocate(self, critic: Critic, pairing: Ints) -> Decision:
         # Each side keeps every loop above its pole, so the lesser of the two CNERs is stable.
         kept = shed_within(critic, pairing)

@@ -8,18 +8,21 @@ import numpy as np
 from twin.core.arrays import Bools, Floats, Ints
 from twin.core.jit import kernel
 from twin.orchestration.allocation.demand import curve
-from twin.orchestration.allocation.packed_pairs import Pairs, carried
+from twin.orchestration.allocation.packed_pairs import Pairs
 from twin.orchestration.critic import Critic, cheapest_pairing
 from twin.orchestration.decision import Decision
 from twin.orchestration.decisions import from_allocation
 from twin.orchestration.policies.baselines.scheme import Scheme, entropy_weights
 from twin.orchestration.snapshot import UNPAIRED
+from twin.radio.scaled_limits import limits
 
 # Before each loop is dropped, this many of the failing and of the least important ones are tried.
 _DROPS_TRIED = 4
 
 
 class Qos(Scheme):
+    """The paper's QoS-based scheme, whose shares of each budget are the scores of (32)."""
+
     def pair(self, critic: Critic) -> Ints:
         return _best_plan(critic, critic.usable)
 
@@ -81,7 +84,7 @@ def _costs(pairs: Pairs, terms: Floats, shares: Floats) -> Floats:
         pair = pairs[i]
         share = shares[pair.actuator]
         if share > 0:
-            bits = min(min(carried(pair, share, share)), share / pair.cpu_per_bit, pair.sensing_cap)
+            bits = min(limits(pair, share, share, share))
             if bits >= pair.need_bits:
                 costs[i] = curve(pair, terms, bits)[0]
     return costs

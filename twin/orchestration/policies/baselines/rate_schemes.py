@@ -42,16 +42,22 @@ class _RateScheme(CommFirst):
 
 
 class MaxMinRate(_RateScheme):
+    """The paper's max-min rate scheme: the least CNER is as high as it can be."""
+
     def _rates(self, loops: Pairs, owed: Floats, most: Floats) -> Floats:
         return levelled(loops, owed, most, np.zeros(len(loops)))
 
 
 class MaxMinMargin(_RateScheme):
+    """The paper's max-min margin rate scheme: likewise for the CNER less the entropy."""
+
     def _rates(self, loops: Pairs, owed: Floats, most: Floats) -> Floats:
         return levelled(loops, owed, most, loops["min_bits"])
 
 
 class MaxSumRate(_RateScheme):
+    """The paper's max-sum rate scheme: the CNERs' sum is as high as it can be."""
+
     def _rates(self, loops: Pairs, owed: Floats, most: Floats) -> Floats:
         """The solver's answer is right only to a tolerance, so it is drawn in until it fits."""
         bits, live = owed.copy(), loops["alone_bits"] > 0

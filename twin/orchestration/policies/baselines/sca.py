@@ -10,6 +10,8 @@ from twin.orchestration.snapshot import UNPAIRED
 
 
 class Sca(Scheme):
+    """The optimization-based scheme: (P1), equation (19), with (19s) relaxed and then rounded."""
+
     def pair(self, critic: Critic) -> Ints:
         return rounded(relaxed_weights(critic), critic.usable)
 

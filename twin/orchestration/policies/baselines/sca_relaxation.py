@@ -18,6 +18,7 @@ from twin.core.arrays import Floats, Ints
 from twin.orchestration.allocation.packed_pairs import Pairs
 from twin.orchestration.policies.baselines.conic import Affine, Program
 from twin.orchestration.policies.baselines.hub_model import Hub, link_nats
+from twin.radio.rates import shannon_nats
 
 _MOST_ROUNDS = 30
 # The rounds end when one saves less than this part of the cost above the floor.
@@ -85,7 +86,7 @@ class Relaxation:
         with np.errstate(divide="ignore"):
             limits = (
                 self._blend(weights, self._uplinks(shares[self._loop])),
-                shares * self._loops["downlink_bits"] * np.log1p(self._loops["downlink_snr"]),
+                shannon_nats(self._loops["downlink_bits"], shares, self._loops["downlink_snr"], 1),
                 shares / self._blend(weights, self._pairs["cpu_per_bit"]),
                 self._blend(weights, self._caps),
             )
@@ -157,7 +158,7 @@ class Relaxation:
     def _uplinks(self, bandwidth: Floats | float) -> Floats:
         pairs = self._pairs
         return np.asarray(
-            pairs["uplink_bits"] * bandwidth * np.log1p(pairs["uplink_snr"] / bandwidth)
+            shannon_nats(pairs["uplink_bits"], bandwidth, pairs["uplink_snr"], bandwidth)
         )
 
     def _by_loop(self, by_pair: Affine) -> Affine:

@@ -32,9 +32,10 @@ class Scheme(ABC):
 
 
 def entropy_weights(snapshot: Snapshot) -> Floats:
-    """The bits that each plant needs to be stable. One that needs none counts as the least needy.
+    """The actuators' scores of (32), before scaling: the bits a cycle that each plant needs.
 
-    Otherwise a weight of zero or less would give it no resources, or its worst sensor.
+    One that needs none counts as the least needy. A weight of zero or less would give it no
+    resources, or its worst sensor.
     """
     entropy = np.array([curve.min_bits for curve in snapshot.curves])
     unstable = entropy > 0

@@ -11,22 +11,28 @@ _LEAST_CYCLES_PER_BIT = 1e-9
 
 
 class CommFirst(Scheme):
+    """Communication-first pairing: sensors are scored by their uplink's gain, (33)."""
+
     def pair(self, critic: Critic) -> Ints:
         return utility_pairing(critic, omega=1.0)
 
 
 class ComputeFirst(Scheme):
+    """Computing-first pairing: sensors are scored by how little CPU their bits take, (34)."""
+
     def pair(self, critic: Critic) -> Ints:
         return utility_pairing(critic, omega=0.0)
 
 
 class Cca(Scheme):
+    """CCA pairing: the two scores are blended by ``orchestrator.omega``, (35)."""
+
     def pair(self, critic: Critic) -> Ints:
         return utility_pairing(critic, self._settings.omega)
 
 
 def utility_pairing(critic: Critic, omega: float) -> Ints:
-    """The matching of greatest utility, with ω on the channel and 1 − ω on the computing load.
+    """The matching of greatest utility, (36), with ω on the channel and 1 − ω on the CPU's load.
 
     Pairs that the whole hub could not keep stable are left out. That changes no answer that
     was feasible, and saves some that were not.

@@ -47,6 +47,7 @@ class Learner(ABC):
     def _choose(self, snapshot: Snapshot, critic: Critic, now: Pace) -> Choice: ...
 
     def decide(self, snapshot: Snapshot) -> Decision:
+        """One epoch of Algorithm 2: chooses a pairing, stores it, and learns from a batch."""
         if snapshot.topology_changed:
             self._since_change = 0
         now = pace(self._settings, self._decisions, self._since_change)

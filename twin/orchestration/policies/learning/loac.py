@@ -14,7 +14,7 @@ _SMALLEST_RATIO = 1e-12
 
 
 class Loac(Learner):
-    """The paper's policy. It is as printed with ``actor: cold`` and ``rescue: false``.
+    """Algorithm 2 of the paper. It is as printed with ``actor: cold`` and ``rescue: false``.
 
     By default it starts from an actor that learnt from the exact search, and that search replaces
     its pairing where it would shed a loop.
@@ -34,7 +34,7 @@ class Loac(Learner):
 
 
 def printed_pairs(snapshot: Snapshot) -> Pairs:
-    """The paper's trait matrices, scaled over the nodes that have a partner in range."""
+    """The trait matrices, from (3) and (4), scaled over the nodes that have a partner in range."""
     effective, covered = (np.asarray(snapshot.in_range.any(axis=axis)) for axis in (1, 0))
     entropy = np.array([curve.min_bits for curve in snapshot.curves], dtype=float)
     sensors = [

@@ -6,7 +6,7 @@ from twin.core.arrays import Floats, Ints
 from twin.orchestration.critic import Critic, cheapest_pairing
 from twin.orchestration.policies.learning.learner import Choice, Learner
 from twin.orchestration.policies.learning.pair_lists import Pairs
-from twin.orchestration.policies.learning.price_features import Market, market
+from twin.orchestration.policies.learning.price_features import Shortlist, shortlist
 from twin.orchestration.policies.learning.schedule import Pace
 from twin.orchestration.policies.learning.swaps import polished
 from twin.orchestration.snapshot import Snapshot
@@ -24,7 +24,7 @@ class LoacPlus(Learner):
     name = "loac-plus"
 
     def _choose(self, snapshot: Snapshot, critic: Critic, now: Pace) -> Choice:
-        seen = market(critic)
+        seen = shortlist(critic)
         candidates = [*self._anchors(snapshot, seen), *self._proposals(critic, seen.pairs, now)]
         leaders = _leaders(critic, candidates)
         first, rescued = self._feasible(critic, leaders[0])
@@ -32,7 +32,7 @@ class LoacPlus(Learner):
         pairing = _leaders(critic, [self._polished(critic, seen.pairs, s) for s in starts])[0]
         return Choice(pairing, seen.pairs, self._is_update_due(now), rescued)
 
-    def _anchors(self, snapshot: Snapshot, seen: Market) -> list[Ints]:
+    def _anchors(self, snapshot: Snapshot, seen: Shortlist) -> list[Ints]:
         return (
             [seen.assignment] if snapshot.previous is None else [snapshot.previous, seen.assignment]
         )

@@ -34,7 +34,7 @@ class Pairs:
         return Pairs(*nodes, self.traits[kept], sensor_of, actuator_of)
 
     def log_softmax(self, scores: Traits) -> Floats:
-        """Each pair's log probability among the pairs of its actuator."""
+        """ln y of (31): each pair's log probability among the pairs of its actuator."""
         opens = np.diff(self.actuator_of, prepend=-1) != 0
         starts, column = np.flatnonzero(opens), np.cumsum(opens) - 1
         shifted = np.nan_to_num(scores).astype(float)

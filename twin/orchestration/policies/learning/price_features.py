@@ -8,7 +8,7 @@ from twin.core.arrays import Floats, Ints
 from twin.orchestration.critic import Critic, cheapest_pairing
 from twin.orchestration.policies.learning.pair_lists import Pairs
 from twin.orchestration.snapshot import UNPAIRED, Snapshot
-from twin.radio.rates import link_bits
+from twin.radio.rates import cner_limits
 
 # The actor chooses among an actuator's cheapest sensors, which bounds its work in a dense field.
 SHORTLIST = 8
@@ -20,14 +20,14 @@ _FINE = 0.02
 
 
 @dataclass(frozen=True, eq=False)
-class Market:
+class Shortlist:
     """The shortlisted pairs with their traits, and the priced assignment."""
 
     pairs: Pairs
     assignment: Ints
 
 
-def market(critic: Critic) -> Market:
+def shortlist(critic: Critic) -> Shortlist:
     """Price every usable pair. All traits are ratios, so they mean the same at any size."""
     snapshot = critic.snapshot
     scale = sum(sum(curve.scales) for curve in snapshot.curves) or 1.0
@@ -58,7 +58,7 @@ def market(critic: Critic) -> Market:
         sensor,
         actuator,
     )
-    return Market(pairs, assignment)
+    return Shortlist(pairs, assignment)
 
 
 def switched_costs(critic: Critic, prices: Floats) -> Floats:
@@ -104,18 +104,18 @@ def _competition(cost: Floats, sensor: Ints, actuator: Ints) -> list[Floats]:
 
 def _headroom(snapshot: Snapshot, sensor: Ints, actuator: Ints) -> list[Floats]:
     """The bits that each stage would carry on an equal share of the budgets, against the need."""
-    budgets, timing, noise = snapshot.budgets, snapshot.timing, snapshot.noise_w_per_hz
-    loops = max(len(snapshot.curves), 1)
+    budgets, loops = snapshot.budgets, max(len(snapshot.curves), 1)
     wanted = np.array([max(c.min_bits, 0) + 1 / max(c.slopes, default=1) for c in snapshot.curves])
-    bandwidth, extraction = budgets.bandwidth_hz / loops, snapshot.extraction[sensor]
-    uplink_w = (snapshot.uplink_gain * snapshot.uplink_power_w)[sensor]
-    downlink_w = snapshot.downlink_gain[actuator] * budgets.downlink_power_w / loops
-    cycles = timing.compute_s * budgets.cpu_hz / loops
+    stages = cner_limits(
+        snapshot.timing,
+        snapshot.noise_w_per_hz,
+        bandwidth_hz=budgets.bandwidth_hz / loops,
+        cpu_hz=budgets.cpu_hz / loops,
+        uplink_received_w=(snapshot.uplink_gain * snapshot.uplink_power_w)[sensor],
+        downlink_received_w=snapshot.downlink_gain[actuator] * budgets.downlink_power_w / loops,
+        extraction=snapshot.extraction[sensor],
+        cycles_per_bit=snapshot.cycles_per_bit[sensor],
+        sensing_bits=snapshot.sensing_bits[sensor],
+    )
     with np.errstate(divide="ignore", invalid="ignore"):
-        stages = (
-            extraction * link_bits(timing.uplink_s, bandwidth, uplink_w, noise),
-            link_bits(timing.downlink_s, bandwidth, downlink_w, noise),
-            extraction * cycles / snapshot.cycles_per_bit[sensor],
-            extraction * snapshot.sensing_bits[sensor],
-        )
         return [np.nan_to_num(np.log(bits / wanted[actuator])).clip(-2, 2) for bits in stages]

@@ -11,9 +11,10 @@ from twin.orchestration.snapshot import UNPAIRED
 def draw_pairings(
     pairs: Pairs, log_probabilities: Floats, count: int, attempts: int, rng: np.random.Generator
 ) -> Ints:
-    """Up to ``count`` pairings, a row each, that serve every actuator with a sensor in ``pairs``.
+    """Algorithm 1: up to ``count`` pairings, a row each, that serve every actuator in ``pairs``.
 
-    There are fewer where ``attempts`` tries in a row give nothing that is complete and new.
+    The actuators choose in a random order, by (20), among the sensors that (21) has left. There
+    are fewer where ``attempts`` tries in a row give nothing that is complete and new.
     """
     starts = np.searchsorted(pairs.actuator_of, np.arange(len(pairs.actuators) + 1))
     probabilities = np.exp(log_probabilities)

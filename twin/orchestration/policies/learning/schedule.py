@@ -1,4 +1,4 @@
-"""The decay of the candidate count and the learning rate, and their rollback."""
+"""The decay of the candidate count and the learning rate in Algorithm 2, and their rollback."""
 
 from dataclasses import dataclass
 

@@ -14,7 +14,7 @@ from twin.orchestration.policies.learning.actor_file import StoredActor
 from twin.orchestration.policies.learning.learning_settings import Hyperparameters
 from twin.orchestration.policies.learning.loac import Loac, printed_pairs
 from twin.orchestration.policies.learning.pair_lists import Experience, experience, joined
-from twin.orchestration.policies.learning.price_features import market
+from twin.orchestration.policies.learning.price_features import shortlist
 from twin.orchestration.policies.learning.topologies import faded, random_deployment
 from twin.orchestration.search import best_pairing
 from twin.orchestration.settings import OrchestratorSettings
@@ -89,7 +89,7 @@ class Training:
             self._draws += 1
             critic = Critic(snapshot, self._teacher)
             printed = self._actor.policy == Loac.name
-            pairs = printed_pairs(snapshot) if printed else market(critic).pairs
+            pairs = printed_pairs(snapshot) if printed else shortlist(critic).pairs
             lessons.append(experience(pairs, best_pairing(critic).pairing))
             loops -= max(critic.actuators, 1)
         return lessons

@@ -57,7 +57,7 @@ def shares_a_sensor(rows: Ints, sensors: int) -> Bools:
 
 
 def one_to_one(snapshot: Snapshot, pairings: ArrayLike) -> Ints:
-    """One pairing or several as rows, if none gives a sensor to two actuators."""
+    """One pairing, (10), or several as rows; InputError unless each is one to one, (11)."""
     rows = sensor_rows(snapshot, pairings)
     if (shared := shares_a_sensor(rows, len(snapshot.sensor_ids))).any():
         row = rows[shared.argmax()]

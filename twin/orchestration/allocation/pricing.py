@@ -7,6 +7,7 @@ from twin.core.jit import kernel
 from twin.orchestration.allocation.demand import EXACT, bare_demand, demand
 from twin.orchestration.allocation.feasibility import load
 from twin.orchestration.allocation.packed_pairs import Pairs
+from twin.radio.scaled_limits import cpu_share
 
 
 @kernel
@@ -43,7 +44,7 @@ def pack(pairs: Pairs, wanted: Ints, sensors: int, actuators: int) -> Ints:
         pair = pairs[i]
         if chosen[pair.actuator] >= 0 or busy[pair.sensor]:
             continue
-        work = pair.need_bits * pair.cpu_per_bit if pair.need_bits > 0 else 0.0
+        work = cpu_share(pair, pair.need_bits)
         if bandwidth + pair.need_bandwidth > 1 or cpu + work > 1:
             continue
         chosen[pair.actuator] = i
