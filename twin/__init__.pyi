@@ -55,6 +55,11 @@ from .orchestration.shedding import rescue as rescue
 from .orchestration.shedding import causes as causes
 from .core.random_streams import stream as stream
 
+# Writing a channel
+from .radio.channel import Channel as Channel
+from .radio.channel import Links as Links
+from .radio.channel import AirToGround as AirToGround
+
 # Errors and the version
 from .core.errors import TwinError as TwinError
 from .core.errors import InputError as InputError

@@ -1,1 +1,1 @@
-"""Path loss, fading and link rates."""
+"""The physics of the links: channel gains, the bits that a link carries, and a sensor's battery."""

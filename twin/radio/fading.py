@@ -26,7 +26,7 @@ class Fading:
     _latest: dict[str, tuple[int, list[complex]]] = field(default_factory=dict, compare=False)
 
     def power(self, node_id: str, epoch: int) -> float:
-        """|α|² of a node's link in an epoch."""
+        """|α|² of (6) for a node's link in an epoch: a power ratio with a mean of 1."""
         block, offset = divmod(epoch, _EPOCHS_PER_STREAM)
         scattered = self._scattered(node_id, block)[offset]
         return abs(math.sqrt(self.k_factor) + scattered) ** 2 / (self.k_factor + 1)

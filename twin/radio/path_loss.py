@@ -12,12 +12,16 @@ LIGHT_M_PER_S = 3e8  # the paper's Table I rounds it so
 
 @dataclass(frozen=True)
 class Environment:
-    """``a`` and ``b`` shape the chance of line of sight; the etas are losses beyond free space."""
+    """The constants of (7) and (8), which depend on how built-up the ground is."""
 
     a: float
+    """With ``b``, shapes the chance of line of sight against elevation."""
     b: float
+    """The steepness of that curve, per degree."""
     eta_los_db: float
+    """The loss beyond free space with line of sight."""
     eta_nlos_db: float
+    """The loss beyond free space without it."""
 
 
 ENVIRONMENTS = {
@@ -30,14 +34,27 @@ ENVIRONMENTS = {
 
 
 def from_db(decibels: ArrayLike) -> Floats:
-    """A power ratio."""
+    """The power ratio that some decibels stand for."""
     return np.asarray(10.0 ** (np.asarray(decibels, dtype=float) / 10))
 
 
 def path_gain(
     ground_m: ArrayLike, height_m: float, carrier_hz: float, environment: Environment
 ) -> Floats:
-    """The mean power gain β at a ground distance from the hub. Terrain is neglected."""
+    """The large-scale gain of equations (7) and (8). Terrain is neglected.
+
+        loss in dB = 20·log₁₀(4π·f·d / c) + P·η_LOS + (1 − P)·η_NLOS
+        P = 1 / (1 + a·exp(−b·(θ − a))), at an elevation of θ degrees
+
+    Args:
+        ground_m: Each node's distance from the point beneath the hub.
+        height_m: The hub's height.
+        carrier_hz: f.
+        environment: a, b and the two η.
+
+    Returns:
+        β for each node, as a power ratio.
+    """
     distance_m = np.hypot(ground_m, height_m)
     elevation_deg = np.degrees(np.arctan2(height_m, ground_m))
     a, b = environment.a, environment.b

@@ -1,9 +1,12 @@
 """Log-normal shadowing that belongs to the ground, not to a node."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from twin.core.arrays import Floats
 from twin.core.random_streams import stream
+from twin.radio.path_loss import from_db
 
 _WAVES = 256
 
@@ -24,8 +27,26 @@ class ShadowMap:
         self._phases = rng.uniform(0, 2 * np.pi, _WAVES)
 
     def at(self, positions_m: Floats, distance_m: float) -> Floats:
-        """The field at N by 2 positions."""
+        """The field at each row of east and north, where it changes over ``distance_m``."""
         x, y = (positions_m / distance_m).T
         # Not a matrix product, whose rounding would depend on how many nodes there are.
         phase = np.outer(x, self._waves[0]) + np.outer(y, self._waves[1]) + self._phases
         return np.asarray(np.cos(phase).sum(axis=1) * np.sqrt(2 / _WAVES))
+
+
+_shadow_map = lru_cache(maxsize=256)(ShadowMap)
+
+
+def shadow_gains(seed: int, positions_m: Floats, sigma_db: float, distance_m: float) -> Floats:
+    """Log-normal shadowing, which the paper does not have.
+
+    Args:
+        seed: The run's seed, which fixes the field.
+        positions_m: A row of east and north for each node.
+        sigma_db: The standard deviation.
+        distance_m: The distance at which the correlation falls to 1/e.
+
+    Returns:
+        A power ratio for each node, with a median of 1.
+    """
+    return from_db(sigma_db * _shadow_map(seed).at(positions_m, distance_m))

@@ -1,82 +1,73 @@
-"""The gain of every link: path loss, shadowing, fading, measurements and hazards together."""
+"""Gathers what the channel needs to know of the world: positions, times and the keys in force."""
 
-from bisect import bisect_right
-from collections.abc import Sequence
-from functools import cached_property
-from operator import itemgetter
+from typing import Any
 
 import numpy as np
 
 from twin.core.arrays import Floats
-from twin.engine.world.deployment import World
-from twin.radio.fading import Fading
-from twin.radio.path_loss import Environment, from_db, path_gain
-from twin.radio.shadowing import ShadowMap
+from twin.engine.world.deployment import World, positions_at
+from twin.engine.world.node import Node
+from twin.radio.channel import Links
+from twin.radio.propagation import Exposure, LinkFactors, Propagation
 
 
 class LinkGains:
-    """Gains depend on the epoch's number, not on history."""
+    """Holds nothing that a checkpoint would need."""
 
     def __init__(self, world: World) -> None:
         self._world = world
-        self._fading = Fading(world.scenario.seed)
+        self._spec = world.channel
+        self._built: Propagation | None = None
 
-    @property
-    def noise_w_per_hz(self) -> float:
-        channel = self._world.channel
-        return channel.noise_density * float(from_db(channel.noise_figure))
-
-    def gains(
-        self,
-        ids: Sequence[str],
-        positions_m: Floats,
-        uplinks: int,
-        time_s: float,
-        epoch: int | None,
-    ) -> Floats:
-        """|h|² of the nodes, the first ``uplinks`` being sensors; unfaded without an epoch."""
-        world, channel = self._world, self._world.channel
-        hub_m = np.array(world.hub.position_m(time_s))
-        spec = channel.environment
-        gains = path_gain(
-            np.hypot(*(positions_m - hub_m).T),
-            world.hub.spec.height,
-            channel.carrier,
-            Environment(spec.a, spec.b, spec.eta_los, spec.eta_nlos),
+    def links(self, time_s: float, epoch: int) -> Links:
+        """The links to the live sensors and then to the actuators."""
+        world = self._world
+        sensors = world.live_sensors()
+        nodes: list[Node[Any]] = [*sensors, *world.actuators.values()]
+        return Links(
+            ids=tuple(node.id for node in nodes),
+            positions_m=positions_at(nodes, time_s),
+            is_uplink=np.arange(len(nodes)) < len(sensors),
+            hub_m=np.array([*world.hub.position_m(time_s), world.hub.spec.height]),
+            time_s=time_s,
+            epoch=epoch,
+            seed=world.scenario.seed,
+            carrier_hz=world.channel.carrier,
+            environment=world.channel.environment.constants(),
         )
-        if (shadowing := channel.shadowing) is not None:
-            gains *= from_db(shadowing.sigma * self._shadows.at(positions_m, shadowing.distance))
-        if epoch is not None and channel.fading != "none":
-            gains *= self._fades(ids, epoch)
-        for index, node_id in enumerate(ids if channel.gains else ()):
-            measured = (channel.gains or {}).get(node_id, ())
-            if rows := bisect_right(measured, time_s, key=itemgetter(0)):
-                gains[index] = measured[rows - 1][1]
-        return gains * from_db(-self._hazard_loss_db(positions_m, hub_m, uplinks, time_s))
 
-    @cached_property
-    def _shadows(self) -> ShadowMap:
-        return ShadowMap(self._world.scenario.seed)
+    def gains(self, links: Links, faded: bool = True) -> Floats:
+        """|h|² of each link."""
+        return self._propagation().gains(links, self._exposures(links), faded)
 
-    def _fades(self, ids: Sequence[str], epoch: int) -> list[float]:
-        channel = self._world.channel
-        k_factor = float(from_db(channel.rician_k)) if channel.fading == "rician" else 0.0
-        (_, correlation), *changes = self._world.correlations
-        wanted = Fading(self._fading.seed, k_factor, correlation, tuple(changes))
-        if wanted != self._fading:
-            self._fading = wanted
-        return [self._fading.power(node_id, epoch) for node_id in ids]
+    def factors(self, links: Links) -> LinkFactors:
+        """All that `gains` is made of but the path gains."""
+        propagation = self._propagation()
+        path_gains = propagation.model.path_gains(links)
+        return propagation.factors(links, path_gains, self._exposures(links), faded=True)
 
-    def _hazard_loss_db(
-        self, positions_m: Floats, hub_m: Floats, uplinks: int, time_s: float
-    ) -> Floats:
-        """A rise in noise lowers the SNR just as a loss does, so both are folded into the gain."""
-        loss_db = np.zeros(len(positions_m))
+    def _propagation(self) -> Propagation:
+        world, spec, built = self._world, self._world.channel, self._built
+        if built is not None and spec is self._spec:
+            return built
+        fading = spec.build_fading(world.scenario.seed, world.correlations)
+        if built is not None and built.fading == fading:
+            # Its draws so far are dear to make again, and a ramp changes the keys often.
+            fading = built.fading
+        same_model = (spec.model, spec.options) == (self._spec.model, self._spec.options)
+        model = built.model if built is not None and same_model else spec.build_model()
+        shadowing = (spec.shadowing.sigma, spec.shadowing.distance) if spec.shadowing else None
+        self._spec, self._built = spec, Propagation(model, shadowing, fading, spec.gains or {})
+        return self._built
+
+    def _exposures(self, links: Links) -> list[Exposure]:
+        found = []
         for shape in self._world.hazards.values():
-            if shape.hazard.attenuation or shape.hazard.noise_rise:
-                places_m = np.vstack([positions_m, hub_m])[:, None]
-                inside = shape.covers(places_m, np.array([time_s]))[:, 0]
-                loss_db += shape.hazard.attenuation * inside[:-1]
-                loss_db[:uplinks] += shape.hazard.noise_rise * inside[-1]
-                loss_db[uplinks:] += shape.hazard.noise_rise * inside[uplinks:-1]
-        return loss_db
+            hazard = shape.hazard
+            if hazard.attenuation or hazard.noise_rise:
+                places_m = np.vstack([links.positions_m, links.hub_m[:2]])[:, None]
+                inside = shape.covers(places_m, np.array([links.time_s]))[:, 0]
+                found.append(
+                    Exposure(hazard.attenuation, hazard.noise_rise, inside[:-1], inside[-1])
+                )
+        return found

@@ -6,6 +6,7 @@ from twin.core.random_streams import stream
 from twin.engine.world.clock import NEVER
 from twin.engine.world.deployment import EventRecord, World
 from twin.engine.world.node import Node
+from twin.radio import battery
 from twin.scenario.schema.nodes import Sensor
 
 
@@ -16,10 +17,12 @@ class SensorFailures:
         self._world = world
 
     def next_cycle(self, earliest: int) -> int:
+        """The first cycle at which a battery runs out, or a sensor fails or is repaired."""
         sensors = self._world.sensors.values()
         return min((min(sensor.flat_at, sensor.wear_at) for sensor in sensors), default=NEVER)
 
     def act(self, cycle: int) -> None:
+        """Takes down, or brings back, the sensors that are due at this cycle."""
         world = self._world
         for sensor in world.sensors.values():
             if sensor.flat_at <= cycle:
@@ -63,10 +66,11 @@ class SensorFailures:
         """What is left in a sensor's battery, if it has one."""
         if sensor.spec.battery is None:
             return None
-        return max(sensor.spec.battery - self._spent_j(sensor, cycle), 0.0)
+        return battery.charge_j(sensor.spec.battery, self._spent_j(sensor, cycle))
 
     def _spent_j(self, sensor: Node[Sensor], cycle: int) -> float:
-        return sensor.spent_j + sensor.draw_w * self._world.clock.time_s(cycle - sensor.spent_at)
+        elapsed_s = self._world.clock.time_s(cycle - sensor.spent_at)
+        return battery.spent_j(sensor.spent_j, sensor.draw_w, elapsed_s)
 
     def set_transmitting(self, transmitting: Collection[str], cycle: int) -> None:
         """From this cycle on, these sensors spend on their uplinks."""
@@ -76,9 +80,12 @@ class SensorFailures:
                 sensor.draw_w, sensor.flat_at = 0.0, NEVER
                 continue
             sensor.spent_j, sensor.spent_at = self._spent_j(sensor, cycle), cycle
-            duty = phases.uplink / phases.length_s if sensor.id in transmitting else 0.0
-            sensor.draw_w = 0.0 if sensor.down else spec.idle_power + spec.power * duty
+            transmit_w = spec.power if sensor.id in transmitting else 0.0
+            draw_w = battery.mean_draw_w(
+                spec.idle_power, transmit_w, phases.uplink, phases.length_s
+            )
+            sensor.draw_w = 0.0 if sensor.down else draw_w
             sensor.flat_at = NEVER
             if sensor.draw_w > 0:
-                left_s = max(spec.battery - sensor.spent_j, 0.0) / sensor.draw_w
+                left_s = battery.lifetime_s(spec.battery, sensor.spent_j, sensor.draw_w)
                 sensor.flat_at = cycle + self._world.clock.cycle_at(left_s)

@@ -9,8 +9,9 @@ from twin.control.loop.planning import planning_curve
 from twin.control.plants.plant import SAFETY_FACTOR, Plant
 from twin.engine.processes.coverage import Coverage
 from twin.engine.processes.link_gains import LinkGains
-from twin.engine.world.deployment import World, positions_at
+from twin.engine.world.deployment import World
 from twin.orchestration.snapshot import Budgets, Snapshot
+from twin.radio.propagation import receiver_noise_w_per_hz
 from twin.radio.rates import Timing
 from twin.scenario.schema.nodes import Actuator
 from twin.scenario.schema.scenario import Scenario
@@ -35,7 +36,7 @@ def curve_of(world: World, actuator: Actuator) -> CostCurve:
 def take_snapshot(
     world: World,
     coverage: Coverage,
-    links: LinkGains,
+    link_gains: LinkGains,
     curves: tuple[CostCurve, ...],
     cycle: int,
     epoch: int | None,
@@ -45,13 +46,13 @@ def take_snapshot(
     live = world.live_sensors()
     sensors = [node.spec for node in live]
     sensor_ids, actuator_ids = tuple(node.id for node in live), tuple(world.actuators)
-    positions_m = positions_at([*live, *world.actuators.values()], time_s)
-    gains = links.gains(sensor_ids + actuator_ids, positions_m, len(live), time_s, epoch)
-    hub, phases = world.hub.spec, world.scenario.cycle
+    links = link_gains.links(time_s, epoch or 0)
+    gains = link_gains.gains(links, faded=epoch is not None)
+    hub, channel, phases = world.hub.spec, world.channel, world.scenario.cycle
     return Snapshot(
         budgets=Budgets(hub.bandwidth, hub.downlink_power, hub.cpu),
         timing=Timing(phases.uplink, phases.compute, phases.downlink),
-        noise_w_per_hz=links.noise_w_per_hz,
+        noise_w_per_hz=receiver_noise_w_per_hz(channel.noise_density, channel.noise_figure),
         sensor_ids=sensor_ids,
         uplink_gain=gains[: len(live)],
         uplink_power_w=np.array([sensor.power for sensor in sensors]),

@@ -1,11 +1,13 @@
 """The radio channel."""
 
+from collections.abc import Sequence
 from dataclasses import astuple
 from itertools import pairwise
 from typing import Annotated, Literal
 
 from pydantic import Field, field_validator, model_validator
 
+from twin.core.plugins import Options, PluginOr, is_plugin
 from twin.core.section import Section
 from twin.core.units import (
     Decibels,
@@ -17,7 +19,10 @@ from twin.core.units import (
     WattsPerHertz,
     spelled_as_name,
 )
-from twin.radio.path_loss import ENVIRONMENTS
+from twin.radio.channel import AirToGround
+from twin.radio.fading import Fading
+from twin.radio.path_loss import ENVIRONMENTS, Environment, from_db
+from twin.radio.user_channel import UserChannel
 
 Loss = Annotated[Decibels, Field(ge=0, le=300)]
 Gains = dict[Name, tuple[tuple[Seconds, Annotated[Number, Field(ge=0, le=1)]], ...]]
@@ -45,6 +50,10 @@ class EnvironmentSpec(Section):
             raise ValueError(f"no such environment; use one of {', '.join(ENVIRONMENTS)}")
         return dict(zip(cls.model_fields, astuple(ENVIRONMENTS[name]), strict=True))
 
+    def constants(self) -> Environment:
+        """The four, as the path loss takes them."""
+        return Environment(self.a, self.b, self.eta_los, self.eta_nlos)
+
 
 class Shadowing(Section):
     """Log-normal shadowing, fixed to the ground and correlated as exp(−d / distance)."""
@@ -55,9 +64,14 @@ class Shadowing(Section):
     """The distance at which the correlation falls to 1/e."""
 
 
-class Channel(Section):
+class ChannelSpec(Section):
     """What lies between the hub and the nodes."""
 
+    model: Annotated[str, PluginOr("air_to_ground")] = "air_to_ground"
+    """What gives the path loss: the paper's model or, from the command line or Python only,
+    [your own](own-channel.md) as `package.module:Name`."""
+    options: Options | None = None
+    """Keyword arguments for a `model` of your own. The built-in one ignores them."""
     carrier: Annotated[Hertz, Field(ge=1e6)] = 2e9
     """The carrier frequency."""
     noise_density: Annotated[WattsPerHertz, Field(gt=0)] = 10 ** (-20.4)
@@ -97,3 +111,15 @@ class Channel(Section):
             if any(later[0] <= earlier[0] for earlier, later in pairwise(rows)):
                 raise ValueError(f"list the gains of {node_id!r} in order of time, each time once")
         return gains
+
+    def build_model(self) -> AirToGround | UserChannel:
+        """The channel model, for one run. Raises InputError if a plug-in cannot be loaded."""
+        return UserChannel(self.model, self.options) if is_plugin(self.model) else AirToGround()
+
+    def build_fading(self, seed: int, correlations: Sequence[tuple[int, float]]) -> Fading | None:
+        """The fading, given each value that `correlation` has had, with its first epoch."""
+        if self.fading == "none":
+            return None
+        k_factor = float(from_db(self.rician_k)) if self.fading == "rician" else 0.0
+        (_, correlation), *changes = correlations
+        return Fading(seed, k_factor, correlation, tuple(changes))

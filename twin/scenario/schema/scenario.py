@@ -8,7 +8,7 @@ from twin.control.link_settings import LinkSettings
 from twin.core.section import Section
 from twin.core.units import Count, Degrees, Metres, Seconds, Text
 from twin.orchestration.settings import OrchestratorSettings
-from twin.scenario.schema.channel_spec import Channel
+from twin.scenario.schema.channel_spec import ChannelSpec
 from twin.scenario.schema.events import Event
 from twin.scenario.schema.hazards import Hazard
 from twin.scenario.schema.movement import Span
@@ -76,7 +76,7 @@ class Scenario(Section):
     """The airborne hub."""
     cycle: Cycle = Cycle()
     """The timing of a loop."""
-    channel: Channel = Channel()
+    channel: ChannelSpec = ChannelSpec()
     """The radio channel."""
     orchestrator: Orchestration = Orchestration()
     """The policy and its settings."""

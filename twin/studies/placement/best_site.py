@@ -19,6 +19,7 @@ from twin.studies.execution.outcome import Outcome
 from twin.studies.execution.pool import Pool
 from twin.studies.execution.runner import Conduct, running, warmup_seconds
 from twin.studies.execution.study_folder import PLACE, PRESENT, Study
+from twin.studies.execution.user_code import UserCode
 from twin.studies.execution.variants import Family, Seeds, Variant, seed_list
 from twin.studies.execution.worker import Failure
 from twin.studies.intervals import ROUNDING
@@ -60,7 +61,7 @@ def place(
         )
     region = _region(instants, lowest_m, highest_m)
     with running(conduct, [present], warmup_s) as runner:
-        survey = partial(_costs, runner.pool, weighted(instants))
+        survey = partial(_costs, runner.pool, present.recipe.code, weighted(instants))
         land = Landscape(region, survey)
         points = [*land.minima(region.point(own_m)), region.point(own_m)]
         minima_m = region.sites_m(np.array(points[:-1]))
@@ -104,15 +105,16 @@ def _height_limits(lowest: float | str, highest: float | str) -> tuple[float, fl
 
 def _region(instants: Sequence[Instant], lowest_m: float, highest_m: float) -> Region:
     """Around all nodes and the hub. Outside, every link is longer than from the edge."""
-    places_m = np.vstack([np.vstack([each.positions_m, each.site_m[:2]]) for each in instants])
+    links = [instant.links for instant in instants]
+    places_m = np.vstack([np.vstack([each.positions_m, each.hub_m[:2]]) for each in links])
     margin_m = max(_MARGIN * np.ptp(places_m, axis=0).max(), _LEAST_MARGIN_M)
     (west, south), (east, north) = places_m.min(axis=0) - margin_m, places_m.max(axis=0) + margin_m
     return Region((west, south, lowest_m), (east, north, highest_m))
 
 
-def _costs(pool: Pool, sample: Sample, sites_m: Floats) -> list[float]:
+def _costs(pool: Pool, code: UserCode, sample: Sample, sites_m: Floats) -> list[float]:
     parts = np.array_split(sites_m, math.ceil(len(sites_m) / _SITES_A_CALL))
-    answers = dict(pool.map(planned_costs, ((sample, part) for part in parts)))
+    answers = dict(pool.map_with(code, planned_costs, ((sample, part) for part in parts)))
     for answer in answers.values():
         if isinstance(answer, Failure):
             raise TwinError(f"the survey of sites failed: {answer.cause}")
@@ -192,7 +194,8 @@ def _nodes(instants: Sequence[Instant]) -> dict[str, dict[str, list[list[float]]
     for instant in instants:
         named = [("sensors", name) for name in instant.snapshot.sensor_ids]
         named += [("actuators", name) for name in instant.snapshot.actuator_ids]
-        for (kind, name), place_m in zip(named, instant.positions_m.round(1).tolist(), strict=True):
+        places_m = instant.links.positions_m.round(1).tolist()
+        for (kind, name), place_m in zip(named, places_m, strict=True):
             if place_m not in (trail := nodes[kind].setdefault(name, []))[-1:]:
                 trail.append(place_m)
     return nodes

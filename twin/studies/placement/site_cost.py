@@ -1,7 +1,7 @@
 """The planned cost of a mission with its hub somewhere else, without playing it again.
 
-One run is sampled at instants spread over the mission. For another site, each link's path loss
-is exchanged for the one from there, and the best plan is found for the same fading and hazards.
+One run is sampled at instants spread over the mission. For another site, the channel model
+gives the path gains from there, and the best plan is found for the same fading and hazards.
 """
 
 from collections import Counter
@@ -10,18 +10,20 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from twin.control.plants.plant import SAFETY_FACTOR
-from twin.core.arrays import Bools, Floats
+from twin.core.arrays import Floats
+from twin.core.plugins import is_plugin
 from twin.engine.processes.coverage import Coverage
 from twin.engine.processes.link_gains import LinkGains
-from twin.engine.processes.snapshots import curve_of, plant_of, take_snapshot
+from twin.engine.processes.snapshots import curve_of, plant_of, safety_limit_of, take_snapshot
 from twin.engine.scheduler import Scheduler
-from twin.engine.world.deployment import World, positions_at
+from twin.engine.world.deployment import World
 from twin.orchestration.optimal import best_decision
 from twin.orchestration.settings import OrchestratorSettings
 from twin.orchestration.snapshot import UNPAIRED, Snapshot
-from twin.radio.path_loss import Environment, path_gain
+from twin.radio.channel import Channel, Links
+from twin.radio.propagation import LinkFactors
 from twin.records.recorder import Recorder
+from twin.scenario.schema.channel_spec import ChannelSpec
 from twin.scenario.schema.scenario import Scenario
 
 # Instants are fewer where loops are many, since each then takes longer and averages more.
@@ -32,30 +34,21 @@ _QUICK = {"work_limit": 30, "gap": 0.01}
 
 @dataclass(frozen=True, eq=False)
 class Instant:
-    """A snapshot, and what is needed to see it from another site. Sensors come first."""
+    """A snapshot, and what is needed to see it from another site."""
 
     snapshot: Snapshot
-    positions_m: Floats
-    follows_hub: Bools
-    """False for a link whose gain is measured."""
-    carrier_hz: float
-    environment: Environment
-    site_m: tuple[float, float, float]
+    links: Links
+    channel: ChannelSpec
+    """The keys in force, less the measured gains, which are in ``factors``."""
+    factors: LinkFactors
     safety_limits: Floats
 
-    def _path_gains(self, site_m: Floats | tuple[float, float, float]) -> Floats:
-        ground_m = np.hypot(*(self.positions_m - site_m[:2]).T)
-        return path_gain(ground_m, site_m[2], self.carrier_hz, self.environment)
-
-    def costs(self, site_m: Floats, settings: OrchestratorSettings) -> Floats:
+    def costs(self, model: Channel, site_m: Floats, settings: OrchestratorSettings) -> Floats:
         """By loop. As in `mission_cost`, one that is not served costs its safety limit."""
-        change = self._path_gains(site_m) / self._path_gains(self.site_m)
-        change = np.where(self.follows_hub, change, 1.0)
-        sensors = len(self.snapshot.sensor_ids)
+        gains = self.factors.gains(np.asarray(model.path_gains(replace(self.links, hub_m=site_m))))
+        is_uplink = self.links.is_uplink
         snapshot = replace(
-            self.snapshot,
-            uplink_gain=self.snapshot.uplink_gain * change[:sensors],
-            downlink_gain=self.snapshot.downlink_gain * change[sensors:],
+            self.snapshot, uplink_gain=gains[is_uplink], downlink_gain=gains[~is_uplink]
         )
         decision = best_decision(snapshot, settings)
         planned = [
@@ -63,6 +56,15 @@ class Instant:
         ]
         served = decision.pairing != UNPAIRED
         return np.minimum(np.where(served, planned, np.inf), self.safety_limits)
+
+    def key(self) -> tuple[object, ...]:
+        """Equal for instants that cost the same from every site."""
+        values = vars(self.snapshot) | vars(self.links) | self.factors._asdict()
+        values["safety_limits"] = self.safety_limits
+        # Only the built-in model is known not to change with time.
+        if not is_plugin(self.channel.model):
+            del values["time_s"], values["epoch"]
+        return tuple(v.tobytes() if isinstance(v, np.ndarray) else v for v in values.values())
 
 
 Sample = list[tuple[Floats, Instant]]
@@ -107,30 +109,19 @@ def _instant(world: World, cycle: int) -> list[Instant]:
     coverage = Coverage(world)
     coverage.act(cycle)
     curves = tuple(curve_of(world, node.spec) for node in world.actuators.values())
-    snapshot = take_snapshot(
-        world, coverage, LinkGains(world), curves, cycle, world.clock.epoch(cycle)
-    )
+    link_gains, epoch = LinkGains(world), world.clock.epoch(cycle)
+    snapshot = take_snapshot(world, coverage, link_gains, curves, cycle, epoch)
     seen = snapshot.in_range.any(axis=0)
     if not seen.any():
         return []
     limits = [
-        node.spec.safety_limit or SAFETY_FACTOR * plant_of(world.scenario, node.spec).floor_cost
+        safety_limit_of(node.spec, plant_of(world.scenario, node.spec))
         for node in world.actuators.values()
     ]
-    channel, time_s = world.channel, snapshot.time_s
-    measured = {
-        name for name, rows in (channel.gains or {}).items() if rows and rows[0][0] <= time_s
-    }
-    instant = Instant(
-        snapshot,
-        positions_at([*world.live_sensors(), *world.actuators.values()], time_s),
-        np.array([name not in measured for name in snapshot.sensor_ids + snapshot.actuator_ids]),
-        channel.carrier,
-        Environment(*channel.environment.model_dump().values()),
-        (*world.hub.position_m(time_s), world.hub.spec.height),
-        np.where(seen, limits, 0.0),
-    )
-    return [instant]
+    links = link_gains.links(snapshot.time_s, epoch)
+    channel = world.channel.model_copy(update={"gains": None})
+    factors = link_gains.factors(links)
+    return [Instant(snapshot, links, channel, factors, np.where(seen, limits, 0.0))]
 
 
 def weighted(instants: list[Instant]) -> Sample:
@@ -138,9 +129,7 @@ def weighted(instants: list[Instant]) -> Sample:
     times_met = Counter(name for each in instants for name in each.snapshot.actuator_ids)
     groups: dict[object, list[Instant]] = {}
     for instant in instants:
-        values = vars(instant) | vars(instant.snapshot) | {"snapshot": None, "time_s": None}
-        same = tuple(v.tobytes() if isinstance(v, np.ndarray) else v for v in values.values())
-        groups.setdefault(same, []).append(instant)
+        groups.setdefault(instant.key(), []).append(instant)
     return [
         (len(group) / np.array([times_met[n] for n in group[0].snapshot.actuator_ids]), group[0])
         for group in groups.values()
@@ -150,7 +139,11 @@ def weighted(instants: list[Instant]) -> Sample:
 def planned_costs(sample: Sample, sites_m: Floats) -> list[float]:
     """The mean over the mission for each row of east, north and height."""
     settings = OrchestratorSettings.model_validate(_QUICK)
-    return [
-        sum(float(weights @ instant.costs(site_m, settings)) for weights, instant in sample)
-        for site_m in sites_m
-    ]
+    totals = np.zeros(len(sites_m))
+    built: dict[str, Channel] = {}
+    for weights, instant in sample:
+        # An event may change the model or its options, and a user's may be slow to build.
+        if (keys := repr((instant.channel.model, instant.channel.options))) not in built:
+            built[keys] = instant.channel.build_model()
+        totals += [weights @ instant.costs(built[keys], site_m, settings) for site_m in sites_m]
+    return [float(total) for total in totals]
