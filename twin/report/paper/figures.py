@@ -62,7 +62,7 @@ def topology(table: pd.DataFrame, title: str = "Layout") -> Figure:
         axes.scatter(nodes["x_m"], nodes["y_m"], size, shade, marker=marker, label=label, zorder=3)
     for nodes, trait, offset_pt in (
         (sensors, "cycles_per_bit", (0, -13)),
-        (actuators, "entropy_bits", (-24, -3)),
+        (actuators, "entropy_bits", (22, 6)),
     ):
         for node in nodes.to_dict("records"):
             axes.annotate(
