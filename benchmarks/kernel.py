@@ -7,14 +7,15 @@ import numpy as np
 from scipy.stats import ortho_group
 
 from benchmarks.results import Row, table
-from twin.control.compiled import compiled, multiply
 from twin.control.link_settings import LinkSettings
 from twin.control.loop.closed_loop import Loop
 from twin.control.loop.loop_kernel import LoopKernel
 from twin.control.noise import GAUSSIAN, fill_noise, noise_buffer
 from twin.control.plants.dynamics import Dynamics
 from twin.control.plants.plant import Plant
+from twin.control.vectors import multiply
 from twin.core.arrays import Floats
+from twin.core.jit import kernel
 from twin.scenario.schema.plant_spec import PlantSpec
 
 CYCLE_S = 0.009
@@ -23,7 +24,7 @@ REPEATS = 15
 TARGET = 1.5
 
 
-@compiled
+@kernel(allocates=False)
 def _bare_cycles(dynamics: Dynamics, vectors: Floats, noise: Floats, frames: Floats, cycles: int):
     """Two draws, Kx̂, the cost, Ax + Bu + w and Ax̂ + Bu; and the changes of frame, if any."""
     x, estimate, u, no_input, other = vectors[0], vectors[1], vectors[2], vectors[3], vectors[4]

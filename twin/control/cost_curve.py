@@ -9,17 +9,30 @@ class CostCurve:
     """cost(D) = floor + Σⱼ scales[j] / (2^(slopes[j]·(D − min_bits)) − 1), for D > min_bits.
 
     Scales and slopes are positive, so the curve is smooth, convex and falling, with a pole at
-    ``min_bits``. The paper's bound is one term with slope 2/n; the exact curve and a real coder's
-    are fitted with a few. A plant that is stable without control has a negative ``min_bits``.
+    ``min_bits``. The paper's bound (15) is one term with slope 2/n; the exact curve and a real
+    coder's are fitted with a few. D is the CNER of equation (14), in bits a cycle.
     """
 
     floor: float
+    """The cost with unlimited bits: in the bound, Tr(Σ_v S)."""
     min_bits: float
+    """The rate that stability needs, in bits a cycle: in the bound, log2|det A|. It is negative for
+    a plant that is stable without control.
+    """
     scales: tuple[float, ...]
+    """Each term's size, as a cost: in the bound, n·N(v)·|det M|^(1/n)."""
     slopes: tuple[float, ...]
+    """Each term's rate of decay, per bit: in the bound, 2/n."""
 
     def cost(self, cner_bits: float) -> float:
-        """The cost at a CNER: infinite at and below ``min_bits``."""
+        """The mean cost of a cycle.
+
+        Args:
+            cner_bits: The CNER D, in bits a cycle.
+
+        Returns:
+            The cost; infinite at and below ``min_bits``, where condition (18) fails.
+        """
         margin = (cner_bits - self.min_bits) * math.log(2)
         if margin <= 0:
             return math.inf
@@ -30,6 +43,17 @@ class CostCurve:
 
 
 def paper_curve(states: int, entropy_bits: float, noise_variance: float) -> CostCurve:
-    """The paper's bound for its own plants: Q = I, R = 0 and white Gaussian noise."""
+    """The bound (15) for the paper's own plants: B = Q = I, R = 0 and white Gaussian noise.
+
+    There S = M = I and N(v) = σ², so it is nσ² + nσ² / (2^(2(D − log2|det A|)/n) − 1).
+
+    Args:
+        states: n.
+        entropy_bits: The intrinsic entropy log2|det A|, in bits a cycle.
+        noise_variance: σ², the variance of the noise on each state.
+
+    Returns:
+        The curve.
+    """
     floor = states * noise_variance
     return CostCurve(floor, entropy_bits, (floor,), (2 / states,))

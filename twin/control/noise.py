@@ -9,9 +9,9 @@ from typing import get_args
 
 import numpy as np
 
-from twin.control.compiled import compiled
-from twin.control.plants.plant import Distribution
+from twin.control.distributions import Distribution
 from twin.core.arrays import Floats
+from twin.core.jit import kernel
 from twin.core.random_streams import stream
 
 GAUSSIAN, LAPLACE, UNIFORM = range(3)
@@ -22,10 +22,12 @@ f32, u64 = np.float32, np.uint64
 
 
 def noise_key(seed: int, purpose: str, actuator_id: str) -> int:
+    """The key of one loop's noise of one kind, such as its plant's or its link's."""
     return int(stream(seed, purpose, actuator_id).integers(2**63))
 
 
 def noise_shape(distribution: Distribution) -> int:
+    """The number by which ``fill_noise`` knows a distribution."""
     return get_args(Distribution).index(distribution)
 
 
@@ -34,20 +36,22 @@ def noise_buffer(count: int) -> Floats:
     return np.zeros(-(-count // _VECTOR) * _VECTOR)
 
 
-@compiled
+@kernel(allocates=False)
 def random_bits(key: int, cycle: int, index: int) -> np.uint64:
+    """The 64 random bits with that index in a cycle."""
     z = u64(key) + (u64(cycle) * u64(_DRAWS_PER_CYCLE) + u64(index)) * u64(0x9E3779B97F4A7C15)
     z = (z ^ (z >> u64(30))) * u64(0xBF58476D1CE4E5B9)
     z = (z ^ (z >> u64(27))) * u64(0x94D049BB133111EB)
     return z ^ (z >> u64(31))
 
 
-@compiled
+@kernel(allocates=False)
 def random_fraction(key: int, cycle: int) -> float:
+    """A cycle's uniform draw from [0, 1)."""
     return float(np.int64(random_bits(key, cycle, 0) >> u64(11))) * 2.0**-53
 
 
-@compiled
+@kernel(allocates=False)
 def fill_noise(key: int, cycle: int, shape: int, out: Floats) -> None:
     """Independent values of zero mean and unit variance, in a buffer from ``noise_buffer``."""
     half = len(out) // 2
@@ -71,7 +75,7 @@ def fill_noise(key: int, cycle: int, shape: int, out: Floats) -> None:
         out[i] = size if bits & u64(1) else -size
 
 
-@compiled
+@kernel(allocates=False)
 def _exponential(level: np.int32) -> np.float32:
     """−log of a 31-bit fraction. The library's logarithm would not vectorise."""
     pattern = f32((f32(level) + f32(0.5)) * f32(2.0**-31)).view(np.int32)
@@ -84,7 +88,7 @@ def _exponential(level: np.int32) -> np.float32:
     return f32(-f32(exponent) * f32(math.log(2)) - s * series)
 
 
-@compiled
+@kernel(allocates=False)
 def _half_circle(level: np.int32) -> tuple[np.float32, np.float32]:
     """Sine and cosine of an angle in ±π/2, by Taylor series at half of it."""
     x = f32(level) * f32(math.pi / 2**33)

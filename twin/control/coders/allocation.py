@@ -4,14 +4,14 @@ import math
 
 import numpy as np
 
-from twin.control.compiled import compiled
 from twin.core.arrays import Floats
+from twin.core.jit import kernel
 
 # Finer steps than this would be lost in the rounding of the state itself.
 MAX_BITS_PER_STATE = 40
 
 
-@compiled
+@kernel(allocates=False)
 def water_fill(weights: Floats, bits: float, shares: Floats) -> None:
     """The real shares of ``bits`` that minimise Σ weight·4^−share."""
     count = len(weights)

@@ -16,9 +16,9 @@ from twin.control.coders.codebook import SIZES, Codebook
 from twin.control.coders.mixing import mix, unmix
 from twin.control.coders.scalar import ScalarQuantiser, scalar_quantiser
 from twin.control.coders.stages import Stages, error_after, stages, subtract_stages
-from twin.control.compiled import compiled, kernel_part
-from twin.control.plants.dynamics import copy
+from twin.control.vectors import copy
 from twin.core.arrays import Floats, Ints
+from twin.core.jit import kernel, kernel_part
 
 # With fewer samples than this a trellis gains nothing over scalar quantisers.
 FEWEST_SAMPLES = int(SIZES[0])
@@ -63,6 +63,7 @@ class BandQuantiser(NamedTuple):
 
 
 def band_quantiser(states: int, book: Codebook) -> BandQuantiser:
+    """The quantiser of ``link.coder: trellis`` for a plant given by matrices."""
     return BandQuantiser(
         stages=stages(states, book),
         scalar=scalar_quantiser(states),
@@ -75,7 +76,7 @@ def band_quantiser(states: int, book: Codebook) -> BandQuantiser:
     )
 
 
-@compiled
+@kernel(allocates=False)
 def _rank(parts: BandQuantiser, weights: Floats, left: Floats) -> None:
     """Sort the coordinates, which arrive nearly in order, and take the running sums."""
     order, roots, sums = parts.order, parts.roots, parts.sums
@@ -93,7 +94,7 @@ def _rank(parts: BandQuantiser, weights: Floats, left: Floats) -> None:
         sums[_BITS, place + 1] = sums[_BITS, place] + parts.scalar.shares[order[place]]
 
 
-@compiled
+@kernel(allocates=False)
 def _choose_bands(parts: BandQuantiser) -> None:
     """Find the bands that save most over scalar quantisers, by dynamic programming."""
     savings, ends, count = parts.savings, parts.ends, len(parts.order)
@@ -108,7 +109,7 @@ def _choose_bands(parts: BandQuantiser) -> None:
             end = min(end + 1 + (end - start) // 8, max(count, end + 1))
 
 
-@compiled
+@kernel(allocates=False)
 def _band_saving(parts: BandQuantiser, start: int, end: int) -> float:
     """The weighted error that a band would leave less than its scalar quantisers."""
     sums, samples = parts.sums, end - start
@@ -126,7 +127,7 @@ def _band_saving(parts: BandQuantiser, start: int, end: int) -> float:
     return float(scalar_error - (samples + _HANDICAP) * mean_root**2 * error)
 
 
-@compiled
+@kernel(allocates=False)
 def _code_band(
     parts: BandQuantiser,
     start: int,

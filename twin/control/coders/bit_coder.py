@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 from twin.control.coders.mixing import flip_signs, mix, unmix
 from twin.control.coders.protocol import Block
 from twin.control.coders.scale import SCALE_MEMORY, ScaleCode
-from twin.control.compiled import kernel_part
-from twin.control.plants.dynamics import copy, fill
+from twin.control.vectors import copy, fill
 from twin.core.arrays import Floats
+from twin.core.jit import kernel_part
 
 Bits = NDArray[np.uint8]
 
@@ -23,6 +23,8 @@ _SCALE_BITS = 16
 
 
 class Quantiser(Protocol):
+    """Turns values into a given number of bits and back. It is a ``kernel_part``."""
+
     def subtract_codeword(
         self, values: Floats, weights: Floats, bits: Bits, left: Floats, choose: bool
     ) -> None:
@@ -82,6 +84,17 @@ class BitCoder(NamedTuple):
 
 
 def bit_coder(quantiser: Quantiser, states: int, stabilising_bits: float) -> BitCoder:
+    """A coder that puts the budget, the scale code and the mixing around a quantiser.
+
+    Args:
+        quantiser: What codes the scaled error.
+        states: The plant's n.
+        stabilising_bits: The bits a cycle that its stability needs. A message has room for these
+            and about 12 more for each state.
+
+    Returns:
+        The coder, at rest.
+    """
     capacity = math.ceil(stabilising_bits) + _SPARE_BITS_PER_STATE * states + _SCALE_BITS
     memory = np.zeros(1 + SCALE_MEMORY)
     message = np.zeros(capacity, dtype=np.uint8)

@@ -44,6 +44,7 @@ class Codebook:
 
 @cache
 def codebook(effort: int) -> Codebook:
+    """The shipped codebook for a ``link.effort``."""
     window = WINDOWS[effort]
     stored = json.loads(CODEBOOKS.read_text(encoding="utf-8"))[str(window)]
     return Codebook(window, **{name: np.array(values) for name, values in stored.items()})

@@ -7,10 +7,10 @@ import numpy as np
 
 from twin.control.coders.allocation import MAX_BITS_PER_STATE, water_fill
 from twin.control.coders.protocol import Block
-from twin.control.compiled import kernel_part
 from twin.control.noise import GAUSSIAN, fill_noise, noise_buffer
-from twin.control.plants.dynamics import copy, fill
+from twin.control.vectors import copy, fill
 from twin.core.arrays import Floats
+from twin.core.jit import kernel_part
 
 
 @kernel_part
@@ -62,5 +62,6 @@ class IdealCoder(NamedTuple):
 
 
 def ideal_coder(states: int, key: int) -> IdealCoder:
+    """The test channel for that many states, with its noise drawn from ``key``."""
     unplanned = np.full(states + 1, np.nan)
     return IdealCoder(noise_buffer(states), np.zeros(0), key, unplanned, *np.zeros((3, states)))

@@ -8,16 +8,16 @@ import math
 
 import numpy as np
 
-from twin.control.compiled import compiled
 from twin.control.noise import random_bits
-from twin.control.plants.dynamics import copy
+from twin.control.vectors import copy
 from twin.core.arrays import Floats
+from twin.core.jit import kernel
 
 _KEY = 0x5C3
 _ROOT_HALF = math.sqrt(0.5)
 
 
-@compiled
+@kernel(allocates=False)
 def mix(values: Floats, spare: Floats, cycle: int) -> None:
     """Random signs, then rounds of butterflies between the two halves."""
     flip_signs(values, cycle)
@@ -32,8 +32,9 @@ def mix(values: Floats, spare: Floats, cycle: int) -> None:
             pairs[2 * i + 1] = (spare[i] - second[i]) * _ROOT_HALF
 
 
-@compiled
+@kernel(allocates=False)
 def unmix(values: Floats, spare: Floats, cycle: int) -> None:
+    """The inverse of ``mix`` for the same cycle."""
     half, odd = len(values) // 2, len(values) % 2
     for _ in range(_rounds(len(values))):
         copy(spare, values)
@@ -45,12 +46,12 @@ def unmix(values: Floats, spare: Floats, cycle: int) -> None:
     flip_signs(values, cycle)
 
 
-@compiled
+@kernel(allocates=False)
 def _rounds(count: int) -> int:
     return math.ceil(math.log2(count))
 
 
-@compiled
+@kernel(allocates=False)
 def flip_signs(values: Floats, cycle: int) -> None:
     """Its own inverse. It keeps unlike coordinates apart, and varies any mixing that follows."""
     for i in range(len(values)):

@@ -8,14 +8,16 @@ import numpy as np
 
 from twin.control.coders.allocation import MAX_BITS_PER_STATE, water_fill
 from twin.control.coders.bit_coder import Bits
-from twin.control.compiled import kernel_part
 from twin.core.arrays import Floats
+from twin.core.jit import kernel_part
 
 _STEP, _MEAN_SQUARE, _OUTER_LEVEL, _OUTER_VARIANCE = range(4)
 
 
 @kernel_part
 class ScalarQuantiser(NamedTuple):
+    """Quantises each coordinate alone. ``costs`` and ``shares`` are scratch space."""
+
     designs: Floats
     """A row for each number of bits."""
     costs: Floats
@@ -86,6 +88,7 @@ class ScalarQuantiser(NamedTuple):
 
 
 def scalar_quantiser(states: int) -> ScalarQuantiser:
+    """The quantiser of ``link.coder: scalar``, for that many states."""
     return ScalarQuantiser(uniform_designs(), np.zeros(states), np.zeros(states))
 
 

@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from twin.control.compiled import compiled, kernel_part
 from twin.core.arrays import Floats
+from twin.core.jit import kernel, kernel_part
 
 SCALE_MEMORY = 3
 _PHASE, _STEP, _BITS_SINCE = range(SCALE_MEMORY)
@@ -75,7 +75,7 @@ class ScaleCode(NamedTuple):
         return used, change, phase, step
 
 
-@compiled
+@kernel(allocates=False)
 def _next(phase: float, step: float, too_small: bool, spread: float) -> tuple[float, float, float]:
     """The phase and step after an answer, and the change that it makes to the log-variance."""
     first = _FIRST_STEP * spread
@@ -88,7 +88,7 @@ def _next(phase: float, step: float, too_small: bool, spread: float) -> tuple[fl
     return (_FALLING if step > 1.5 * first else _IDLE), step / 2, move
 
 
-@compiled
+@kernel(allocates=False)
 def _spread(states: int, weights: Floats) -> float:
     if len(weights) == 1:
         return math.sqrt(2 / states)

@@ -9,8 +9,8 @@ from twin.control.coders.bit_coder import Bits
 from twin.control.coders.codebook import RATES, SIZES, Codebook
 from twin.control.coders.mixing import mix, unmix
 from twin.control.coders.viterbi import Trellis, trellis
-from twin.control.compiled import compiled
 from twin.core.arrays import Floats
+from twin.core.jit import kernel
 
 # A window spans too few samples at higher rates than this.
 _STAGE_RATE = float(RATES[-1])
@@ -40,7 +40,7 @@ def stages(samples: int, book: Codebook) -> Stages:
     return Stages(search, book.window, book.efficiency, book.amplitude, np.zeros(samples))
 
 
-@compiled
+@kernel(allocates=False)
 def error_after(parts: Stages, samples: int, bits: int) -> float:
     """The mean squared error that the bits leave in unit samples; infinite if it cannot use them.
 
@@ -55,7 +55,7 @@ def error_after(parts: Stages, samples: int, bits: int) -> float:
     return float(error * (1 + _STAGE_LOSS / samples) ** (count - 1))
 
 
-@compiled
+@kernel(allocates=False)
 def subtract_stages(parts: Stages, values: Floats, bits: Bits, choose: bool) -> None:
     """Take the codeword that ``bits`` names from ``values``, which have unit variance.
 
@@ -85,7 +85,7 @@ def subtract_stages(parts: Stages, values: Floats, bits: Bits, choose: bool) -> 
         unmix(values, parts.spare[:samples], stage)
 
 
-@compiled
+@kernel(allocates=False)
 def _lay_out(parts: Stages, samples: int, steps: int) -> None:
     """Give each sample its step."""
     # The path starts from one state, so the first samples would have few codewords to choose
@@ -96,7 +96,7 @@ def _lay_out(parts: Stages, samples: int, steps: int) -> None:
         parts.trellis.first[step] = max(step - lead, 0) * samples // (steps - lead)
 
 
-@compiled
+@kernel(allocates=False)
 def _look_up(table: Floats, samples: int, rate: float) -> float:
     row, down = _between(SIZES, float(samples))
     column, across = _between(RATES, rate)
@@ -105,7 +105,7 @@ def _look_up(table: Floats, samples: int, rate: float) -> float:
     return float(upper * (1 - down) + lower * down)
 
 
-@compiled
+@kernel(allocates=False)
 def _between(knots: Floats, value: float) -> tuple[int, float]:
     """The interval that holds a value, and how far along it lies on a logarithmic scale."""
     index = 0

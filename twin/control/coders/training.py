@@ -15,9 +15,9 @@ from scipy.special import ndtri
 from twin.control.coders.bit_coder import Quantiser
 from twin.control.coders.codebook import CODEBOOKS, RATES, SIZES, WINDOWS, Codebook
 from twin.control.coders.stages import Stages, stages, subtract_stages
-from twin.control.compiled import compiled
-from twin.control.plants.dynamics import fill
+from twin.control.vectors import fill
 from twin.core.arrays import Floats
+from twin.core.jit import kernel
 from twin.core.random_streams import stream
 
 _TABLES = 24
@@ -52,7 +52,7 @@ def quantise(quantiser: Quantiser, samples: Floats, bits: int) -> Floats:
     return samples - residuals
 
 
-@compiled
+@kernel(allocates=False)
 def _subtract_codewords(
     quantiser: Quantiser, rows: Floats, weights: Floats, bits: np.ndarray, left: Floats
 ) -> None:
@@ -91,7 +91,7 @@ def _codewords(book: Codebook, samples: Floats, rate: float) -> Floats:
     return samples - residuals
 
 
-@compiled
+@kernel(allocates=False)
 def _subtract_paths(coder: Stages, rows: Floats, bits: np.ndarray) -> None:
     for row in range(len(rows)):
         subtract_stages(coder, rows[row], bits, True)

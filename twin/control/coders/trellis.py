@@ -6,9 +6,9 @@ from twin.control.coders.bit_coder import Bits
 from twin.control.coders.codebook import Codebook
 from twin.control.coders.scalar import ScalarQuantiser, scalar_quantiser
 from twin.control.coders.stages import Stages, error_after, stages, subtract_stages
-from twin.control.compiled import kernel_part
-from twin.control.plants.dynamics import fill
+from twin.control.vectors import fill
 from twin.core.arrays import Floats
+from twin.core.jit import kernel_part
 
 
 @kernel_part
@@ -34,4 +34,5 @@ class TrellisQuantiser(NamedTuple):
 
 
 def trellis_quantiser(states: int, book: Codebook) -> TrellisQuantiser:
+    """The quantiser of ``link.coder: trellis`` for a plant like the paper's."""
     return TrellisQuantiser(stages(states, book), scalar_quantiser(states))

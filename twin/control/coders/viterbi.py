@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from twin.control.coders.bit_coder import Bits
-from twin.control.compiled import compiled, kernel_part
 from twin.core.arrays import Ints
+from twin.core.jit import kernel, kernel_part
 
 Singles = NDArray[np.float32]
 
@@ -86,7 +86,7 @@ def aligned(array: Singles) -> Singles:
     return placed
 
 
-@compiled
+@kernel(allocates=False)
 def _shift(old: Singles, new: Singles, choices: Bits) -> None:
     low, high = new[: len(choices)], new[len(choices) :]
     for j in range(len(choices)):
@@ -95,7 +95,7 @@ def _shift(old: Singles, new: Singles, choices: Bits) -> None:
         low[j] = high[j] = odd if odd < even else even
 
 
-@compiled
+@kernel(allocates=False)
 def _shift_and_add(
     old: Singles, new: Singles, choices: Bits, table: Singles, target: float, gain: float
 ) -> None:
@@ -110,14 +110,14 @@ def _shift_and_add(
         high[j] = best + upper_miss * upper_miss
 
 
-@compiled
+@kernel(allocates=False)
 def _add(metrics: Singles, table: Singles, target: float, gain: float) -> None:
     for j in range(len(metrics)):
         miss = target - gain * table[j]
         metrics[j] += miss * miss
 
 
-@compiled
+@kernel(allocates=False)
 def _least(metrics: Singles) -> int:
     best, least = 0, metrics[0]
     for j in range(len(metrics)):

@@ -7,11 +7,10 @@ import numpy as np
 
 from twin.control.cost_curve import CostCurve
 from twin.control.link_settings import LinkSettings
-from twin.control.loop.fitting import Points, fit_curve
 from twin.control.loop.loop_kernel import LoopKernel
 from twin.control.loop.loss import exact_lossy_curve, mean_square_bits
-from twin.control.plants.paper_plant import PaperPlant
-from twin.control.plants.plant import SAFETY_FACTOR, Distribution, Plant
+from twin.control.plants.plant import SAFETY_FACTOR, Plant
+from twin.control.rate_cost.fitting import Points, fit_curve
 from twin.control.rate_cost.stored_curves import Arrays, remembered
 from twin.core.arrays import Floats
 
@@ -35,25 +34,25 @@ _POLE_REACH = 10
 def calibrated_curve(plant: Plant, link: LinkSettings, safety_limit: float | None) -> CostCurve:
     """The mean cost against the rate, down to where the loop begins to pass its safety limit.
 
-    A limit of None is the default one. The curve is the same for every run: it has its own noise,
-    and ignores what the seed sets in a plant.
+    The curve is the same for every run: it has its own noise, and ignores what the seed sets in a
+    plant.
+
+    Args:
+        plant: The linear model, which is what the trials simulate.
+        link: The coder, losses and delay.
+        safety_limit: The cost of one cycle that stops the loop; None for the default.
+
+    Returns:
+        The curve, in cost per cycle against bits a cycle.
     """
     # Two digits, so that a ramp of the limit or of the noise does not calibrate at every step.
     factor = float(f"{safety_limit / plant.floor_cost:.2g}") if safety_limit else SAFETY_FACTOR
     if link.coder != "trellis":
         link = link.model_copy(update={"effort": LinkSettings().effort})
-    if not isinstance(plant, PaperPlant):
-        return _calibrate(plant, link, factor)
-    unit_plant = _unit_plant(plant.states, plant.entropy_bits, plant.distribution)
-    unit = _calibrate(unit_plant, link, factor)
-    noise = plant.noise_variance
-    scales = tuple(scale * noise for scale in unit.scales)
-    return CostCurve(unit.floor * noise, unit.min_bits, scales, unit.slopes)
-
-
-@lru_cache(maxsize=1024)
-def _unit_plant(states: int, entropy_bits: float, distribution: Distribution) -> Plant:
-    return PaperPlant(states, entropy_bits, 1.0, distribution)
+    stand_in, multiple = plant.for_calibration()
+    curve = _calibrate(stand_in, link, factor)
+    scales = tuple(scale * multiple for scale in curve.scales)
+    return CostCurve(curve.floor * multiple, curve.min_bits, scales, curve.slopes)
 
 
 @lru_cache(maxsize=1024)
@@ -134,7 +133,7 @@ class _Trial:
     """Runs a loop from rest, with the same noise and losses at every rate."""
 
     def __init__(self, plant: Plant, link: LinkSettings, safety_limit: float) -> None:
-        self._rig = LoopKernel(plant, link, 0, "calibration")
+        self._kernel = LoopKernel(plant, link, 0, "calibration")
         self._limit = safety_limit
         self._floor = plant.floor_cost
         self._cycles = int(np.clip(_SAMPLES / plant.states, *_CYCLES))
@@ -145,19 +144,19 @@ class _Trial:
 
     def run(self, rate: float, allowed_incidents: float = math.inf) -> tuple[float, int]:
         """The mean cost and the number of incidents; it gives up after too many of them."""
-        rig, now, incidents = self._rig, 0, 0
-        rig.rest()
+        kernel, now, incidents = self._kernel, 0, 0
+        kernel.rest()
         regrets: list[Floats] = []
         while now < self._warm_up + self._cycles and incidents <= allowed_incidents:
             cycles = min(_CHUNK_CYCLES, self._warm_up + self._cycles - now)
-            log = rig.new_log(cycles)
-            done, _, _, incident = rig.run(now, cycles, rate, self._limit, log)
+            log = kernel.new_log(cycles)
+            done, _, _, incident = kernel.run(now, cycles, rate, self._limit, log)
             # Over time the cost is the floor plus this, which is far less noisy than the cost.
             miss = log.command[:done] + log.state[:done] @ self._K.T
             regrets.append(np.minimum(((miss @ self._curvature) * miss).sum(axis=1), self._limit))
             now += done
             if incident:
                 incidents += 1
-                rig.rest()
+                kernel.rest()
         settled = np.concatenate(regrets)[min(self._warm_up, now - 1) :]
         return self._floor + float(settled.mean()), incidents

@@ -23,7 +23,9 @@ class Stretch:
     """Consecutive cycles in one state."""
 
     cycles: int
+    """How many."""
     state: Literal["served", "open_loop", "stopped"]
+    """Whether the loop got commands, ran on without them, or was held after a safety stop."""
     realized_cost: float
     """The mean of xᵀQx + uᵀRu over the simulated states; NaN when stopped."""
     expected_cost: float
@@ -35,7 +37,16 @@ class Stretch:
 
 
 class Loop:
-    """A plant, its coder, estimator and regulator. It starts from rest."""
+    """One SC³ closed loop: a plant, its coder, estimator and regulator. It starts from rest.
+
+    Args:
+        plant: The linear model of equations (1) and (2).
+        link: The coder, losses and delay.
+        seed: With ``actuator_id``, it keys the noise, the losses and random kicks.
+        actuator_id: The loop's name.
+        safety_limit: The cost of one cycle past which the plant is stopped.
+        restart_cycles: The least number of cycles for which it then stays stopped.
+    """
 
     def __init__(
         self,
@@ -47,7 +58,7 @@ class Loop:
         restart_cycles: int,
     ) -> None:
         self._seed, self._id = seed, actuator_id
-        self._rig = LoopKernel(plant, link, seed, actuator_id)
+        self._kernel = LoopKernel(plant, link, seed, actuator_id)
         self._safety_limit, self._restart_cycles = float(safety_limit), restart_cycles
         self._stopped_at: int | None = None
         self._kicks = 0
@@ -55,7 +66,17 @@ class Loop:
     def advance(
         self, start_cycle: int, cycles: int, cner_bits: float | None, trace: bool = False
     ) -> list[Stretch]:
-        """Step ``cycles`` cycles at one CNER, or unserved if that is None."""
+        """Steps the loop through cycles at one rate.
+
+        Args:
+            start_cycle: The number of the first cycle, on which its noise depends.
+            cycles: How many to step.
+            cner_bits: The CNER (14) in bits a cycle, or None if the loop is not served.
+            trace: Whether to keep a row for every cycle.
+
+        Returns:
+            The stretches that those cycles fall into, in order.
+        """
         rate = None if cner_bits is None else min(max(float(cner_bits), 0.0), MAX_MAGNITUDE)
         now, end = int(start_cycle), int(start_cycle + cycles)
         stretches = []
@@ -72,8 +93,15 @@ class Loop:
         return stretches
 
     def disturb(self, kick: ArrayLike) -> None:
-        """Add a vector to the state, or a random one of a given length. A stopped plant is held."""
-        states = self._rig.plant.states
+        """Adds to the state, unless the plant is stopped.
+
+        Args:
+            kick: A number for each state, or the length of a vector in a random direction.
+
+        Raises:
+            InputError: The kick has another shape, or is too large.
+        """
+        states = self._kernel.plant.states
         vector = np.array(kick, dtype=float)
         if vector.shape not in ((), (states,)) or not (np.abs(vector) <= MAX_MAGNITUDE).all():
             raise InputError(
@@ -87,60 +115,71 @@ class Loop:
             vector = vector * direction / np.linalg.norm(direction)
         self._kicks += 1
         if self._stopped_at is None:
-            self._rig.kick(vector, variances)
+            self._kernel.kick(vector, variances)
 
     def reconfigure(
         self, plant: Plant, link: LinkSettings, safety_limit: float, restart_cycles: int
     ) -> None:
         """Change the loop mid-run. A plant with another number of states starts from rest."""
         self._safety_limit, self._restart_cycles = float(safety_limit), restart_cycles
-        old = self._rig
+        old = self._kernel
         if (plant.fingerprint, link) != (old.plant.fingerprint, old.link):
-            self._rig = LoopKernel(plant, link, self._seed, self._id)
+            self._kernel = LoopKernel(plant, link, self._seed, self._id)
             if plant.states == old.plant.states and self._stopped_at is None:
-                self._rig.take_over(old)
+                self._kernel.take_over(old)
 
     def plant_state(self) -> Floats:
         """A copy of the plant's true state x."""
-        return self._rig.process.x.copy()
+        return self._kernel.process.x.copy()
 
     def outage_cost(self, cycles: int, cner_bits: float) -> float:
-        """The expected extra cost, in all, of that many unserved cycles and of the recovery. It is
-        at most what a safety stop over the same cycles would be charged."""
+        """What a gap in service would cost, by the linear model.
+
+        Args:
+            cycles: The length of the gap.
+            cner_bits: The CNER before and after it, in bits a cycle.
+
+        Returns:
+            The expected extra cost, in all, of the gap and the recovery. It is at most what a
+            safety stop over the same cycles would be charged.
+        """
         if cycles <= 0:
             return 0.0
-        rig = self._rig
-        extra = outage_cost(rig.plant, rig.link, int(cycles), cner_bits, self._safety_limit)
+        kernel = self._kernel
+        extra = outage_cost(kernel.plant, kernel.link, int(cycles), cner_bits, self._safety_limit)
         return min(extra, self._safety_limit * (cycles + self._restart_cycles + 1))
 
     def state(self) -> State:
-        arrays = {name: array.copy() for name, array in self._rig.arrays().items()}
+        """A copy of all that ``restore`` needs."""
+        arrays = {name: array.copy() for name, array in self._kernel.arrays().items()}
         return {"stopped_at": self._stopped_at, "kicks": self._kicks, "arrays": arrays}
 
     def restore(self, state: State) -> None:
         """Continue from ``state``, which came from a loop with the same plant and link."""
         self._stopped_at, self._kicks = state["stopped_at"], state["kicks"]
-        self._rig.load(state["arrays"])
+        self._kernel.load(state["arrays"])
 
     def _run(self, start: int, cycles: int, rate: float | None, trace: bool) -> Stretch:
-        rig = self._rig
-        log = rig.new_log(cycles, rate or 0.0) if trace else None
-        done, realized, expected, incident = rig.run(start, cycles, rate, self._safety_limit, log)
+        kernel = self._kernel
+        log = kernel.new_log(cycles, rate or 0.0) if trace else None
+        done, realized, expected, incident = kernel.run(
+            start, cycles, rate, self._safety_limit, log
+        )
         if incident:
             self._stopped_at = start + done
-            rig.rest()
+            kernel.rest()
             log = log and Log._make(column[:done].copy() for column in log)
         return Stretch(
             done,
             "open_loop" if rate is None else "served",
             realized / done,
-            expected / done if rig.is_ideal else math.nan,
+            expected / done if kernel.is_ideal else math.nan,
             incident,
             log,
         )
 
     def _wait(self, cycles: int, trace: bool) -> Stretch:
-        log = self._rig.new_log(cycles) if trace else None
+        log = self._kernel.new_log(cycles) if trace else None
         if log:
             log.cost[:] = log.state[:] = log.command[:] = math.nan
         return Stretch(cycles, "stopped", math.nan, math.nan, trace=log)

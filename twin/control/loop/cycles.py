@@ -6,15 +6,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from twin.control.coders.protocol import Block, Coder
-from twin.control.compiled import compiled, kernel_part
 from twin.control.noise import fill_noise, random_fraction
-from twin.control.plants.dynamics import Dynamics, copy, fill
+from twin.control.plants.dynamics import Dynamics
 from twin.control.plants.estimator import Estimator
+from twin.control.plants.plant import LARGEST_COST
+from twin.control.vectors import copy, fill
 from twin.core.arrays import Floats
+from twin.core.jit import kernel, kernel_part
 
 UNSERVED = -1.0
-# The cost of the cycle that passes a safety limit counts as no more than this.
-LARGEST_COST = 1e150
 
 
 @kernel_part
@@ -40,6 +40,7 @@ class Controller(NamedTuple):
             dynamics.feed_back(self.ahead, self.commands[delay])
 
     def move_on(self, dynamics: Dynamics) -> None:
+        """Predict the next cycle's state, and bring each waiting command a cycle nearer."""
         dynamics.propagate(self.estimate, self.commands[0])
         for j in range(len(self.commands) - 1):
             copy(self.commands[j], self.commands[j + 1])
@@ -81,17 +82,23 @@ class Process(NamedTuple):
 
 
 class Log(NamedTuple):
-    """A row for each cycle, or no rows at all."""
+    """The trace of a loop: a row for each cycle, or no rows if it is not traced."""
 
     cost: Floats
+    """xᵀQx + uᵀRu."""
     bits: Floats
+    """The length of the message."""
     lost: NDArray[np.bool_]
+    """Whether a message was sent and lost."""
     state: Floats
+    """x."""
     command: Floats
+    """u."""
     message: NDArray[np.uint8]
+    """A real coder's bits, one in each leading column."""
 
 
-@compiled
+@kernel(allocates=False)
 def run_cycles(
     dynamics: Dynamics,
     estimator: Estimator,
@@ -106,8 +113,16 @@ def run_cycles(
     cner_bits: float,
     safety_limit: float,
 ) -> tuple[int, float, float, bool]:
-    """Step until the end or an incident: the cycles done, their summed realized and expected
-    costs, and whether the last one passed the limit."""
+    """Steps equation (1), coding the state at the CNER (14), and sums the terms of the cost (2).
+
+    The parts are those of a ``LoopKernel``, and are changed in place. It steps ``cycles`` cycles
+    from the one numbered ``start``, at ``cner_bits`` bits a cycle or ``UNSERVED``, and stops early
+    after a cycle that costs more than ``safety_limit``.
+
+    Returns:
+        The cycles done, their summed realized and expected costs, and whether the last one passed
+        the limit.
+    """
     x, expected, u = process.x, process.expected, controller.commands[0]
     served = cner_bits != UNSERVED
     lost = losses.was_lost_before(start)
@@ -143,7 +158,7 @@ def run_cycles(
             return step + 1, realized_sum, expected_sum, True
 
         fill_noise(process.noise_key, cycle, process.noise_shape, process.unit_noise)
-        dynamics.propagate(x, u)
+        dynamics.move_plant(x, u)
         dynamics.add_noise(x, process.unit_noise)
         controller.move_on(dynamics)
         for j in range(len(expected) - 1):

@@ -1,7 +1,6 @@
 """Assembles the kernel's parts for one plant and link, and owns the arrays that they change."""
 
 import math
-from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
@@ -12,10 +11,8 @@ from twin.control.coders.ideal import ideal_coder
 from twin.control.coders.protocol import Block, Coder
 from twin.control.coders.scalar import scalar_quantiser
 from twin.control.coders.trellis import trellis_quantiser
-from twin.control.compiled import compiled
 from twin.control.link_settings import LinkSettings
 from twin.control.loop.cycles import (
-    LARGEST_COST,
     UNSERVED,
     Controller,
     Log,
@@ -24,33 +21,34 @@ from twin.control.loop.cycles import (
     run_cycles,
 )
 from twin.control.noise import noise_buffer, noise_key, noise_shape
-from twin.control.plants.dynamics import DenseDynamics, Dynamics, PlaneDynamics
-from twin.control.plants.estimator import IS_SETTLED, Estimator, EvenEstimator, FullEstimator
-from twin.control.plants.paper_plant import PaperPlant
+from twin.control.plants.estimator import IS_SETTLED
 from twin.control.plants.plant import Plant
 from twin.core.arrays import Floats
-
-if TYPE_CHECKING:
-    from twin.control.plants.matrix_plant import MatrixPlant
 
 # A real coder does about as well as the ideal one with this share of the spare bits.
 _REAL_EFFICIENCY = 0.6
 
 
 class LoopKernel:
-    """A loop's parts, at rest."""
+    """The plant, estimator, coder and controller of one loop, as ``run_cycles`` takes them.
+
+    It starts from rest: x = 0, and both ends know so.
+
+    Args:
+        plant: The linear model.
+        link: The coder, losses and delay.
+        seed: With ``actuator_id``, it keys the noise and the losses.
+        actuator_id: The loop's name.
+    """
 
     def __init__(self, plant: Plant, link: LinkSettings, seed: int, actuator_id: str) -> None:
         n = plant.states
         self.plant, self.link = plant, link
         self.is_ideal = link.coder == "ideal"
-        self.dynamics, self.estimator = (
-            _plane_parts(plant, link.delay)
-            if isinstance(plant, PaperPlant)
-            else _dense_parts(cast("MatrixPlant", plant), link.delay, self.is_ideal)
-        )
+        self._parts = plant.kernel_parts(link.delay, tracks_cost=self.is_ideal)
+        self.dynamics, self.estimator = self._parts.dynamics, self._parts.estimator
         self.coder = _coder(plant, link, noise_key(seed, "test channel", actuator_id))
-        self.block = Block.empty(n, all_alike=isinstance(plant, PaperPlant))
+        self.block = Block.empty(n, all_alike=plant.is_even)
         commands = np.zeros((link.delay + 1, plant.inputs))
         self.controller = Controller(np.zeros(n), commands, np.zeros(n))
         self.losses = Losses(noise_key(seed, "loss", actuator_id), *map(float, link.loss_chain))
@@ -62,36 +60,26 @@ class LoopKernel:
             error=np.zeros(n),
             expected=np.zeros(link.delay + 1),
         )
-        self._design = np.zeros(1)
         self._no_log = self.new_log(0)
         # From rest, noise is all that costs anything until the first command arrives.
         self._first_costs = np.cumsum(self._spread(plant.matrices["W"])[:-1] if link.delay else [])
-        self._aim_at(0)
         self.rest()
 
     def arrays(self) -> dict[str, Floats]:
-        """Everything that lasts from one cycle to the next."""
-        lasting = {
+        """Everything that lasts from one cycle to the next, by its name in a checkpoint."""
+        return self._parts.arrays() | {
             "x": self.process.x,
             "expected": self.process.expected,
             "estimate": self.controller.estimate,
             "commands": self.controller.commands,
-            "sigma": self.estimator.sigma,
-            "Y": self.estimator.Y,
-            "status": self.estimator.status,
             "coder": self.coder.memory,
-            "design": self._design,
         }
-        if isinstance(self.estimator, FullEstimator):
-            lasting["settled_left"] = self.estimator.settled_left
-        return lasting
 
     def load(self, arrays: dict[str, Floats]) -> None:
-        self._aim_at(int(arrays["design"][0]))
+        """Continue from copies of what ``arrays`` gave, for the same plant and link."""
         for name, array in self.arrays().items():
             array[...] = arrays[name]
-        if isinstance(self.estimator, FullEstimator):
-            _refactorise(self.estimator)
+        self._parts.load(arrays)
 
     def rest(self) -> None:
         """Put the plant at the origin, with both ends knowing so."""
@@ -112,7 +100,7 @@ class LoopKernel:
                 self.process.expected[:] += self._spread(np.diag(variances))
 
     def take_over(self, old: "LoopKernel") -> None:
-        """Continue from the state of a rig with the same number of states."""
+        """Continue from the state of a loop with the same number of states."""
         self.process.x[:] = old.process.x
         self.controller.estimate[:] = old.controller.estimate
         pending = min(self.link.delay, old.link.delay)
@@ -132,7 +120,7 @@ class LoopKernel:
     def run(
         self, start: int, cycles: int, cner_bits: float | None, limit: float, log: Log | None = None
     ) -> tuple[int, float, float, bool]:
-        """See ``run_cycles``."""
+        """Step as ``run_cycles`` does, up to the safety ``limit``; a CNER of None is unserved."""
         if cner_bits is not None:
             self.aim(cner_bits)
         return run_cycles(
@@ -152,14 +140,11 @@ class LoopKernel:
 
     def aim(self, cner_bits: float) -> None:
         """Code in the directions that suit a rate, which both ends know."""
-        if isinstance(self.estimator, FullEstimator):
-            spare = cner_bits - self.plant.stabilising_bits
-            useful = cner_bits - (0 if self.is_ideal else (1 - _REAL_EFFICIENCY) * spare)
-            index = cast("MatrixPlant", self.plant).table(self.link.delay).nearest(useful)
-            if index != self._design[0]:
-                self._aim_at(index)
+        spare = cner_bits - self.plant.stabilising_bits
+        self._parts.aim(cner_bits - (0 if self.is_ideal else (1 - _REAL_EFFICIENCY) * spare))
 
     def new_log(self, cycles: int, cner_bits: float = 0.0) -> Log:
+        """Room to trace that many cycles, with their messages at a CNER of up to ``cner_bits``."""
         widest = 0 if self.is_ideal else min(math.ceil(cner_bits), len(self.coder.message))
         return Log(
             cost=np.zeros(cycles),
@@ -170,16 +155,6 @@ class LoopKernel:
             message=np.zeros((cycles, widest), dtype=np.uint8),
         )
 
-    def _aim_at(self, index: int) -> None:
-        if isinstance(self.estimator, FullEstimator):
-            table = cast("MatrixPlant", self.plant).table(self.link.delay)
-            # A table solved on another machine may differ by a row.
-            self._design[0] = index = min(index, len(table.bits) - 1)
-            self.estimator.frame[:] = table.frames[index]
-            self.estimator.axes[:] = np.linalg.inv(table.frames[index])
-            self.estimator.frame_weights[:] = table.weights[index] / table.weights[index][0]
-            self.estimator.status[IS_SETTLED] = 0
-
     def _full_sigma(self) -> Floats:
         sigma = np.zeros((self.plant.states, self.plant.states))
         _convert(self.estimator.sigma, sigma)
@@ -187,22 +162,7 @@ class LoopKernel:
 
     def _spread(self, covariance: Floats) -> Floats:
         """What an unknown error costs in each cycle until a command can answer it."""
-        matrices = self.plant.matrices
-        return _unanswered_costs(matrices["A"], matrices["Q"], covariance, self.link.delay + 1)
-
-
-@compiled
-def _refactorise(estimator: FullEstimator) -> None:
-    estimator.factorise()
-
-
-def _unanswered_costs(A: Floats, Q: Floats, covariance: Floats, cycles: int) -> Floats:
-    costs = np.zeros(cycles)
-    for lag in range(cycles):
-        costs[lag] = np.vdot(Q, covariance)
-        if costs[lag] < LARGEST_COST:
-            covariance = A @ covariance @ A.T
-    return costs
+        return self.plant.unanswered_costs(covariance, self.link.delay + 1)
 
 
 def _convert(source: Floats, target: Floats) -> None:
@@ -219,51 +179,5 @@ def _coder(plant: Plant, link: LinkSettings, key: int) -> Coder:
         return ideal_coder(n, key)
     if link.coder == "scalar" or n < FEWEST_SAMPLES:
         return bit_coder(scalar_quantiser(n), n, plant.stabilising_bits)
-    build = trellis_quantiser if isinstance(plant, PaperPlant) else band_quantiser
+    build = trellis_quantiser if plant.is_even else band_quantiser
     return bit_coder(build(n, codebook(link.effort)), n, plant.stabilising_bits)
-
-
-def _plane_parts(plant: PaperPlant, delay: int) -> tuple[Dynamics, Estimator]:
-    growth, noise, angles = float(plant.growth), float(plant.noise_variance), plant.angles
-    curve = plant.achievable_curve(delay)
-    dynamics = PlaneDynamics(
-        np.cos(angles), np.sin(angles), growth, float(plant.gain), math.sqrt(noise)
-    )
-    return dynamics, EvenEstimator(
-        sigma=np.zeros((1, 1)),
-        Y=np.zeros((1, 1)),
-        status=np.zeros(3),
-        states=plant.states,
-        noise=noise,
-        open_growth=growth**2,
-        closed_growth=(growth - plant.gain) ** 2,
-        delay_growth=curve.scales[0] / plant.floor_cost,
-        delay_noise=(curve.floor - curve.scales[0]) / plant.states,
-    )
-
-
-def _dense_parts(plant: "MatrixPlant", delay: int, tracks_cost: bool) -> tuple[Dynamics, Estimator]:
-    n, A, B, K, Q, R = plant.states, plant.A, plant.B, plant.K, plant.Q, plant.R
-    plant.table(delay)  # Refuses a delay that would overflow what follows.
-    dynamics = DenseDynamics(A, B, K, Q, R, plant.noise_root, np.zeros(n), np.zeros(plant.inputs))
-    return dynamics, FullEstimator(
-        sigma=np.zeros((n, n)),
-        Y=np.zeros((n, n)),
-        status=np.zeros(3),
-        frame=np.zeros((n, n)),
-        axes=np.zeros((n, n)),
-        frame_weights=np.zeros(n),
-        A=A,
-        closed=A - B @ K,
-        W=plant.assumed_noise,
-        Q=Q,
-        served_weight=Q + K.T @ R @ K,
-        delay_growth=np.linalg.matrix_power(A, delay),
-        delay_cost=float(_unanswered_costs(A, Q, plant.W, delay).sum()),
-        tracks_cost=tracks_cost,
-        factor=np.zeros((n, n)),
-        root=np.zeros((n, n)),
-        settled_left=np.zeros(n),
-        vectors=np.zeros((2, n)),
-        matrices=np.zeros((4, n, n)),
-    )

@@ -1,7 +1,8 @@
 """What lost and late commands do to a loop's mean cost, worked out without simulation.
 
 Losses follow a two-state Markov chain: a command is lost with probability a after a delivery and q
-after a loss, so a share π = a / (1 − q + a) is lost in all. The sender learns of each loss.
+after a loss, so a share π = a / (1 − q + a) is lost in all. The sender learns of each loss. The
+paper has neither losses nor delay. Rates are in bits a cycle, and costs are for one cycle.
 """
 
 import math
@@ -10,7 +11,6 @@ import numpy as np
 
 from twin.control.cost_curve import CostCurve
 from twin.control.link_settings import LinkSettings
-from twin.control.plants.paper_plant import PaperPlant
 from twin.control.plants.plant import Plant
 
 
@@ -63,7 +63,7 @@ def exact_lossy_curve(plant: Plant, link: LinkSettings) -> CostCurve | None:
     The means of P over delivered and over lost cycles solve two linear equations.
     """
     squared = float(plant.growths[0]) ** 2
-    is_even = isinstance(plant, PaperPlant) or plant.states == 1
+    is_even = plant.is_even or plant.states == 1
     if link.coder != "ideal" or not is_even or not math.isfinite(least_cost(plant, link)):
         return None
     if not (weight := plant.unknown_noise_cost(link.delay, 1)):

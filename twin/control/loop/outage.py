@@ -4,11 +4,9 @@ import math
 from functools import lru_cache
 
 from twin.control.link_settings import LinkSettings
-from twin.control.loop.cycles import LARGEST_COST
 from twin.control.loop.loop_kernel import LoopKernel
 from twin.control.loop.planning import planning_curve
-from twin.control.plants.paper_plant import PaperPlant
-from twin.control.plants.plant import Plant
+from twin.control.plants.plant import LARGEST_COST, Plant
 
 _STEPS_PER_OCTAVE = 4
 _MARGIN_OCTAVES = (-12.0, 16.0)
@@ -27,8 +25,8 @@ def outage_cost(
     if link.coder != "ideal" or link.loss_chain[0] > 0:
         cost = planning_curve(plant, link, "auto", safety_limit).cost(cner_bits)
         cner_bits = _ideal_rate(plant, link.delay, cost)
-    if isinstance(plant, PaperPlant):
-        return plant.outage_cost(cycles, cner_bits, link.delay)
+    if (exact := plant.outage_cost(cycles, cner_bits, link.delay)) is not None:
+        return exact
     if not math.isfinite(plant.achievable_cost(cner_bits, link.delay)):
         return math.inf
     # Fading never repeats a rate, so it is rounded before the recursion is run and remembered.
@@ -53,10 +51,10 @@ def _ideal_rate(plant: Plant, delay: int, cost: float) -> float:
 
 @lru_cache(maxsize=4096)
 def _by_recursion(plant: Plant, delay: int, cycles: int, cner_bits: float) -> float:
-    rig = LoopKernel(plant, LinkSettings(delay=delay), 0, "")
+    kernel = LoopKernel(plant, LinkSettings(delay=delay), 0, "")
 
     def mean_cost(count: int, rate: float | None) -> float:
-        _, _, expected, overflowed = rig.run(0, count, rate, LARGEST_COST)
+        _, _, expected, overflowed = kernel.run(0, count, rate, LARGEST_COST)
         return math.inf if overflowed else expected / count
 
     def settle() -> list[float]:

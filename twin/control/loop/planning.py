@@ -5,7 +5,6 @@ from typing import Literal
 
 from twin.control.cost_curve import CostCurve
 from twin.control.link_settings import LinkSettings
-from twin.control.plants.paper_plant import PaperPlant
 from twin.control.plants.plant import Plant
 
 Objective = Literal["bound", "achievable", "auto"]
@@ -15,22 +14,26 @@ Objective = Literal["bound", "achievable", "auto"]
 def planning_curve(
     plant: Plant, link: LinkSettings, objective: Objective, safety_limit: float | None = None
 ) -> CostCurve:
-    """The paper's bound, the exact curve, or (``auto``) what this coder attains over this link.
+    """The cost against the CNER that stands for the bound (15) in problem (P1).
 
-    Under ``auto``, the curve of a real coder or a lossy link ends at the rate where the loop begins
-    to pass ``safety_limit``, which is by default 1,000 times the plant's floor.
+    Args:
+        plant: The loop's linear model.
+        link: Its coder, losses and delay.
+        objective: ``bound`` for the paper's own, ``achievable`` for the exact curve, or ``auto``
+            for what this coder attains over this link.
+        safety_limit: Under ``auto``, the curve of a real coder or a lossy link ends at the rate
+            where the loop begins to pass this cost. By default 1,000 times the plant's floor.
+
+    Returns:
+        The curve, in cost per cycle against bits a cycle.
     """
     if objective == "bound":
         return plant.bound_curve
-    delay = link.delay if objective == "auto" else 0
-    is_exact = objective == "achievable" or (link.coder == "ideal" and link.loss_chain[0] == 0)
-    if is_exact and isinstance(plant, PaperPlant):
-        return plant.achievable_curve(delay)
-    # These need SciPy and Numba, which the paper's own case is spared.
-    if is_exact:
-        from twin.control.loop.fitting import fit_exact_curve
-
-        return fit_exact_curve(plant, delay)
+    if objective == "achievable":
+        return plant.achievable_curve()
+    if link.coder == "ideal" and link.loss_chain[0] == 0:
+        return plant.achievable_curve(link.delay)
+    # This needs SciPy and Numba, which the paper's own case is spared.
     from twin.control.loop.calibration import calibrated_curve
 
     return calibrated_curve(plant, link, safety_limit)

@@ -4,22 +4,28 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from twin.control.compiled import compiled, kernel_part, multiply
+from twin.control.vectors import add, inner, multiply
 from twin.core.arrays import Floats
+from twin.core.jit import kernel_part
 
 
 class Dynamics(Protocol):
+    """The terms of equations (1) and (2), computed in place."""
+
     def propagate(self, x: Floats, u: Floats) -> None:
-        """x ← Ax + Bu."""
+        """x ← Ax + Bu: the linear model, by which both ends predict."""
+
+    def move_plant(self, x: Floats, u: Floats) -> None:
+        """The same step as the plant really takes it, before noise."""
 
     def add_noise(self, x: Floats, unit_noise: Floats) -> None:
-        """x ← x + w."""
+        """x ← x + w, which completes equation (1)."""
 
     def feed_back(self, estimate: Floats, u: Floats) -> None:
         """u ← −Kx̂."""
 
     def stage_cost(self, x: Floats, u: Floats) -> float:
-        """xᵀQx + uᵀRu."""
+        """xᵀQx + uᵀRu: one term of the cost (2)."""
 
 
 @kernel_part
@@ -41,6 +47,9 @@ class PlaneDynamics(NamedTuple):
         if len(x) % 2:
             x[-1] = growth * x[-1] + u[-1]
 
+    def move_plant(self, x: Floats, u: Floats) -> None:
+        self.propagate(x, u)
+
     def add_noise(self, x: Floats, unit_noise: Floats) -> None:
         for i in range(len(x)):
             x[i] += self.deviation * unit_noise[i]
@@ -60,6 +69,8 @@ class PlaneDynamics(NamedTuple):
 
 @kernel_part
 class DenseDynamics(NamedTuple):
+    """Any plant, by its matrices. The last two fields are scratch space."""
+
     A: Floats
     B: Floats
     K: Floats
@@ -74,6 +85,9 @@ class DenseDynamics(NamedTuple):
         multiply(self.B, u, x)
         add(x, self.by_state)
 
+    def move_plant(self, x: Floats, u: Floats) -> None:
+        self.propagate(x, u)
+
     def add_noise(self, x: Floats, unit_noise: Floats) -> None:
         multiply(self.noise_root, unit_noise[: len(x)], self.by_state)
         add(x, self.by_state)
@@ -87,37 +101,3 @@ class DenseDynamics(NamedTuple):
         multiply(self.Q, x, self.by_state)
         multiply(self.R, u, self.by_input)
         return inner(x, self.by_state) + inner(u, self.by_input)
-
-
-@compiled
-def inner(a: Floats, b: Floats) -> float:
-    """a·b in four running sums, since one would wait on every addition."""
-    s0 = s1 = s2 = s3 = 0.0
-    whole = len(a) // 4
-    for j in range(whole):
-        i = 4 * j
-        s0 += a[i] * b[i]
-        s1 += a[i + 1] * b[i + 1]
-        s2 += a[i + 2] * b[i + 2]
-        s3 += a[i + 3] * b[i + 3]
-    for i in range(4 * whole, len(a)):
-        s0 += a[i] * b[i]
-    return (s0 + s1) + (s2 + s3)
-
-
-@compiled
-def add(target: Floats, other: Floats) -> None:
-    for i in range(len(target)):
-        target[i] += other[i]
-
-
-@compiled
-def copy(target: Floats, source: Floats) -> None:
-    for i in range(len(target)):
-        target[i] = source[i]
-
-
-@compiled
-def fill(target: Floats, value: float) -> None:
-    for i in range(len(target)):
-        target[i] = value

@@ -10,9 +10,9 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from twin.control.coders.protocol import Block
-from twin.control.compiled import compiled, kernel_part, multiply
-from twin.control.plants.dynamics import add, copy, inner
+from twin.control.vectors import add, copy, inner, multiply
 from twin.core.arrays import Floats
+from twin.core.jit import kernel, kernel_part
 
 # A variance is kept between these multiples of the noise: it is divided by, and multiplied again.
 _LEAST = 1e-12
@@ -21,13 +21,15 @@ _SETTLED = 1e-9
 
 
 class Estimator(Protocol):
+    """Follows Σ, and moves the error between the plant's coordinates and the coder's."""
+
     @property
     def sigma(self) -> Floats:
         """Σ; 1×1 if it is a multiple of the identity."""
 
     @property
     def Y(self) -> Floats:
-        """Shaped like Σ."""
+        """The covariance of the estimate, shaped like Σ."""
 
     @property
     def status(self) -> Floats:
@@ -198,7 +200,7 @@ class FullEstimator(NamedTuple):
                 factor[j, i] = factor[i, j]
 
 
-@compiled
+@kernel(allocates=False)
 def _cholesky(matrix: Floats) -> None:
     """The lower factor, in place. A pivot that rounding has eaten is replaced by a tiny one."""
     for j in range(len(matrix)):
@@ -213,7 +215,7 @@ def _cholesky(matrix: Floats) -> None:
             matrix[j, i] = 0.0
 
 
-@compiled
+@kernel(allocates=False)
 def _weighted_square(matrix: Floats, weights: Floats, scratch: Floats, out: Floats) -> None:
     """out ← matrix · diag(weights) · matrixᵀ."""
     for i in range(len(matrix)):
@@ -222,7 +224,7 @@ def _weighted_square(matrix: Floats, weights: Floats, scratch: Floats, out: Floa
     multiply(scratch, matrix.T, out)
 
 
-@compiled
+@kernel(allocates=False)
 def _change(old: Floats, new: Floats) -> float:
     """The largest change in a covariance, relative to the variances."""
     largest = 0.0
@@ -233,7 +235,7 @@ def _change(old: Floats, new: Floats) -> float:
     return math.sqrt(largest)
 
 
-@compiled
+@kernel(allocates=False)
 def _store(target: Floats, covariance: Floats) -> None:
     """Copy a covariance, keeping it symmetric and clear of overflow."""
     largest = 1.0

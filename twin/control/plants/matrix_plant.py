@@ -4,17 +4,23 @@ import hashlib
 import math
 import warnings
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import linalg
 
 from twin.control.cost_curve import CostCurve
-from twin.control.plants.plant import ENTROPY_POWER, Distribution, Plant
+from twin.control.distributions import ENTROPY_POWER, Distribution
+from twin.control.plants.plant import SAFETY_FACTOR, Plant
 from twin.control.plants.riccati import regulator
 from twin.control.rate_cost.exact_point import Problem
 from twin.control.rate_cost.exact_table import Table, tabulate
+from twin.control.rate_cost.fitting import fit_table
 from twin.core.arrays import Floats
 from twin.core.errors import InputError
+
+if TYPE_CHECKING:
+    from twin.control.plants.kernel_parts import PlantParts
 
 _SYMMETRY_TOLERANCE = 1e-6
 _DEFINITE_TOLERANCE = 1e-9
@@ -32,7 +38,20 @@ _FOREVER = 2**50
 
 
 class MatrixPlant(Plant):
-    """A discrete-time plant. Raises InputError if it cannot be controlled."""
+    """A discrete-time plant, as in equations (1) and (2).
+
+    Args:
+        A: The state matrix, n by n.
+        B: The input matrix, n by m.
+        Q: The weight on the state, n by n.
+        R: The weight on the input, m by m.
+        W: The covariance of one cycle's noise, n by n.
+        distribution: The shape of the noise.
+        may_be_continuous: Whether to warn if A looks like a continuous-time matrix.
+
+    Raises:
+        InputError: The plant cannot be controlled, or a weight is not semidefinite.
+    """
 
     def __init__(
         self,
@@ -110,6 +129,43 @@ class MatrixPlant(Plant):
 
     def achievable_cost(self, cner_bits: float, delay: int = 0) -> float:
         return self.table(delay).cost(cner_bits)
+
+    def achievable_curve(self, delay: int = 0) -> CostCurve:
+        """A fit to the table, up to the default safety limit."""
+        table = self.table(delay)
+        return fit_table(table, self.states, SAFETY_FACTOR * table.floor)
+
+    def kernel_parts(self, delay: int, tracks_cost: bool) -> "PlantParts":
+        # Numba is slow to import, and planning does without it.
+        from twin.control.plants.dynamics import DenseDynamics
+        from twin.control.plants.estimator import FullEstimator
+        from twin.control.plants.kernel_parts import DesignedParts
+
+        n, A, B, K, Q, R = self.states, self.A, self.B, self.K, self.Q, self.R
+        table = self.table(delay)  # First, as it refuses a delay that would overflow what follows.
+        dynamics = DenseDynamics(A, B, K, Q, R, self.noise_root, np.zeros(n), np.zeros(self.inputs))
+        estimator = FullEstimator(
+            sigma=np.zeros((n, n)),
+            Y=np.zeros((n, n)),
+            status=np.zeros(3),
+            frame=np.zeros((n, n)),
+            axes=np.zeros((n, n)),
+            frame_weights=np.zeros(n),
+            A=A,
+            closed=A - B @ K,
+            W=self.assumed_noise,
+            Q=Q,
+            served_weight=Q + K.T @ R @ K,
+            delay_growth=np.linalg.matrix_power(A, delay),
+            delay_cost=float(self.unanswered_costs(self.W, delay).sum()),
+            tracks_cost=tracks_cost,
+            factor=np.zeros((n, n)),
+            root=np.zeros((n, n)),
+            settled_left=np.zeros(n),
+            vectors=np.zeros((2, n)),
+            matrices=np.zeros((4, n, n)),
+        )
+        return DesignedParts(dynamics, estimator, table)
 
     @cached_property
     def growths(self) -> Floats:
@@ -189,7 +245,20 @@ class MatrixPlant(Plant):
 
 
 def discretise(A: Floats, B: Floats, W: Floats, cycle_s: float) -> tuple[Floats, Floats, Floats]:
-    """A, B and W over one cycle, for a held input and white noise of intensity W (Van Loan)."""
+    """Turns dx/dt = Ax + Bu + w into equation (1), for an input held through each cycle.
+
+    Args:
+        A: The continuous-time state matrix, per second.
+        B: The continuous-time input matrix.
+        W: The intensity of the white noise w: its covariance per second.
+        cycle_s: The length of a cycle.
+
+    Returns:
+        A, B and W over one cycle, by Van Loan's method.
+
+    Raises:
+        InputError: They overflow.
+    """
     n, m = B.shape
     # Van Loan's matrix holds −A, which overflows on stiff plants: take a short step and double it.
     halvings = max(math.ceil(math.log2(max(float(np.abs(A).sum(axis=0).max()) * cycle_s, 1))), 0)

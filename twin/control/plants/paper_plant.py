@@ -1,15 +1,20 @@
 """The paper's plants, which are given by their size, entropy and noise alone."""
 
 import math
-from functools import cached_property
+from functools import cached_property, lru_cache
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from twin.control.cost_curve import CostCurve
-from twin.control.plants.plant import ENTROPY_POWER, Distribution, Plant
+from twin.control.distributions import ENTROPY_POWER, Distribution
+from twin.control.plants.plant import Plant
 from twin.core.arrays import Floats
 from twin.core.errors import InputError
 from twin.core.random_streams import stream
+
+if TYPE_CHECKING:
+    from twin.control.plants.kernel_parts import PlantParts
 
 # Beyond this a cycle's quantisation error is too fine for a double to hold beside the state.
 MAX_BITS_PER_STATE = 20
@@ -21,8 +26,21 @@ class PaperPlant(Plant):
 
     In a suitable basis any orthogonal matrix turns independent planes, and B, Q and W look the same
     in every basis. So the matrix is drawn in that form: state i turns with state i + n//2 by a
-    seeded angle, and a cycle takes O(n) work.
+    seeded angle, and a cycle takes O(n) work. The Riccati equations (17) give S = M = I.
+
+    Args:
+        states: n.
+        entropy_bits: The intrinsic entropy log2|det A|, in bits a cycle.
+        noise_variance: The variance of the noise on each state.
+        distribution: The shape of the noise.
+        seed: With ``actuator_id``, it picks the angles.
+        actuator_id: The loop that the plant belongs to.
+
+    Raises:
+        InputError: The entropy is too far from 0 for that many states.
     """
+
+    is_even = True
 
     def __init__(
         self,
@@ -92,6 +110,34 @@ class PaperPlant(Plant):
     def achievable_cost(self, cner_bits: float, delay: int = 0) -> float:
         return self.achievable_curve(delay).cost(cner_bits)
 
+    def kernel_parts(self, delay: int, tracks_cost: bool) -> "PlantParts":
+        # Numba is slow to import, and planning does without it.
+        from twin.control.plants.dynamics import PlaneDynamics
+        from twin.control.plants.estimator import EvenEstimator
+        from twin.control.plants.kernel_parts import PlantParts
+
+        growth, noise, angles = float(self.growth), float(self.noise_variance), self.angles
+        curve = self.achievable_curve(delay)
+        dynamics = PlaneDynamics(
+            np.cos(angles), np.sin(angles), growth, float(self.gain), math.sqrt(noise)
+        )
+        estimator = EvenEstimator(
+            sigma=np.zeros((1, 1)),
+            Y=np.zeros((1, 1)),
+            status=np.zeros(3),
+            states=self.states,
+            noise=noise,
+            open_growth=growth**2,
+            closed_growth=(growth - self.gain) ** 2,
+            delay_growth=curve.scales[0] / self.floor_cost,
+            delay_noise=(curve.floor - curve.scales[0]) / self.states,
+        )
+        return PlantParts(dynamics, estimator)
+
+    def for_calibration(self) -> tuple[Plant, float]:
+        # Costs are proportional to the noise, and the angles do not bear on them.
+        return _unit_plant(self.states, self.entropy_bits, self.distribution), self.noise_variance
+
     @property
     def growths(self) -> Floats:
         return np.full(self.states, self.growth)
@@ -110,7 +156,6 @@ class PaperPlant(Plant):
         return 1 / cycles
 
     def outage_cost(self, cycles: int, cner_bits: float, delay: int = 0) -> float:
-        """The ideal coder's extra cost, in all, for cycles without bits and the recovery."""
         squared = self.growth**2
         decay = 2 ** min(2 * (self.entropy_bits - cner_bits) / self.states, 0)
         if decay >= 1:
@@ -139,3 +184,8 @@ class PaperPlant(Plant):
         """The cycles of open-loop growth beyond which a variance would overflow."""
         doublings = 2 * self.entropy_bits / self.states
         return _LARGEST_EXPONENT / doublings if doublings > 0 else math.inf
+
+
+@lru_cache(maxsize=1024)
+def _unit_plant(states: int, entropy_bits: float, distribution: Distribution) -> Plant:
+    return PaperPlant(states, entropy_bits, 1.0, distribution)

@@ -1,45 +1,53 @@
-"""What every plant offers: x' = Ax + Bu + w, at a cost of xᵀQx + uᵀRu a cycle.
+"""What every plant offers. It steps by equation (1), x⁺ = Ax + Bu + w, and pays xᵀQx + uᵀRu a
+cycle, whose long-run mean is the LQR cost of equation (2).
 
 | symbol | meaning |
 |---|---|
-| W | covariance of the noise w |
-| S, K | solution of the Riccati equation, and the gain in u = −Kx̂ |
+| w, W | the noise and its covariance: the paper's v and Σ_v |
+| S, M | the solution of the Riccati equations (17) |
+| K | the gain in u = −Kx̂ |
 | Θ | Kᵀ(R + BᵀSB)K: what an error in the estimate x̂ costs |
 | Σ, P | covariance of that error before and after a cycle's bits arrive |
+
+Rates are in bits a cycle, delays in cycles, and costs in the units of xᵀQx, for one cycle.
 """
 
-import math
 from abc import ABC, abstractmethod
-from typing import Literal
+from typing import TYPE_CHECKING
+
+import numpy as np
 
 from twin.control.cost_curve import CostCurve
+from twin.control.distributions import Distribution
 from twin.core.arrays import Floats
 
-Distribution = Literal["gaussian", "laplace", "uniform"]
+if TYPE_CHECKING:
+    from twin.control.plants.kernel_parts import PlantParts
 
-# Of noise with unit variance: exp(2·differential entropy) / 2πe.
-ENTROPY_POWER: dict[Distribution, float] = {
-    "gaussian": 1.0,
-    "laplace": math.e / math.pi,
-    "uniform": 6 / (math.pi * math.e),
-}
-
-# The default safety limit, in units of the cost with perfect information.
 SAFETY_FACTOR = 1000.0
+"""The default safety limit, in units of the cost with perfect information."""
+LARGEST_COST = 1e150
+"""The cost of the cycle that passes a safety limit counts as no more than this."""
 
 
 class Plant(ABC):
     """A linear plant with its weights, its noise and its optimal gain."""
 
     states: int
+    """n, the length of x."""
     inputs: int
+    """m, the length of u."""
     distribution: Distribution
+    """The shape of the noise."""
     floor_cost: float
-    """tr(WS): the cost with perfect information."""
+    """tr(WS), the last term of the bound (15): the cost with perfect information."""
     stabilising_bits: float
-    """The sum of log2|λ| over unstable modes. No lower rate holds the plant."""
+    """The sum of log2|λ| over unstable modes. No lower rate holds the plant. It is the
+    log2|det A| of condition (18) if no mode is stable."""
     fingerprint: str
     """Equal for plants that behave the same in every way."""
+    is_even: bool = False
+    """Whether the error has the same variance and weight in every direction, by construction."""
 
     @property
     @abstractmethod
@@ -49,13 +57,45 @@ class Plant(ABC):
     @property
     @abstractmethod
     def bound_curve(self) -> CostCurve:
-        """The lower bound of Fang et al., arXiv:2603.23217."""
+        """The paper's bound (15) at a CNER of D, with N(v) from equation (16):
+
+        n · N(v) · |det M|^(1/n) / (2^(2(D − log2|det A|)/n) − 1) + tr(WS)
+        """
+
+    def bound_cost(self, cner_bits: float) -> float:
+        """The bound (15) at a CNER in bits a cycle; infinite where condition (18) fails."""
+        return self.bound_curve.cost(cner_bits)
 
     @abstractmethod
     def achievable_cost(self, cner_bits: float, delay: int = 0) -> float:
-        """The least cost at a rate, for Gaussian noise; infinite if no coder holds the plant.
+        """The least cost of any coder, for Gaussian noise: the upper curve of the paper's figure on
+        the bound's tightness. The ideal coder attains it with any noise of the same covariance.
 
-        The ideal coder attains it with any noise of the same covariance.
+        Args:
+            cner_bits: The CNER, in bits a cycle.
+            delay: Cycles from sensing until the command acts.
+
+        Returns:
+            The mean cost of a cycle; infinite if no coder holds the plant.
+        """
+
+    @abstractmethod
+    def achievable_curve(self, delay: int = 0) -> CostCurve:
+        """``achievable_cost`` at a delay in cycles, in the form that the critic plans on."""
+
+    @abstractmethod
+    def kernel_parts(self, delay: int, tracks_cost: bool) -> "PlantParts":
+        """The dynamics and the estimator with which the kernel steps this plant.
+
+        Args:
+            delay: Cycles from sensing until the command acts.
+            tracks_cost: Whether the estimator must also give the expected cost.
+
+        Returns:
+            New parts, for one loop.
+
+        Raises:
+            InputError: No controller holds the plant across that delay.
         """
 
     @property
@@ -67,8 +107,13 @@ class Plant(ABC):
     def unknown_noise_cost(self, first: int, count: float, discount: float = 1.0) -> float:
         """What it costs a command not to know some past cycles' noise.
 
-        The sum of discountⁱ · tr(Θ Aʲ W Aʲᵀ), with j = first + i, over ``count`` values of i from
-        0. The count may be infinite, and so may the result.
+        Args:
+            first: The age in cycles, less one, of the latest noise that is not known.
+            count: How many cycles' noise is not known. It may be infinite.
+            discount: The weight of each cycle relative to the one after it.
+
+        Returns:
+            Σ discountⁱ · tr(Θ Aʲ W Aʲᵀ) over i < count, with j = first + i. It may be infinite.
         """
 
     @abstractmethod
@@ -83,6 +128,29 @@ class Plant(ABC):
     def warnings(self) -> list[str]:
         """What a user should know before trusting this plant's numbers."""
 
-    def bound_cost(self, cner_bits: float) -> float:
-        """The paper's formula at a rate: infinite at and below log2|det A|."""
-        return self.bound_curve.cost(cner_bits)
+    def unanswered_costs(self, covariance: Floats, cycles: int) -> Floats:
+        """tr(Q Aⁱ X Aⁱᵀ) for i < cycles: what an error of covariance X costs with no command."""
+        matrices, costs = self.matrices, np.zeros(cycles)
+        A, Q = matrices["A"], matrices["Q"]
+        for lag in range(cycles):
+            costs[lag] = np.vdot(Q, covariance)
+            if costs[lag] < LARGEST_COST:
+                covariance = A @ covariance @ A.T
+        return costs
+
+    def outage_cost(self, cycles: int, cner_bits: float, delay: int = 0) -> float | None:
+        """The ideal coder's extra cost, in all, for cycles without bits and for the recovery.
+
+        Args:
+            cycles: The length of the gap.
+            cner_bits: The CNER before and after it, in bits a cycle.
+            delay: Cycles from sensing until the command acts.
+
+        Returns:
+            None if the plant has no closed form for it.
+        """
+        return None
+
+    def for_calibration(self) -> tuple["Plant", float]:
+        """A plant that stands for this one and its like, and our costs as a multiple of its own."""
+        return self, 1.0

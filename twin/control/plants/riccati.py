@@ -17,16 +17,33 @@ _VALUE_ITERATIONS = 2000
 
 @dataclass(frozen=True, eq=False)
 class Regulator:
-    """S = Q + Aᵀ(S − M)A with M = SB(R + BᵀSB)⁻¹BᵀS; u = −Kx; Θ = AᵀMA."""
+    """The solution of the Riccati equations (17), and the gain that follows from it."""
 
     S: Floats
+    """S = Q + Aᵀ(S − M)A."""
     K: Floats
+    """The optimal gain, in u = −Kx."""
     M: Floats
+    """M = SB(R + BᵀSB)⁻¹BᵀS."""
     theta: Floats
+    """Θ = AᵀMA: an error e in the estimate of x costs eᵀΘe."""
 
 
 def regulator(A: Floats, B: Floats, Q: Floats, R: Floats) -> Regulator:
-    """Solve the discrete algebraic Riccati equation. R may be singular."""
+    """Solves the discrete algebraic Riccati equations (17).
+
+    Args:
+        A: The state matrix of equation (1).
+        B: Its input matrix.
+        Q: The weight on the state in the cost (2).
+        R: The weight on the input, which may be singular.
+
+    Returns:
+        The stabilising solution.
+
+    Raises:
+        InputError: There is none, or none that can be found accurately.
+    """
     if (mode := _unreachable_growth(A, B)) is not None:
         raise InputError(
             f"the plant is not stabilisable: no input reaches a mode of A with |λ| = {mode:.6g}; "

@@ -3,7 +3,7 @@
 Minimises tr(ΘP) + price · log(det Σ / det P) subject to Σ = APAᵀ + W and 0 ≺ P ⪯ Σ: the
 Lagrangian of the semidefinite program of Tanaka et al., arXiv:1510.04214. Its optimality conditions
 are a reverse water-filling in the right directions, and a fixed point in Σ and in N, the marginal
-cost of Σ.
+cost of Σ. The paper checks the tightness of its bound (15) against the same program.
 """
 
 import contextlib
@@ -31,6 +31,8 @@ _KRYLOV_DEPTH = 60
 
 @dataclass(frozen=True, eq=False)
 class Problem:
+    """A plant as the program sees it, in the symbols of ``twin.control.plants.plant``."""
+
     A: Floats
     W: Floats
     theta: Floats
@@ -43,7 +45,9 @@ class Design:
     """The best steady coding at one price."""
 
     price: float
+    """The cost that one more bit a cycle would save, divided by ln 4."""
     bits: float
+    """The rate, in bits a cycle."""
     excess: float
     """The cost above the floor, tr(ΘP)."""
     frame: Floats

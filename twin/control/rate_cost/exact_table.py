@@ -31,15 +31,18 @@ class Table:
     of the rate above ``pole``, and its slope is known from the price, so cubics join them."""
 
     floor: float
+    """The cost with unlimited bits."""
     pole: float
+    """The rate in bits a cycle at which the curve, or its continuation, becomes infinite."""
     bits: Floats
+    """This and the rest hold the like-named field of each ``Design``."""
     excess: Floats
     prices: Floats
     frames: Floats
     weights: Floats
 
     def cost(self, cner_bits: float) -> float:
-        """The least cost at a rate."""
+        """The least mean cost of a cycle at a CNER in bits a cycle; infinite up to the pole."""
         if cner_bits <= self.pole:
             return math.inf
         xs, ys, slopes = self._knots

@@ -28,7 +28,14 @@ class _OpenRow:
 
 
 class LoopRunner:
-    """Steps a loop on demand. It touches nothing shared, so runners can work side by side."""
+    """Steps a loop on demand. It touches nothing shared, so runners can work side by side.
+
+    Args:
+        world: Where it reads the clock, the link and the objective.
+        spec: The actuator.
+        cycle: The cycle at which the loop starts, from rest.
+        traced: Whether to keep a row for every cycle.
+    """
 
     def __init__(self, world: World, spec: Actuator, cycle: int, traced: bool) -> None:
         self.id = spec.id
@@ -38,7 +45,7 @@ class LoopRunner:
         self.down_since: int | None = None
         self.rows: list[LoopRow] = []
         self.trace_rows: list[TraceRow] = []
-        self.happenings: list[EventRecord] = []
+        self.events: list[EventRecord] = []
         self._world = world
         self._clock = world.clock
         self._handover_until = 0
@@ -95,7 +102,7 @@ class LoopRunner:
         """How the loop stands at a boundary. Looking leaves no mark, not even in the rounding."""
         if cycle <= self.cycle:
             return self._status()
-        before = self.state() | {"rows": list(self.rows), "happenings": list(self.happenings)}
+        before = self.state() | {"rows": list(self.rows), "happenings": list(self.events)}
         traced, self.traced = self.traced, False
         try:
             self.advance_to(cycle)
@@ -132,7 +139,7 @@ class LoopRunner:
 
     def _note(self, kind: str, detail: str, sensor: str = "", cause: str = "") -> None:
         event = EventRecord(self.cycle, kind, self.id, detail, sensor=sensor, cause=cause)
-        self.happenings.append(event)
+        self.events.append(event)
 
     def _record(self, stretch: Stretch, linked: bool) -> None:
         state = str(stretch.state)
@@ -206,6 +213,7 @@ class LoopRunner:
         self._open = None
 
     def state(self) -> State:
+        """All that ``restore`` needs, under the names that stored checkpoints use."""
         return {
             "cycle": self.cycle,
             "share": self.share,
@@ -215,11 +223,12 @@ class LoopRunner:
             "totals": asdict(self._totals),
             "open": None if self._open is None else asdict(self._open),
             "rows": self.rows,
-            "happenings": self.happenings,
+            "happenings": self.events,
             "loop": self.loop.state(),
         }
 
     def restore(self, state: State) -> None:
+        """Continues from what ``state`` gave, for the same actuator and link."""
         self.cycle = state["cycle"]
         self.share = LoopAllocation(*state["share"])
         self.down_since = state["down_since"]
@@ -228,7 +237,7 @@ class LoopRunner:
         self._totals = LoopTotals(**state.get("totals", {}))
         self._open = None if state["open"] is None else _OpenRow(**state["open"])
         self.rows = [LoopRow(*row) for row in state["rows"]]
-        self.happenings = [EventRecord.restored(row) for row in state["happenings"]]
+        self.events = [EventRecord.restored(row) for row in state["happenings"]]
         self.loop.restore(state["loop"])
 
 

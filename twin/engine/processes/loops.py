@@ -98,8 +98,8 @@ class Loops:
     def _collect(self, runner: LoopRunner) -> None:
         self._recorder.add("loops", runner.rows)
         self._recorder.add("trace", runner.trace_rows)
-        self._world.happenings += runner.happenings
-        runner.rows, runner.trace_rows, runner.happenings = [], [], []
+        self._world.happenings += runner.events
+        runner.rows, runner.trace_rows, runner.events = [], [], []
 
     def finish(self, cycle: int) -> None:
         """Runs every loop to the last boundary and ends its rows there."""

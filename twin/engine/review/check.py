@@ -16,14 +16,21 @@ class LoopCheck:
     """One loop under the best plan for the start of the mission, without fading."""
 
     id: str
+    """The actuator's id."""
     sensors_in_range: list[str]
+    """Its effective sensor set, by equation (5)."""
     sensor: str
-    """Empty if the loop cannot be served; then ``cause`` says why."""
+    """The sensor that it is paired with; empty if the loop cannot be served."""
     cause: str
+    """Why it is not served, if it is not."""
     bottleneck: str
+    """The limit that sets its CNER."""
     cner_bits: float
+    """Its CNER (14), in bits a cycle."""
     needed_bits: float
+    """The CNER that its stability needs, as in condition (18)."""
     planned_cost: float | None
+    """The mean cost of a cycle on the curve that it is planned on; None if it is not served."""
 
 
 @dataclass(frozen=True)
@@ -31,12 +38,25 @@ class Check:
     """What `twin check` finds."""
 
     feasible: bool
+    """Whether every loop can be served."""
     loops: list[LoopCheck]
+    """One for each actuator at the start."""
     warnings: list[str]
+    """What a user should know before trusting a run's results."""
 
 
 def check(scenario: Scenario) -> Check:
-    """Plans the start of the mission as well as any policy could, before any event."""
+    """Solves problem (P1) for the start of the mission, before any event and without fading.
+
+    Args:
+        scenario: What to check.
+
+    Returns:
+        Each loop under the best plan, and the warnings about the whole script.
+
+    Raises:
+        InputError: The scenario's actor file cannot be used.
+    """
     check_actor(scenario)
     snapshot = snapshot_at_start(scenario, fading=False)
     plan = plan_of(snapshot, best_decision(snapshot))

@@ -16,7 +16,7 @@ _COHERENCE = 0.423
 
 
 def scenario_warnings(scenario: Scenario) -> list[str]:
-    """Plain sentences, each said once."""
+    """Where a run of the scenario would strain the model's assumptions, in plain sentences."""
     return loop_warnings(scenario) + _quasi_static(scenario)
 
 

@@ -7,9 +7,10 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
+from twin.control.distributions import Distribution
 from twin.control.plants.named_models import MODELS, Model
 from twin.control.plants.paper_plant import PaperPlant
-from twin.control.plants.plant import Distribution, Plant
+from twin.control.plants.plant import Plant
 from twin.core import limits
 from twin.core.arrays import Floats
 from twin.core.errors import InputError
@@ -142,7 +143,19 @@ class PlantSpec(Section):
         return self
 
     def build(self, cycle_s: float, seed: int, actuator_id: str) -> Plant:
-        """The plant over one cycle. Raises InputError if it cannot be controlled."""
+        """The linear model of equation (1), over one cycle.
+
+        Args:
+            cycle_s: The length of a cycle.
+            seed: With ``actuator_id``, it picks the matrix of a plant like the paper's.
+            actuator_id: The loop that the plant belongs to.
+
+        Returns:
+            The plant, which may be shared with other callers.
+
+        Raises:
+            InputError: It cannot be controlled, or was discretised for another cycle.
+        """
         if self.states is not None:
             return _paper_plant(self, seed, actuator_id)
         return _matrix_plant(self, cycle_s)

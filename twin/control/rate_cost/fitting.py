@@ -2,17 +2,14 @@
 
 import math
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import nnls
 
 from twin.control.cost_curve import CostCurve
-from twin.control.plants.plant import SAFETY_FACTOR, Plant
+from twin.control.rate_cost.exact_table import Table
 from twin.core.arrays import Floats
-
-if TYPE_CHECKING:
-    from twin.control.plants.matrix_plant import MatrixPlant
 
 _SLOPES_PER_OCTAVE = 2
 _STEEPEST = 2
@@ -24,32 +21,44 @@ _EXACT_RESOLUTION = 1e-3
 
 
 class Points(NamedTuple):
+    """Mean costs of a cycle at some rates, in bits a cycle."""
+
     rates: Floats
     costs: Floats
     errors: Floats
     """What a miss at each point is measured against."""
 
 
-def fit_exact_curve(plant: Plant, delay: int) -> CostCurve:
-    """The exact curve of a plant given by matrices, up to the default safety limit."""
-    table = cast("MatrixPlant", plant).table(delay)
+def fit_table(table: Table, states: int, highest_cost: float) -> CostCurve:
+    """The exact curve of a plant with that many states, fitted where it is below a cost."""
     # A stable plant's curve is fitted from zero bits on, with its pole where the fit is best.
     poles = [table.pole] if table.pole >= 0 else list(table.pole * np.geomspace(0.25, 16, 13))
     start = max(table.pole, 0.0)
     span = max(table.bits[-1] - start, 1.0)
     rates = start + np.geomspace(_NEAREST * span, span, _POINTS)
     costs = np.array([table.cost(rate) for rate in rates])
-    kept = costs < SAFETY_FACTOR * table.floor
+    kept = costs < highest_cost
     # Where this form cannot follow the curve, it should give way at costs that nobody plans for.
     errors = (costs - table.floor + _EXACT_RESOLUTION * table.floor) * costs
     points = Points(rates[kept], costs[kept], errors[kept])
-    return fit_curve(plant.states, points, table.floor, poles)
+    return fit_curve(states, points, table.floor, poles)
 
 
 def fit_curve(
     states: int, points: Points, floor: float, poles: Iterable[float], may_raise_floor: bool = False
 ) -> CostCurve:
-    """The curve of least squared error among those with one of ``poles``, all below the points."""
+    """Fits a sum of terms like that of the bound (15), by non-negative least squares.
+
+    Args:
+        states: The plant's n, which sets the slopes that are tried.
+        points: What to fit.
+        floor: The cost with unlimited bits.
+        poles: The rates to try for ``min_bits``, all below the points.
+        may_raise_floor: Whether the curve may level off above ``floor``.
+
+    Returns:
+        The curve of least squared error.
+    """
     rates, costs, errors = points
 
     def fit(pole: float) -> tuple[float, CostCurve]:
