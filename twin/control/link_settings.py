@@ -1,9 +1,10 @@
 """The scenario's ``link`` keys: how commands are coded and what happens to them on the way."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Self
 
 from pydantic import Discriminator, Field, Tag, model_validator
 
+from twin.core.plugins import Options, PluginOr
 from twin.core.section import Section
 
 MAX_DELAY_CYCLES = 100
@@ -36,9 +37,12 @@ def _loss_form(value: Any) -> str:
 class LinkSettings(Section):
     """What carries a loop's information from sensor to actuator."""
 
-    coder: Literal["ideal", "scalar", "trellis"] = "ideal"
+    coder: Annotated[str, PluginOr("ideal", "scalar", "trellis")] = "ideal"
     """`ideal` attains the rate-cost curve without forming bits; `scalar` and `trellis` send
-    real bits within the CNER."""
+    real bits within the CNER. From the command line or Python only, your own as
+    `package.module:Class`."""
+    options: Options | None = None
+    """Keyword arguments for a coder of your own. The built-in coders ignore them."""
     effort: int = Field(default=3, ge=1, le=MAX_EFFORT)
     """How hard the `trellis` coder searches, from 1 to 5: more takes longer and costs less."""
     loss: Annotated[
@@ -51,6 +55,10 @@ class LinkSettings(Section):
     delay: int = Field(default=0, ge=0, le=MAX_DELAY_CYCLES)
     """Whole cycles between sensing and the command taking effect; the controller predicts
     across them."""
+
+    def __hash__(self) -> int:
+        # Options are a dictionary, so they count only when two links are compared.
+        return hash((self.coder, self.effort, self.loss, self.delay))
 
     @property
     def loss_chain(self) -> tuple[float, float]:

@@ -219,6 +219,7 @@ class RecordedRun:
             "wall_s": time.perf_counter() - self._started_s,
             "warnings": warnings,
             "own_decisions": own_decisions,
+            "own_dynamics": sorted(mission.loops.own_dynamics),
             **count_decisions(self._recorder.batches("decisions")),
             **figures,
         }

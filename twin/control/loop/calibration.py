@@ -8,17 +8,20 @@ import numpy as np
 from twin.control.cost_curve import CostCurve
 from twin.control.link_settings import LinkSettings
 from twin.control.loop.loop_kernel import LoopKernel
-from twin.control.loop.loss import exact_lossy_curve, mean_square_bits
+from twin.control.loop.loss import exact_lossy_curve, least_cost, mean_square_bits
 from twin.control.plants.plant import SAFETY_FACTOR, Plant
 from twin.control.rate_cost.fitting import Points, fit_curve
 from twin.control.rate_cost.stored_curves import Arrays, remembered
 from twin.core.arrays import Floats
+from twin.core.plugins import is_plugin
 
 # Rates are tried downward from this many spare bits a state, until the loop is no longer held.
 _TOP_BITS_PER_STATE = 4
 _LEAST_BITS_PER_STATE = 1e-3
 _RATE_STEP = math.sqrt(2)
 _BISECTIONS = 4
+# A user's coder may need more than that, for a header say. Its top is doubled up to this often.
+_DOUBLINGS = 4
 _WORST_COST = SAFETY_FACTOR / 10
 # Each trial simulates about this many state values; rare runs of losses need more.
 _SAMPLES = 120_000
@@ -50,15 +53,24 @@ def calibrated_curve(plant: Plant, link: LinkSettings, safety_limit: float | Non
     if link.coder != "trellis":
         link = link.model_copy(update={"effort": LinkSettings().effort})
     stand_in, multiple = plant.for_calibration()
-    curve = _calibrate(stand_in, link, factor)
+    own_coder = is_plugin(link.coder) and LoopKernel(stand_in, link, 0, "calibration").own_coder
+    curve = _calibrate(stand_in, link, factor, own_coder.identity if own_coder else None)
     scales = tuple(scale * multiple for scale in curve.scales)
     return CostCurve(curve.floor * multiple, curve.min_bits, scales, curve.slopes)
 
 
 @lru_cache(maxsize=1024)
-def _calibrate(plant: Plant, link: LinkSettings, safety_factor: float) -> CostCurve:
-    key = f"{plant.fingerprint} {link.model_dump_json()} {safety_factor}".encode()
-    found = remembered("calibration", key, lambda: _measure(plant, link, safety_factor))
+def _calibrate(
+    plant: Plant, link: LinkSettings, safety_factor: float, own_coder: object
+) -> CostCurve:
+    """``own_coder`` tells versions of a user's coder apart, but only within this process."""
+    if own_coder:
+        found = _measure(plant, link, safety_factor)
+    else:
+        key = f"{plant.fingerprint} {link.model_dump_json()} {safety_factor}".encode()
+        found = remembered("calibration", key, lambda: _measure(plant, link, safety_factor))
+    # A user's coder may have a longest message, beyond which more bits save nothing.
+    may_raise_floor = bool(own_coder) or not link.is_perfect
     unsafe, exact = float(found["unsafe"]), exact_lossy_curve(plant, link)
     if exact is not None and unsafe <= exact.min_bits:
         return exact
@@ -68,7 +80,7 @@ def _calibrate(plant: Plant, link: LinkSettings, safety_factor: float) -> CostCu
     poles = rates.min() - span * np.geomspace(1e-3, 1, _POLES)
     if math.isfinite(plant.achievable_cost(0.0)):
         poles = np.append(poles, -np.geomspace(1e-3, 30, _POLES) * plant.states)
-    curve = fit_curve(plant.states, points, floor, poles, not link.is_perfect)
+    curve = fit_curve(plant.states, points, floor, poles, may_raise_floor)
     unsafe = max(unsafe, _lost_below(plant, link))
     if unsafe <= curve.min_bits:
         return curve
@@ -76,7 +88,7 @@ def _calibrate(plant: Plant, link: LinkSettings, safety_factor: float) -> CostCu
     # curve has to overstate the cost nearby, which must not drag the rest of it down.
     leeway = 1 + (_POLE_REACH * (unsafe - curve.min_bits) / (rates - unsafe)) ** 2
     points = points._replace(errors=points.errors * leeway)
-    return fit_curve(plant.states, points, floor, [unsafe], not link.is_perfect)
+    return fit_curve(plant.states, points, floor, [unsafe], may_raise_floor)
 
 
 def _lost_below(plant: Plant, link: LinkSettings) -> float:
@@ -94,9 +106,13 @@ def _measure(plant: Plant, link: LinkSettings, safety_factor: float) -> Arrays:
     exact, lost_below = exact_lossy_curve(plant, link), _lost_below(plant, link)
     margin = float(_TOP_BITS_PER_STATE * max(plant.states, 4))
     margin = max(margin, 2 * (lost_below - plant.stabilising_bits))
-    top = plant.stabilising_bits + margin
-    best_cost, best_incidents = trial.run(top)
-    held = {top: best_cost}
+    best_cost, best_incidents = trial.run(plant.stabilising_bits + margin)
+    for _ in range(_DOUBLINGS if is_plugin(link.coder) else 0):
+        if not best_incidents and best_cost < (1 + _RESOLUTION) * least_cost(plant, link):
+            break
+        margin *= 2
+        best_cost, best_incidents = trial.run(plant.stabilising_bits + margin)
+    held = {plant.stabilising_bits + margin: best_cost}
     # Some incidents may be the link's doing, at any rate.
     allowed = 2 * best_incidents + (2 if link.loss_chain[0] else 0)
 

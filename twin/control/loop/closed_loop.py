@@ -11,6 +11,7 @@ from twin.control.link_settings import LinkSettings
 from twin.control.loop.cycles import Log
 from twin.control.loop.loop_kernel import LoopKernel
 from twin.control.loop.outage import outage_cost
+from twin.control.plants.own_dynamics import OwnDynamics
 from twin.control.plants.plant import Plant
 from twin.core.arrays import Floats, State
 from twin.core.errors import InputError
@@ -29,7 +30,8 @@ class Stretch:
     realized_cost: float
     """The mean of xᵀQx + uᵀRu over the simulated states; NaN when stopped."""
     expected_cost: float
-    """Its mean by the covariance recursion; NaN when stopped or under a real coder."""
+    """Its mean by the covariance recursion; NaN when stopped, or with a real coder or a user's
+    dynamics."""
     incident: bool = False
     """Whether the last cycle passed the safety limit."""
     trace: Log | None = None
@@ -46,6 +48,7 @@ class Loop:
         actuator_id: The loop's name.
         safety_limit: The cost of one cycle past which the plant is stopped.
         restart_cycles: The least number of cycles for which it then stays stopped.
+        dynamics: How the plant really moves, if not as its linear model does.
     """
 
     def __init__(
@@ -56,9 +59,10 @@ class Loop:
         actuator_id: str,
         safety_limit: float,
         restart_cycles: int,
+        dynamics: OwnDynamics | None = None,
     ) -> None:
         self._seed, self._id = seed, actuator_id
-        self._kernel = LoopKernel(plant, link, seed, actuator_id)
+        self._kernel = LoopKernel(plant, link, seed, actuator_id, dynamics)
         self._safety_limit, self._restart_cycles = float(safety_limit), restart_cycles
         self._stopped_at: int | None = None
         self._kicks = 0
@@ -118,15 +122,27 @@ class Loop:
             self._kernel.kick(vector, variances)
 
     def reconfigure(
-        self, plant: Plant, link: LinkSettings, safety_limit: float, restart_cycles: int
+        self,
+        plant: Plant,
+        link: LinkSettings,
+        safety_limit: float,
+        restart_cycles: int,
+        dynamics: OwnDynamics | None = None,
     ) -> None:
-        """Change the loop mid-run. A plant with another number of states starts from rest."""
+        """Change the loop mid-run; the arguments are those of the class. A plant with another
+        number of states starts from rest."""
         self._safety_limit, self._restart_cycles = float(safety_limit), restart_cycles
         old = self._kernel
-        if (plant.fingerprint, link) != (old.plant.fingerprint, old.link):
-            self._kernel = LoopKernel(plant, link, self._seed, self._id)
+        before = (old.plant.fingerprint, old.link, old.own_dynamics and old.own_dynamics.choice)
+        if (plant.fingerprint, link, dynamics and dynamics.choice) != before:
+            self._kernel = LoopKernel(plant, link, self._seed, self._id, dynamics)
             if plant.states == old.plant.states and self._stopped_at is None:
                 self._kernel.take_over(old)
+
+    @property
+    def calls_python(self) -> bool:
+        """Whether its cycles run a user's code, which need not be safe in several threads."""
+        return bool(self._kernel.own_coder or self._kernel.own_dynamics)
 
     def plant_state(self) -> Floats:
         """A copy of the plant's true state x."""
@@ -173,7 +189,7 @@ class Loop:
             done,
             "open_loop" if rate is None else "served",
             realized / done,
-            expected / done if kernel.is_ideal else math.nan,
+            expected / done if kernel.is_ideal and not kernel.own_dynamics else math.nan,
             incident,
             log,
         )

@@ -8,6 +8,7 @@ from twin.control.coders.bands import FEWEST_SAMPLES, band_quantiser
 from twin.control.coders.bit_coder import bit_coder
 from twin.control.coders.codebook import codebook
 from twin.control.coders.ideal import ideal_coder
+from twin.control.coders.own_coder import OwnCoder
 from twin.control.coders.protocol import Block, Coder
 from twin.control.coders.scalar import scalar_quantiser
 from twin.control.coders.trellis import trellis_quantiser
@@ -22,8 +23,10 @@ from twin.control.loop.cycles import (
 )
 from twin.control.noise import noise_buffer, noise_key, noise_shape
 from twin.control.plants.estimator import IS_SETTLED
+from twin.control.plants.own_dynamics import OwnDynamics
 from twin.control.plants.plant import Plant
 from twin.core.arrays import Floats
+from twin.core.plugins import is_plugin
 
 # A real coder does about as well as the ideal one with this share of the spare bits.
 _REAL_EFFICIENCY = 0.6
@@ -39,16 +42,32 @@ class LoopKernel:
         link: The coder, losses and delay.
         seed: With ``actuator_id``, it keys the noise and the losses.
         actuator_id: The loop's name.
+        own_dynamics: How the plant really moves, if not as its linear model does.
     """
 
-    def __init__(self, plant: Plant, link: LinkSettings, seed: int, actuator_id: str) -> None:
+    def __init__(
+        self,
+        plant: Plant,
+        link: LinkSettings,
+        seed: int,
+        actuator_id: str,
+        own_dynamics: OwnDynamics | None = None,
+    ) -> None:
         n = plant.states
         self.plant, self.link = plant, link
         self.is_ideal = link.coder == "ideal"
         self._parts = plant.kernel_parts(link.delay, tracks_cost=self.is_ideal)
         self.dynamics, self.estimator = self._parts.dynamics, self._parts.estimator
-        self.coder = _coder(plant, link, noise_key(seed, "test channel", actuator_id))
         self.block = Block.empty(n, all_alike=plant.is_even)
+        self.own_dynamics = own_dynamics
+        if own_dynamics is not None:
+            self.dynamics = own_dynamics.part(self.dynamics, self.estimator, self.is_ideal)
+        self.own_coder = OwnCoder(link, self.block, actuator_id) if is_plugin(link.coder) else None
+        self.coder: Coder = (
+            self.own_coder.part
+            if self.own_coder
+            else _coder(plant, link, noise_key(seed, "test channel", actuator_id))
+        )
         commands = np.zeros((link.delay + 1, plant.inputs))
         self.controller = Controller(np.zeros(n), commands, np.zeros(n))
         self.losses = Losses(noise_key(seed, "loss", actuator_id), *map(float, link.loss_chain))
@@ -106,7 +125,8 @@ class LoopKernel:
         pending = min(self.link.delay, old.link.delay)
         if self.plant.inputs == old.plant.inputs:
             self.controller.commands[:pending] = old.controller.commands[:pending]
-        if self.link.coder == old.link.coder:
+        is_same_coder = self.link.coder == old.link.coder
+        if is_same_coder and (not self.own_coder or self.link.options == old.link.options):
             self.coder.memory[:] = old.coder.memory
         _convert(old.estimator.sigma, self.estimator.sigma)
         if self.is_ideal and old.is_ideal and self.link.delay == old.link.delay:

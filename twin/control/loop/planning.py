@@ -6,11 +6,11 @@ from typing import Literal
 from twin.control.cost_curve import CostCurve
 from twin.control.link_settings import LinkSettings
 from twin.control.plants.plant import Plant
+from twin.core.plugins import is_plugin
 
 Objective = Literal["bound", "achievable", "auto"]
 
 
-@lru_cache(maxsize=4096)
 def planning_curve(
     plant: Plant, link: LinkSettings, objective: Objective, safety_limit: float | None = None
 ) -> CostCurve:
@@ -27,6 +27,14 @@ def planning_curve(
     Returns:
         The curve, in cost per cycle against bits a cycle.
     """
+    # The code behind a plug-in's name can be edited, so its curve is not kept under that name.
+    find = _curve if is_plugin(link.coder) else _kept_curve
+    return find(plant, link, objective, safety_limit)
+
+
+def _curve(
+    plant: Plant, link: LinkSettings, objective: Objective, safety_limit: float | None
+) -> CostCurve:
     if objective == "bound":
         return plant.bound_curve
     if objective == "achievable":
@@ -37,3 +45,6 @@ def planning_curve(
     from twin.control.loop.calibration import calibrated_curve
 
     return calibrated_curve(plant, link, safety_limit)
+
+
+_kept_curve = lru_cache(maxsize=4096)(_curve)

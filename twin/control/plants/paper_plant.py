@@ -26,7 +26,7 @@ class PaperPlant(Plant):
 
     In a suitable basis any orthogonal matrix turns independent planes, and B, Q and W look the same
     in every basis. So the matrix is drawn in that form: state i turns with state i + n//2 by a
-    seeded angle, and a cycle takes O(n) work. The Riccati equations (17) give S = M = I.
+    seeded angle, and a cycle takes O(n) work. As in equations (28) to (30), S = M = Q.
 
     Args:
         states: n.

@@ -5,6 +5,7 @@ from dataclasses import asdict, dataclass, replace
 
 from twin.control.link_settings import LinkSettings
 from twin.control.loop.closed_loop import Loop, Stretch
+from twin.control.plants.own_dynamics import OwnDynamics
 from twin.core.arrays import State
 from twin.core.limits import MAX_MAGNITUDE
 from twin.engine.observation import LoopStatus, LoopTotals
@@ -53,14 +54,17 @@ class LoopRunner:
         self._totals = LoopTotals()
         self._open: _OpenRow | None = None
         self._take(spec, world.link)
+        seed, restart_cycles = world.scenario.seed, self._restart_cycles
         self.loop = Loop(
-            self.plant, self._link, world.scenario.seed, self.id, self._limit, self._restart_cycles
+            self.plant, self._link, seed, self.id, self._limit, restart_cycles, self.dynamics
         )
 
     def _take(self, spec: Actuator, link: LinkSettings) -> None:
         self._spec, self._link = spec, link
         self._objective = self._world.orchestrator.objective
         self.plant = plant_of(self._world.scenario, spec)
+        name, options = spec.plant.dynamics, spec.plant.options
+        self.dynamics = OwnDynamics(name, options, self.plant, self.id) if name else None
         self.curve = curve_of(self._world, spec)
         self._limit = safety_limit_of(spec, self.plant)
         # Restarts from rest would otherwise make a hopeless loop cheaper than any controller can.
@@ -75,7 +79,9 @@ class LoopRunner:
         if (_loop_keys(spec), link, objective) != before:
             self.close_row()
             self._take(spec, link)
-            self.loop.reconfigure(self.plant, link, self._limit, self._restart_cycles)
+            self.loop.reconfigure(
+                self.plant, link, self._limit, self._restart_cycles, self.dynamics
+            )
 
     def adopt(self, share: LoopAllocation, handover_cycles: int) -> None:
         """Puts a share in force from the present cycle."""

@@ -34,6 +34,8 @@ class Loops:
         self._work_per_cycle_s = 0.0
         self.runners: dict[str, LoopRunner] = {}
         self._departed: dict[str, LoopTotals] = {}
+        self.own_dynamics: set[str] = set()
+        """The loops whose plants have, at some time, moved by a user's dynamics."""
         self.follow_world()
 
     def follow_world(self) -> None:
@@ -49,6 +51,8 @@ class Loops:
             else:
                 traced = name in self._traced
                 self.runners[name] = LoopRunner(self._world, node.spec, self._cycle, traced)
+            if node.spec.plant.dynamics:
+                self.own_dynamics.add(name)
 
     def advance_to(self, cycle: int) -> None:
         """Steps every plant, equation (1), to a boundary. Threads change no result."""
@@ -56,6 +60,8 @@ class Loops:
             return
         runners = list(self.runners.values())
         lanes = self._threads if self._work_per_cycle_s * cycles > _WORTH_SHARING_S else 1
+        if lanes > 1 and any(runner.loop.calls_python for runner in runners):
+            lanes = 1
         started_s = time.perf_counter()
         others = [self._pool.submit(_advance, runners[i::lanes], cycle) for i in range(1, lanes)]
         _advance(runners[::lanes], cycle)
@@ -117,6 +123,7 @@ class Loops:
         return {
             "cycle": self._cycle,
             "runners": [runner.state() for runner in self.runners.values()],
+            "own_dynamics": sorted(self.own_dynamics),
             "departed": [[name, asdict(totals)] for name, totals in self._departed.items()],
         }
 
@@ -124,6 +131,7 @@ class Loops:
         """Goes on from what `state` gave."""
         self._cycle = state["cycle"]
         self._departed = {name: LoopTotals(**sums) for name, sums in state.get("departed", ())}
+        self.own_dynamics = set(state.get("own_dynamics", ()))
         self.runners = {}
         self.follow_world()
         for runner, stored in zip(self.runners.values(), state["runners"], strict=True):

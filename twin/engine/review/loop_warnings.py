@@ -6,6 +6,7 @@ from functools import lru_cache
 
 from twin.control.link_settings import LinkSettings
 from twin.control.loop.loss import burst_growth, least_cost, mean_square_bits
+from twin.control.plants.own_dynamics import OwnDynamics
 from twin.control.plants.plant import Plant
 from twin.engine.processes.snapshots import plant_of, safety_limit_of
 from twin.engine.review.loop_history import LoopHistory, loop_histories
@@ -31,6 +32,7 @@ def loop_warnings(scenario: Scenario) -> list[str]:
             continue
         first = history.settings[0].actuator
         sentences = [
+            *_about_own_dynamics(scenario, history),
             *plant_of(scenario, first).warnings(),
             *_about_the_link(scenario, history),
             *_about_settling(scenario, history),
@@ -38,6 +40,17 @@ def loop_warnings(scenario: Scenario) -> list[str]:
         for sentence in sentences:
             about.setdefault(sentence, {})[first.id] = None
     return [f"{', '.join(names)}: {sentence}" for sentence, names in about.items()]
+
+
+def _about_own_dynamics(scenario: Scenario, history: LoopHistory) -> list[str]:
+    """For each plug-in, as the loop first meets it."""
+    found: dict[str, list[str]] = {}
+    for setting in history.settings:
+        actuator = setting.actuator
+        if (name := actuator.plant.dynamics) and name not in found:
+            plant = plant_of(scenario, actuator)
+            found[name] = OwnDynamics(name, actuator.plant.options, plant, actuator.id).warnings()
+    return [sentence for sentences in found.values() for sentence in sentences]
 
 
 def _about_the_link(scenario: Scenario, history: LoopHistory) -> list[str]:

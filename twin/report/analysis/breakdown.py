@@ -1,5 +1,6 @@
 """Where the mission cost came from."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -34,6 +35,11 @@ PARTS = {
         "the coder and link falling short of the ideal, and chance",
         "down to the coder, the link and chance",
     ),
+    "dynamics": Part(
+        "#228833",
+        "true dynamics that depart from the linear model, with those loops' coder, link and chance",
+        "down to true dynamics that depart from the linear model, or to their coder and link",
+    ),
     "downtime": Part(
         "#b34700", "loops not served; a stopped one is charged its safety limit", "downtime"
     ),
@@ -59,8 +65,11 @@ class Breakdown:
         return {part: cost / whole for part, cost in zip(self.by_loop, totals, strict=True)}
 
 
-def break_down(rows: Stretches, events: Columns) -> Breakdown:
-    """Splits what each row is charged. Coding takes the remainder, so nothing is lost."""
+def break_down(rows: Stretches, events: Columns, own_dynamics: Collection[str] = ()) -> Breakdown:
+    """Splits what each row is charged. Coding takes the remainder, so nothing is lost.
+
+    In the loops named in ``own_dynamics`` the remainder cannot be laid on the coder alone.
+    """
     floor, decisions = rows["floor_cost"], rows.decisions
     planned, achievable = rows.above_floor("planned_cost"), rows.above_floor("achievable_cost")
     regret = decisions["planned_cost"] - decisions["lower_bound"]
@@ -82,6 +91,9 @@ def break_down(rows: Stretches, events: Columns) -> Breakdown:
     if kicked.any():
         parts["disturbance"] = surprise * kicked
     parts["coding"] = np.where(rows.served, rows.charged - sum(parts.values()), 0.0)
+    if own_dynamics:
+        is_own = np.isin(rows.names, list(own_dynamics))[rows.loop]
+        parts["dynamics"], parts["coding"] = parts["coding"] * is_own, parts["coding"] * ~is_own
     by_loop = {part: rows.by_loop(rows.weight * parts[part]) for part in PARTS if part in parts}
     return Breakdown(by_loop, bool(np.isfinite(regret[rows.decision[rows.served]]).all()))
 

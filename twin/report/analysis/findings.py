@@ -72,6 +72,11 @@ class Findings:
             )
 
     @property
+    def own_dynamics(self) -> list[str]:
+        """The loops whose plants did not move as the linear model behind their bound does."""
+        return list(self.records.summary.get("own_dynamics", ()))
+
+    @property
     def crowded(self) -> bool:
         """Whether there are too many loops for a line and a colour each."""
         return len(self.rows.names) > MOST_LINES
@@ -110,7 +115,7 @@ class Findings:
 
     @cached_property
     def breakdown(self) -> Breakdown:
-        return break_down(self.rows, self.events)
+        return break_down(self.rows, self.events, self.own_dynamics)
 
     @cached_property
     def breakdown_bars(self) -> list[Bar]:

@@ -171,6 +171,12 @@ def _most_starved(findings: Findings) -> str:
     figures, own = findings.summary["loops"].get(rows.names[loop]), rows.of(loop)
     if not figures or not figures["floor_cost"]:
         return ""
+    if rows.names[loop] in findings.own_dynamics:
+        return (
+            f"No loop had an outage or a cost spike. {rows.names[loop]} paid most above its floor: "
+            f"{number(figures['realized_cost'] / figures['floor_cost'], 3)} times what its linear "
+            "model would cost with unlimited bits."
+        )
     limits, which = np.unique(rows["bottleneck"][own], return_inverse=True)
     limit = cause_of(limits[np.bincount(which, rows.length_s[own]).argmax()]).label
     return (
@@ -191,6 +197,12 @@ def _against_bound(findings: Findings) -> str:
     summary, (value, _, high) = findings.summary, findings.total.ratio
     if value is None:
         return ""
+    if own := findings.own_dynamics:
+        who = listed(own) if len(own) <= 3 else f"{len(own):,} loops"
+        return (
+            f"While served, control cost {number(value, 3)} times the bound of the linear models, "
+            f"which need not hold for the true dynamics of {who}."
+        )
     if abs(value - 1) <= _ON_THE_BOUND:
         return "While served, control cost what theory says it must: within 1% of the bound."
     text = f"While served, control cost {number(value, 3)} times the theoretical bound."

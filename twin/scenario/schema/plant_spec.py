@@ -14,6 +14,7 @@ from twin.control.plants.plant import Plant
 from twin.core import limits
 from twin.core.arrays import Floats
 from twin.core.errors import InputError
+from twin.core.plugins import Options, PluginOr
 from twin.core.section import Section
 from twin.core.units import NUMBER, Count, Number, Seconds
 
@@ -98,6 +99,16 @@ class PlantSpec(Section):
     """Whether `A`, `B` and `W` are in continuous time, to be discretised at the cycle time."""
     sample_time: Annotated[Seconds, Field(gt=0)] | None = None
     """The step for which discrete matrices were made. If given, it must equal the cycle time."""
+    dynamics: Annotated[str, PluginOr()] | None = None
+    """From the command line or Python only: your own step x⁺ = f(x, u) for one cycle, as
+    `package.module:function`. The plant then moves by it, and the other keys give the linear model
+    through which it is controlled."""
+    options: Options | None = None
+    """Keyword arguments for `dynamics`."""
+
+    def __hash__(self) -> int:
+        # Options are a dictionary, so they count only when two plants are compared.
+        return hash(tuple(value for key, value in vars(self).items() if key != "options"))
 
     @model_validator(mode="before")
     @classmethod
@@ -130,7 +141,9 @@ class PlantSpec(Section):
             form, needed, allowed = "a plant like the paper's", {"states", "entropy"}, set()
         else:
             raise ValueError("give states and entropy, or model, or A and B, or file")
-        if extra := sorted(given - needed - allowed - {"noise", "distribution"}):
+        if extra := sorted(
+            given - needed - allowed - {"noise", "distribution", "dynamics", "options"}
+        ):
             raise ValueError(f"{form} takes no {' or '.join(extra)}; remove it")
         if missing := sorted(needed - given):
             raise ValueError(f"{form} also needs {' and '.join(missing)}")
