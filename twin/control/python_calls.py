@@ -5,6 +5,7 @@ and the two exchange data through arrays that both can reach.
 """
 
 from abc import ABC, abstractmethod
+from typing import Any
 from weakref import WeakValueDictionary
 
 import numba
@@ -27,8 +28,11 @@ class Callee(ABC):
 
 
 @kernel(calls_python=True)
-def call_python(handle: int, request: int, bits: float, cycle: int) -> float:
-    """Calls ``answer`` on the callee with that handle, from compiled code."""
+def call_python(handle: int, request: Any, bits: float, cycle: Any) -> float:
+    """Calls ``answer`` on the callee with that handle, from compiled code.
+
+    Give constants as NumPy integers, since it would be compiled again for each plain one.
+    """
     with numba.objmode(result="float64"):
         result = _answer(handle, request, bits, cycle)
     return result  # noqa: RET504, since a return cannot leave the block

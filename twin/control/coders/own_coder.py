@@ -6,8 +6,9 @@ sender's but the message's allowed bits. So no coder can pass more than the CNER
 
 import hashlib
 import math
+from collections.abc import Hashable
 from numbers import Real
-from typing import Any, NamedTuple, NoReturn
+from typing import Any, NamedTuple, NoReturn, TypeGuard
 
 import numpy as np
 from numpy.typing import NDArray
@@ -81,7 +82,7 @@ class OwnCoder(Callee):
                 "Keep all that lasts from cycle to cycle in the array `memory`, and seed any "
                 "random numbers with `cycle`"
             )
-        self.identity = (type(self._sender.coder), digest)
+        self.identity: Hashable = (type(self._sender.coder), digest)
         """Changes if the class is defined again, or if its behaviour in the trial does."""
 
     def answer(self, request: int, bits: float, cycle: int) -> float:
@@ -208,7 +209,7 @@ class _End:
         return ""
 
 
-def _is_vector(value: Any) -> bool:
+def _is_vector(value: Any) -> TypeGuard[NDArray[Any]]:
     return isinstance(value, np.ndarray) and value.ndim == 1 and value.dtype.kind in "biuf"
 
 

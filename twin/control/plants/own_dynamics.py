@@ -3,6 +3,7 @@
 The gain, the estimator and the plan still come from the linear model.
 """
 
+import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -15,7 +16,7 @@ from twin.control.python_calls import Callee, call_python
 from twin.control.vectors import copy
 from twin.core.arrays import Floats
 from twin.core.errors import TwinError
-from twin.core.jit import kernel_part
+from twin.core.jit import kernel, kernel_part
 from twin.core.plugins import build, guard
 
 # The size of the states at which f is compared with the linear model.
@@ -42,11 +43,8 @@ class DynamicsBridge(NamedTuple):
             # As after a kick: a test channel set for a smaller error would exceed the CNER.
             self.model.propagate(x, u)
             for i in range(len(x)):
-                missed = (self.x[i] - x[i]) ** 2
-                if len(self.sigma) > 1:
-                    self.sigma[i, i] += missed
-                else:
-                    self.sigma[0, 0] += missed / len(x)
+                x[i] = (self.x[i] - x[i]) ** 2
+            _widen(self.sigma, x)
             self.status[IS_SETTLED] = 0
         copy(x, self.x)
 
@@ -61,6 +59,25 @@ class DynamicsBridge(NamedTuple):
 
     def stage_cost(self, x: Floats, u: Floats) -> float:
         return self.model.stage_cost(x, u)
+
+
+@kernel(allocates=False)
+def _widen(sigma: Floats, squares: Floats) -> None:
+    """Make Σ cover the error plus a miss with these squares, however the two are correlated.
+
+    Σ ← (1 + α)Σ + (1 + 1/α)·diag(squares) does for any α > 0. With α the miss's size relative to
+    the error's, it is (σ + |miss|)² for one state.
+    """
+    states, size, share = len(squares), len(sigma), 0.0
+    for i in range(states):
+        share += squares[i] / sigma[i % size, i % size] / states
+    if share > 0:
+        alpha = math.sqrt(share)
+        for i in range(size):
+            for j in range(size):
+                sigma[i, j] *= 1 + alpha
+        for i in range(states):
+            sigma[i % size, i % size] += (1 + 1 / alpha) * squares[i] * size / states
 
 
 class OwnDynamics(Callee):
@@ -118,7 +135,7 @@ class OwnDynamics(Callee):
     def part(self, model: Dynamics, estimator: Estimator, tells_coder: bool) -> Dynamics:
         """What the kernel steps in place of ``model``.
 
-        With ``tells_coder``, the estimator's Σ grows by the square of what the model has missed.
+        With ``tells_coder``, the estimator's Σ is widened to cover what the model has missed.
         """
         return DynamicsBridge(
             model, self._x, self._u, self.handle, estimator.sigma, estimator.status, tells_coder

@@ -16,6 +16,7 @@ _STEEPEST = 2
 _POINTS = 120
 _NEAREST = 1e-5
 _NEGLIGIBLE = 1e-15
+_LARGEST_EXPONENT = 200
 # Errors count relative to the cost above the floor, down to this share of the floor.
 _EXACT_RESOLUTION = 1e-3
 
@@ -65,8 +66,10 @@ def fit_curve(
         # From a quarter of the bound's slope up to terms that have died out by the first point.
         octaves = max(math.log2(_STEEPEST * states / (rates.min() - pole)), 3)
         slopes = 2 / states * 2 ** np.arange(-2, octaves, 1 / _SLOPES_PER_OCTAVE)
-        exponents = np.minimum(np.outer(rates - pole, slopes) * math.log(2), 200)
+        exponents = np.minimum(np.outer(rates - pole, slopes) * math.log(2), _LARGEST_EXPONENT)
         terms = np.column_stack([1 / np.expm1(exponents), np.full(len(rates), may_raise_floor)])
+        # A term that is cut off at nearly every point would pass for a constant, and is none.
+        terms[:, :-1] *= exponents.min(axis=0) < _LARGEST_EXPONENT - 10
         terms /= errors[:, None]
         sizes = np.maximum(np.linalg.norm(terms, axis=0), 1e-300)
         solution, misfit = nnls(terms / sizes, (costs - floor) / errors, maxiter=100 * len(sizes))
