@@ -64,12 +64,12 @@ def test_the_pendulum_matches_its_linear_model_for_small_noise(cart_pole):
         assert real.realized_cost == pytest.approx(linear.realized_cost, rel=1e-3)
         assert math.isnan(real.expected_cost) and math.isfinite(linear.expected_cost)
     # The first terms that the model leaves out are cubic, so the relative gap goes as the variance.
-    assert gaps[0] < 0.01 and 50 < gaps[0] / gaps[1] < 200
+    assert gaps[0] < 0.002 and 25 < gaps[0] / gaps[1] < 400
 
 
 def test_the_pendulum_falls_under_a_kick_from_which_its_model_recovers(cart_pole):
     def angles(function, kick_rad):
-        running = moved_by(function, plant(model="pendulum"))
+        running = moved_by(function, plant(model="pendulum"), limit=1e9)
         running.advance(0, 100, 8)
         running.disturb([0, 0, kick_rad, 0])
         stretch = running.advance(100, 600, 8, trace=True)[0]

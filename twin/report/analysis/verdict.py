@@ -258,6 +258,11 @@ def _against_outage(findings: Findings) -> str:
     name = outages[0].loop
     cause, _ = _main_cause(findings, name)
     worst = max(outages, key=lambda outage: (outage.constraint == cause, outage.extra_cost))
+    if cause == "restart_delay" and name in findings.own_dynamics:
+        return (
+            f"{name} was waiting after a safety stop. Its true dynamics may have left the range "
+            "that its linear model can control, which more bits would not mend."
+        )
     where = ""
     if cause == "no_sensor" and (life := findings.scene.find(name, worst.start_s)) is not None:
         x_m, y_m = life.position_m(worst.start_s)
