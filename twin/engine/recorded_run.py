@@ -16,7 +16,7 @@ from twin.core.version import FORMAT, __version__
 from twin.engine.blas_threads import one_blas_thread
 from twin.engine.review.scenario_warnings import scenario_warnings
 from twin.engine.scheduler import Scheduler
-from twin.orchestration.policies.learning.learning_settings import COLD, WARM
+from twin.orchestration.learning_settings import COLD, WARM
 from twin.records.checkpoint import delete_checkpoints, save_checkpoint
 from twin.records.checksums import checksum_of_values
 from twin.records.counts import count_decisions

@@ -15,9 +15,9 @@ from twin.core.plugins import guard, is_plugin
 from twin.orchestration.critic import Critic, cheapest_pairing
 from twin.orchestration.decision import Decision, Policy, Resumable
 from twin.orchestration.decisions import decide, with_bound
+from twin.orchestration.learning_settings import LEARNERS
 from twin.orchestration.legality import checked
 from twin.orchestration.pairing_checks import pairing_by_id, pairing_in_range
-from twin.orchestration.policies.learning.learning_settings import LEARNERS
 from twin.orchestration.policies.registry import build_policy
 from twin.orchestration.policies.user_policy import check_state
 from twin.orchestration.search import lower_bound

@@ -5,8 +5,8 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from twin.core.plugins import Options, PluginOr
-from twin.orchestration.policies.built_in import POLICIES
-from twin.orchestration.policies.learning.learning_settings import LearningSettings
+from twin.orchestration.learning_settings import LearningSettings
+from twin.orchestration.policy_names import POLICIES
 
 # Searches among this many loops or fewer allow no gap.
 EXACT_LOOPS = 8

@@ -4,7 +4,7 @@ import numpy as np
 
 from twin.engine.review.loop_warnings import loop_warnings
 from twin.engine.world.deployment import World
-from twin.orchestration.policies.learning.learning_settings import COLD, WARM
+from twin.orchestration.learning_settings import COLD, WARM
 from twin.radio.path_loss import LIGHT_M_PER_S
 from twin.scenario.schema.movement import Movable
 from twin.scenario.schema.scenario import Scenario

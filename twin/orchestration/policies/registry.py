@@ -4,7 +4,7 @@ from pkgutil import resolve_name
 
 from twin.core import plugins
 from twin.orchestration.decision import Policy
-from twin.orchestration.policies.built_in import POLICIES
+from twin.orchestration.policy_names import POLICIES
 from twin.orchestration.settings import OrchestratorSettings
 
 __all__ = ["POLICIES", "build_policy"]

@@ -10,7 +10,7 @@ from pydantic import ValidationError
 
 from twin.core import limits, units
 from twin.core.section import Section
-from twin.orchestration.policies.learning.learning_settings import COLD, WARM
+from twin.orchestration.learning_settings import COLD, WARM
 from twin.scenario.geometry.geography import Ground
 from twin.scenario.loading.error_messages import cause_of, complaints
 from twin.scenario.loading.merging import rivals

@@ -13,9 +13,9 @@ from twin.core import plugins
 from twin.core.version import FORMAT, __version__
 from twin.engine.recorded_run import Controls
 from twin.engine.simulation import simulate
+from twin.orchestration.learning_settings import COLD, WARM
 from twin.orchestration.policies.learning import actor_file
 from twin.orchestration.policies.learning.layers import LAYERS
-from twin.orchestration.policies.learning.learning_settings import COLD, WARM
 from twin.orchestration.policies.registry import build_policy
 from twin.scenario.loading.dump import to_dict
 from twin.scenario.schema.scenario import Scenario

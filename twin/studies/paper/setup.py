@@ -7,7 +7,7 @@ from functools import cached_property
 
 from twin.core.version import __version__
 from twin.engine.processes.snapshots import snapshot_at_start
-from twin.orchestration.policies.learning.learning_settings import COLD, Hyperparameters
+from twin.orchestration.learning_settings import COLD, Hyperparameters
 from twin.orchestration.settings import OrchestratorSettings
 from twin.orchestration.snapshot import Snapshot
 from twin.scenario.loader import load

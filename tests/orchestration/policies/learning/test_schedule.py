@@ -3,7 +3,7 @@
 import pytest
 from pydantic import ValidationError
 
-from twin.orchestration.policies.learning.learning_settings import LearningSettings, Rollback
+from twin.orchestration.learning_settings import LearningSettings, Rollback
 from twin.orchestration.policies.learning.schedule import pace
 
 

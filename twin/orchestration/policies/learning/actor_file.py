@@ -13,8 +13,8 @@ import safetensors.numpy
 from twin.core.atomic_write import atomic
 from twin.core.errors import InputError
 from twin.core.version import FORMAT, __version__
+from twin.orchestration.learning_settings import COLD, WARM
 from twin.orchestration.policies.learning.layers import LAYERS, Layers
-from twin.orchestration.policies.learning.learning_settings import COLD, WARM
 from twin.orchestration.policies.learning.pair_lists import Arrays, Experience, packed, unpacked
 
 MAX_FILE_BYTES = 64 * 2**20

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from twin.orchestration.policies.learning.learning_settings import COLD, LearningSettings
+from twin.orchestration.learning_settings import COLD, LearningSettings
 
 # One halving in. Any later, and I is too small to stay near the optimum on a new topology.
 WARM_START_EPOCH = 512

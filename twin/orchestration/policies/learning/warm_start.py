@@ -9,9 +9,9 @@ import numpy as np
 from twin.core.errors import InputError
 from twin.core.random_streams import stream
 from twin.orchestration.critic import Critic
+from twin.orchestration.learning_settings import Hyperparameters
 from twin.orchestration.policies.learning.actor import Actor
 from twin.orchestration.policies.learning.actor_file import StoredActor
-from twin.orchestration.policies.learning.learning_settings import Hyperparameters
 from twin.orchestration.policies.learning.loac import Loac, printed_pairs
 from twin.orchestration.policies.learning.pair_lists import Experience, experience, joined
 from twin.orchestration.policies.learning.price_features import shortlist
