@@ -82,7 +82,8 @@ class OwnCoder(Callee):
                 "Keep all that lasts from cycle to cycle in the array `memory`, and seed any "
                 "random numbers with `cycle`"
             )
-        self.identity: Hashable = (type(self._sender.coder), digest)
+        coder_class: type = type(self._sender.coder)
+        self.identity: Hashable = (coder_class, digest)
         """Changes if the class is defined again, or if its behaviour in the trial does."""
 
     def answer(self, request: int, bits: float, cycle: int) -> float:
