@@ -14,6 +14,7 @@ import pytest
 from distributed import Client
 
 import twin
+from tests.checkout import ROOT
 from tests.studies.builders import assert_same_runs, one_loop
 from tests.studies.processes import PATIENCE_S, has_ended, held_run, wait_until
 from twin.orchestration.policies.learning import actor_file
@@ -38,7 +39,7 @@ def cluster(tmp_path):
     folder = tmp_path / "cluster"
     folder.mkdir()
     environment = os.environ | {"TWIN_TEST_FOLDER": str(folder), "TMPDIR": str(folder)}
-    environment.pop("PYTHONPATH", None)
+    environment["PYTHONPATH"] = str(ROOT / "tests" / "seed_shift")
     with ExitStack() as stack:
 
         def start(*arguments):

@@ -55,8 +55,11 @@ class Study:
     """The contents of study.json, and the tables by name."""
 
     summary: dict[str, Any]
+    """The question and what was found, as in study.json."""
     tables: Mapping[str, pd.DataFrame]
+    """By name, such as `runs` or `variants`."""
     folder: Path | None = None
+    """Where it is stored; None if it was kept in memory."""
 
     @property
     def runs(self) -> pd.DataFrame:
