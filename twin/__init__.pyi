@@ -60,6 +60,11 @@ from .radio.channel import Channel as Channel
 from .radio.channel import Links as Links
 from .radio.channel import AirToGround as AirToGround
 
+# Writing a coder
+from .control.coders.protocol import Coder as Coder
+from .control.coders.protocol import Block as Block
+from .core.jit import kernel_part as kernel_part
+
 # Errors and the version
 from .core.errors import TwinError as TwinError
 from .core.errors import InputError as InputError

@@ -2,6 +2,7 @@
 
 import html
 import re
+from typing import Any
 
 INK, MUTED, FAINT, GRID = "#1c2530", "#586472", "#aab3bd", "#e4e8ec"
 
@@ -19,7 +20,7 @@ def colour(index: int) -> str:
     return PALETTE[index % len(PALETTE)]
 
 
-def line_style(index: int) -> dict[str, str]:
+def line_style(index: int) -> dict[str, Any]:
     """Matplotlib keywords that tell many series apart, in black and white too."""
     return {
         "color": colour(index),

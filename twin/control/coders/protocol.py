@@ -26,7 +26,6 @@ class Block(NamedTuple):
 
     @classmethod
     def empty(cls, states: int, all_alike: bool) -> "Block":
-        """A block for that many states, with one weight if ``all_alike`` and else one for each."""
         kinds = 1 if all_alike else states
         return cls(np.ones(kinds), np.zeros(states), np.ones(kinds))
 

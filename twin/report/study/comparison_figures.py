@@ -13,6 +13,7 @@ from twin.core.arrays import Floats
 from twin.core.numerals import is_plain
 from twin.report.canvas import (
     SMALL_PT,
+    Keywords,
     Target,
     figure_of,
     legend_below,
@@ -143,7 +144,7 @@ def _curves(
             mean, reach = _bars(rows, panel)
             style = line_style(numbers[name]) | {"label": matplotlib_text(name, _LONGEST_LABEL)}
             # Hollow, and of two sizes, so that series which coincide can still be seen.
-            marks = {"mfc": "none", "ms": 4.5 if numbers[name] % 2 else 7}
+            marks: Keywords = {"mfc": "none", "ms": 4.5 if numbers[name] % 2 else 7}
             axes.errorbar(rows[across] / size, mean, reach, lw=1.1, capsize=2, **style, **marks)
         if len(failed := table[across][table["availability"].isna()] / size):
             where = axes.get_xaxis_transform()

@@ -177,7 +177,7 @@ def _listed(root: str, resolver: Resolver) -> Iterator[_Entry]:
         if "file" not in item:
             yield _Entry(item, item.place.source, True)
             continue
-        from twin.scenario.readers.node_files import nodes_of_frame, read_nodes
+        from twin.scenario.loading.node_files import nodes_of_frame, read_nodes
 
         template = _template(item, own, root, route, resolver)
         keys = item.without(*item.keys() - own)
