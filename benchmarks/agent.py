@@ -11,7 +11,7 @@ from sb3_contrib import MaskablePPO
 from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
 
 import twin
-from benchmarks.environment import ID, Chooser, random_legal, lightest
+from benchmarks.environment import ID, Chooser, lightest, random_legal
 from benchmarks.results import Row, table
 from twin.studies.intervals import difference_interval, mean_interval
 

@@ -85,10 +85,14 @@ def as_arrays(
         budgets.cpu_hz / 1e9,
         snapshot.topology_changed,
     ]
+    uplink_w = snapshot.uplink_gain * snapshot.uplink_power_w
+    received_w = np.concatenate([uplink_w, snapshot.downlink_gain * budgets.downlink_power_w])
+    snr_db = _snr_db(received_w, snapshot.noise_w_per_hz * budgets.bandwidth_hz)
+    uplink_db, downlink_db = snr_db[: len(uplink_w)], snr_db[len(uplink_w) :]
     arrays: Arrays = {
         "hub": np.array([min(value, _LARGEST) for value in hub], np.float32),
-        "sensors": _in_slots(_sensor_rows(seen), sensor_slots, sensors),
-        "actuators": _in_slots(_actuator_rows(seen), actuator_slots, actuators),
+        "sensors": _in_slots(_sensor_rows(seen, uplink_db), sensor_slots, sensors),
+        "actuators": _in_slots(_actuator_rows(seen, downlink_db), actuator_slots, actuators),
         "sensor_mask": np.zeros(sensors, np.int8),
         "actuator_mask": np.zeros(actuators, np.int8),
         "action_mask": np.zeros((actuators, sensors + 1), np.int8),
@@ -110,17 +114,16 @@ def _in_slots(rows: Floats, slots: Ints, size: int) -> NDArray[np.float32]:
     return table
 
 
-def _snr_db(seen: Observation, received_w: Floats) -> Floats:
+def _snr_db(received_w: Floats, noise_w: float) -> Floats:
     """p·|h|² / (N₀B) of equation (9), for a link that has the hub's whole band."""
-    noise_w = seen.snapshot.noise_w_per_hz * seen.snapshot.budgets.bandwidth_hz
     return np.asarray(10 * np.log10(np.maximum(received_w / (noise_w or np.inf), _LEAST_SNR)))
 
 
-def _sensor_rows(seen: Observation) -> Floats:
+def _sensor_rows(seen: Observation, snr_db: Floats) -> Floats:
     snapshot, places_m = seen.snapshot, seen.positions_m
     hub_x, hub_y = places_m[HUB_ID]
     columns = (
-        _snr_db(seen, snapshot.uplink_gain * snapshot.uplink_power_w),
+        snr_db,
         snapshot.cycles_per_bit,
         snapshot.extraction,
         snapshot.sensing_bits,
@@ -130,10 +133,9 @@ def _sensor_rows(seen: Observation) -> Floats:
     return np.array(columns).T
 
 
-def _actuator_rows(seen: Observation) -> Floats:
+def _actuator_rows(seen: Observation, snr_db: Floats) -> Floats:
     snapshot, rows = seen.snapshot, []
     hub_x, hub_y = seen.positions_m[HUB_ID]
-    snr_db = _snr_db(seen, snapshot.downlink_gain * snapshot.budgets.downlink_power_w)
     for k, (name, curve) in enumerate(zip(snapshot.actuator_ids, snapshot.curves, strict=True)):
         loop, (x_m, y_m) = seen.loops[name], seen.positions_m[name]
         rows.append(

@@ -44,7 +44,7 @@ def decide(critic: Critic, pairing: ArrayLike) -> Decision:
         downlink_power_w=downlink_power_w,
         cpu_hz=cpu_hz,
         cner_bits=solved.cner_bits[0],
-        cause=causes(critic, kept),
+        cause=causes(critic, kept) if UNPAIRED in kept.tolist() else ("",) * len(kept),
         bottleneck=_names(solved.bottleneck[0], kept),
         planned_cost=float(solved.cost[0]),
         prices=(bandwidth, power, cpu),

@@ -103,7 +103,8 @@ class Orchestrator:
     def _bounded(self, snapshot: Snapshot, decision: Decision, is_trusted: bool) -> Decision:
         settings = self._settings
         if not settings.lower_bound:
-            return replace(decision, lower_bound=math.nan)
+            is_unbounded = math.isnan(decision.lower_bound)
+            return decision if is_unbounded else replace(decision, lower_bound=math.nan)
         # The records call the bound proven, so that of a user's policy is not taken on trust.
         if math.isnan(decision.lower_bound) or not is_trusted:
             return with_bound(decision, lower_bound(Critic(snapshot, settings), decision.pairing))

@@ -3,6 +3,7 @@
 from bisect import bisect_right
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from operator import itemgetter
 from typing import NamedTuple
 
@@ -110,6 +111,7 @@ def _hazard_loss_db(links: Links, hazards: Sequence[Exposure]) -> Floats:
     return loss_db
 
 
+@lru_cache(maxsize=16)
 def receiver_noise_w_per_hz(thermal_w_per_hz: float, noise_figure_db: float) -> float:
     """N₀ of (9): thermal noise, with what the receivers add."""
     return thermal_w_per_hz * float(from_db(noise_figure_db))

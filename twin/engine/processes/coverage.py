@@ -34,6 +34,8 @@ class Coverage:
         self._active_hazards: set[str] = set()
         self._revision = -1
         self._due: list[int] = []
+        # The last question to `in_range` and its answer, until the pairs are next updated.
+        self._table: tuple[object, Bools] | None = None
 
     def in_range(self, sensor_ids: Sequence[str], actuator_ids: Sequence[str]) -> Bools:
         """Equation (5), less the pairs that `range_hold` keeps out.
@@ -45,12 +47,15 @@ class Coverage:
         Returns:
             S × K flags: whether the sensor and the actuator may form a loop.
         """
-        rows = {sensor: row for row, sensor in enumerate(sensor_ids)}
-        columns = {actuator: column for column, actuator in enumerate(actuator_ids)}
-        in_range = np.zeros((len(rows), len(columns)), dtype=bool)
-        for sensor, actuator in self._usable():
-            in_range[rows[sensor], columns[actuator]] = True
-        return in_range
+        asked = tuple(sensor_ids), tuple(actuator_ids)
+        if self._table is None or self._table[0] != asked:
+            rows = {sensor: row for row, sensor in enumerate(sensor_ids)}
+            columns = {actuator: column for column, actuator in enumerate(actuator_ids)}
+            in_range = np.zeros((len(rows), len(columns)), dtype=bool)
+            for sensor, actuator in self._usable():
+                in_range[rows[sensor], columns[actuator]] = True
+            self._table = asked, in_range
+        return self._table[1].copy()
 
     def ranges_m(self, sensors: Sequence[Node[Sensor]], cycle: int) -> Floats:
         """Each sensor's range r_s in metres at a cycle, as shortened by the hazards over it."""
@@ -96,7 +101,7 @@ class Coverage:
             if (active := shape.active(times_s)[0]) != (name in self._active_hazards):
                 self._active_hazards ^= {name}
                 kind = "hazard_start" if active else "hazard_end"
-                self._world.happenings.append(EventRecord(cycle, kind, name, shape.effects))
+                self._world.pending_events.append(EventRecord(cycle, kind, name, shape.effects))
 
     def _destroy_sensors(self, cycle: int, times_s: Floats) -> None:
         world = self._world
@@ -107,7 +112,7 @@ class Coverage:
                     shape.covers(positions_over(sensors, times_s), times_s)
                 ):
                     world.take_down(sensors[index], "destroyed", cycle)
-                    world.happenings.append(
+                    world.pending_events.append(
                         EventRecord(
                             cycle, "destroyed", sensors[index].id, f"overrun by {name}", cause=name
                         )
@@ -134,14 +139,16 @@ class Coverage:
         self._held_until = {
             pair: until for pair, until in held.items() if until > cycle and stayed.issuperset(pair)
         }
-        self._inside, self._known = inside, present
+        self._inside, self._known, self._table = inside, present, None
         for pair in sorted(before ^ self._usable()):
             if stayed.issuperset(pair):
                 kind, verb = (
                     ("range_exit", "leaves") if pair in before else ("range_enter", "enters")
                 )
                 detail = f"{verb} the range of {pair[0]}"
-                world.happenings.append(EventRecord(cycle, kind, pair[1], detail, sensor=pair[0]))
+                world.pending_events.append(
+                    EventRecord(cycle, kind, pair[1], detail, sensor=pair[0])
+                )
                 world.triggers.add(TOPOLOGY)
 
     def _look_ahead(self, cycle: int) -> list[int]:
@@ -176,7 +183,7 @@ class Coverage:
         """Goes on from what `state` gave."""
         self._inside = {(sensor, actuator) for sensor, actuator in state["inside"]}
         self._held_until = {(s, k): until for s, k, until in state["held_until"]}
-        self._known = set(state["known"])
+        self._known, self._table = set(state["known"]), None
         self._active_hazards = set(state["active_hazards"])
 
 

@@ -43,7 +43,7 @@ class EventFiring:
 
     def log(self, kind: str, node_id: str, detail: str, **facts: Any) -> None:
         """Adds a row to the events table. The event's note goes on its first row only."""
-        self.world.happenings.append(
+        self.world.pending_events.append(
             EventRecord(self.cycle, kind, node_id, detail, self.note, True, **facts)
         )
         self.note = ""

@@ -91,11 +91,11 @@ class Loops:
         for runner in self.runners.values():
             self._collect(runner)
         world = self._world
-        if not world.happenings:
+        if not world.pending_events:
             return
         # Later ones wait: the loops may yet have something earlier to report.
-        ready = [row for row in world.happenings if row.cycle <= self._cycle]
-        world.happenings = [row for row in world.happenings if row.cycle > self._cycle]
+        ready = [row for row in world.pending_events if row.cycle <= self._cycle]
+        world.pending_events = [row for row in world.pending_events if row.cycle > self._cycle]
         ready.sort(key=attrgetter("cycle"))
         self._recorder.add(
             "events", (EventRow(world.clock.time_s(row.cycle), *row[1:]) for row in ready)
@@ -103,8 +103,9 @@ class Loops:
 
     def _collect(self, runner: LoopRunner) -> None:
         self._recorder.add("loops", runner.rows)
-        self._recorder.add("trace", runner.trace_rows)
-        self._world.happenings += runner.events
+        if runner.trace_rows:
+            self._recorder.add("trace", runner.trace_rows)
+        self._world.pending_events += runner.events
         runner.rows, runner.trace_rows, runner.events = [], [], []
 
     def finish(self, cycle: int) -> None:

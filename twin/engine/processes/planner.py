@@ -147,7 +147,7 @@ class Planner:
         )
 
     def _record(self, snapshot: Snapshot, decision: Decision, trigger: str, wall_s: float) -> None:
-        served = int((decision.pairing != UNPAIRED).sum())
+        served = len(decision.pairing) - decision.pairing.tolist().count(UNPAIRED)
         hub = snapshot.budgets
         bandwidth_price, power_price, cpu_price = decision.prices
         row = DecisionRow(

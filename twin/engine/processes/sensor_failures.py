@@ -19,7 +19,7 @@ class SensorFailures:
     def next_cycle(self, earliest: int) -> int:
         """The first cycle at which a battery runs out, or a sensor fails or is repaired."""
         sensors = self._world.sensors.values()
-        return min((min(sensor.flat_at, sensor.wear_at) for sensor in sensors), default=NEVER)
+        return min([NEVER, *[s.flat_at for s in sensors], *[s.fails_or_mends_at for s in sensors]])
 
     def act(self, cycle: int) -> None:
         """Takes down, or brings back, the sensors that are due at this cycle."""
@@ -28,22 +28,26 @@ class SensorFailures:
             if sensor.flat_at <= cycle:
                 sensor.flat_at = NEVER
                 self._stop(sensor, "battery_flat", "its battery is empty", cycle)
-            if sensor.wear_at <= cycle:
-                if sensor.wear_draws % 2:
+            if sensor.fails_or_mends_at <= cycle:
+                if sensor.reliability_draws % 2:
                     self._stop(sensor, "random_failure", "fails at random", cycle)
                 elif sensor.down == "random_failure":
                     world.bring_back(sensor)
-                    world.happenings.append(EventRecord(cycle, "repair", sensor.id, "is repaired"))
+                    world.pending_events.append(
+                        EventRecord(cycle, "repair", sensor.id, "is repaired")
+                    )
                 self._draw(sensor, cycle)
 
     def _stop(self, sensor: Node[Sensor], kind: str, detail: str, cycle: int) -> None:
         if not sensor.down:
             self._world.take_down(sensor, kind, cycle)
-            self._world.happenings.append(EventRecord(cycle, kind, sensor.id, detail))
+            self._world.pending_events.append(EventRecord(cycle, kind, sensor.id, detail))
 
     def renew(self, sensor: Node[Sensor], cycle: int) -> None:
         """Draws a sensor's next failure, or its repair if a random failure has it down."""
-        sensor.wear_draws += (sensor.wear_draws % 2) != (sensor.down == "random_failure")
+        sensor.reliability_draws += (sensor.reliability_draws % 2) != (
+            sensor.down == "random_failure"
+        )
         self._draw(sensor, cycle)
 
     def overhaul(self, sensor: Node[Sensor], cycle: int) -> None:
@@ -53,14 +57,18 @@ class SensorFailures:
 
     def _draw(self, sensor: Node[Sensor], cycle: int) -> None:
         """The sequence ignores the sensor's other troubles, so every policy meets the same one."""
-        sensor.wear_draws += 1
-        sensor.wear_at = NEVER
+        sensor.reliability_draws += 1
+        sensor.fails_or_mends_at = NEVER
         reliability = sensor.spec.reliability
         if reliability is None:
             return
-        if (mean_s := reliability.mtbf if sensor.wear_draws % 2 else reliability.mttr) is not None:
-            rng = stream(self._world.scenario.seed, "wear", sensor.id, sensor.wear_draws)
-            sensor.wear_at = cycle + max(self._world.clock.cycle_at(rng.exponential(mean_s)), 1)
+        if (
+            mean_s := reliability.mtbf if sensor.reliability_draws % 2 else reliability.mttr
+        ) is not None:
+            rng = stream(self._world.scenario.seed, "wear", sensor.id, sensor.reliability_draws)
+            sensor.fails_or_mends_at = cycle + max(
+                self._world.clock.cycle_at(rng.exponential(mean_s)), 1
+            )
 
     def charge_j(self, sensor: Node[Sensor], cycle: int) -> float | None:
         """What is left in a sensor's battery, if it has one."""

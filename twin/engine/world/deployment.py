@@ -66,7 +66,7 @@ class World:
         self.actuators = {spec.id: self.new_node(spec.id, spec, 0.0) for spec in scenario.actuators}
         self.triggers = {START}
         """The reasons for a decision that have arisen since the last one."""
-        self.happenings: list[EventRecord] = []
+        self.pending_events: list[EventRecord] = []
         """Rows of the events table that wait until the loops have reached their cycle."""
         # Rises whenever what was worked out from the nodes' keys may be out of date.
         self.revision = 0
@@ -148,7 +148,7 @@ class World:
             "sensors": [node.state() for node in self.sensors.values()],
             "actuators": [node.state() for node in self.actuators.values()],
             "triggers": sorted(self.triggers),
-            "happenings": self.happenings,
+            "happenings": self.pending_events,
         }
 
     def _changed_keys(self, name: str) -> State:
@@ -169,12 +169,11 @@ class World:
         self.sensors = {node["id"]: self._restored(Sensor, node) for node in state["sensors"]}
         self.actuators = {node["id"]: self._restored(Actuator, node) for node in state["actuators"]}
         self.triggers = set(state["triggers"])
-        self.happenings = [EventRecord.restored(row) for row in state["happenings"]]
+        self.pending_events = [EventRecord.restored(row) for row in state["happenings"]]
         self.changed()
 
     def _restored(self, kind: type[Spec], state: State) -> Node[Spec]:
-        keys: State = state | {"spec": kind.model_validate(state["spec"])}
-        node: Node[Spec] = Node(**keys)
+        node: Node[Spec] = Node.restored(kind, state)
         self._plot(node, node.moving_since_s)
         return node
 

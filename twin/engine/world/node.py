@@ -12,6 +12,9 @@ from twin.scenario.schema.nodes import Actuator, Hub, Sensor
 
 Spec = TypeVar("Spec", Hub, Sensor, Actuator)
 
+# The fields that checkpoints know by another name.
+_STORED_AS = {"reliability_draws": "wear_draws", "fails_or_mends_at": "wear_at"}
+
 
 @dataclass
 class Node(Generic[Spec]):
@@ -44,9 +47,9 @@ class Node(Generic[Spec]):
     flat_at: int = NEVER
     """The cycle at which its battery will be empty at that power."""
 
-    wear_draws: int = 0
+    reliability_draws: int = 0
     """Random failures and repairs alternate: odd while the next is a failure."""
-    wear_at: int = NEVER
+    fails_or_mends_at: int = NEVER
     """The cycle of its next random failure or repair."""
 
     def moves_after(self, time_s: float) -> bool:
@@ -68,5 +71,14 @@ class Node(Generic[Spec]):
 
     def state(self) -> State:
         """Its fields as plain values. The path is left out, since it follows from the others."""
-        plain = {f.name: getattr(self, f.name) for f in fields(self) if f.name != "path"}
+        names = (each.name for each in fields(self) if each.name != "path")
+        plain = {_STORED_AS.get(name, name): getattr(self, name) for name in names}
         return plain | {"spec": self.spec.model_dump(mode="json", exclude_none=True)}
+
+    @classmethod
+    def restored(cls, kind: type[Spec], state: State) -> "Node[Spec]":
+        """The hub, sensor or actuator whose `state` this is, as yet without its path."""
+        names = {stored: name for name, stored in _STORED_AS.items()}
+        values: State = {names.get(key, key): value for key, value in state.items()}
+        values["spec"] = kind.model_validate(state["spec"])
+        return cls(**values)
