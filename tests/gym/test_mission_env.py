@@ -52,7 +52,7 @@ def test_gymnasium_finds_no_fault(scenario):
 
 def test_an_agent_that_copies_a_policy_gets_that_policys_run():
     run = twin.run(twin.load("tour", {"orchestrator.policy": "optimal"}), seed=3)
-    env = SC3TwinEnv("tour", on_illegal="raise")
+    env = SC3TwinEnv("tour", on_illegal="raise", record=True)
 
     def copy(_):
         rows = run.loops[run.loops.start_s == env.simulation.time_s]
@@ -69,6 +69,21 @@ def test_an_agent_that_copies_a_policy_gets_that_policys_run():
     own = env.simulation.finish().summary
     assert own["mission_cost"] == pytest.approx(run.summary["mission_cost"], rel=1e-9)
     assert own["policy"].endswith("Agent")
+
+
+def test_recording_changes_no_step_and_without_it_there_is_no_result(tmp_path):
+    plain, recorded = SC3TwinEnv("tour"), SC3TwinEnv("tour", record=True)
+    assert all(
+        data_equivalence(*map(tuple, parts), exact=True)
+        for parts in zip(episode(plain), episode(recorded), strict=True)
+    )
+    for simulation in (plain.simulation, plain.simulation.fork()):
+        with pytest.raises(twin.InputError, match="record=True"):
+            simulation.finish()
+    with twin.Simulation(mission(), tmp_path / "run") as stored:
+        stored.fork().stop_recording()
+        with pytest.raises(twin.InputError, match="folder"):
+            stored.stop_recording()
 
 
 def test_the_reward_is_the_cost_paid_and_not_the_cost_planned():
@@ -100,7 +115,7 @@ def test_nodes_keep_their_slots_as_others_come_fail_and_go():
     ]
     scenario = mission(sensors=[sensor("s"), sensor("t", x=500)], events=events)
     assert SC3TwinEnv(scenario).action_space.nvec.tolist() == [5, 5]
-    env = SC3TwinEnv(scenario, max_sensors=3, on_illegal="raise")
+    env = SC3TwinEnv(scenario, max_sensors=3, on_illegal="raise", record=True)
     seen, _ = episode(env)
     live = ["110", "010", "011", "011", "111", "101", "111"]
     assert ["".join(map(str, each["sensor_mask"])) for each in seen[:7]] == live
@@ -152,7 +167,7 @@ def test_the_observation_holds_what_its_columns_say():
     "keys", [{"sensors": []}, {"actuators": []}, {"hub": {"bandwidth": 0, "cpu": 1e30}}]
 )
 def test_a_mission_that_lacks_something_still_plays(keys):
-    env = SC3TwinEnv(mission(**keys))
+    env = SC3TwinEnv(mission(**keys), record=True)
     observations, rewards = episode(env)
     assert all(observation in env.observation_space for observation in observations)
     assert -sum(rewards) == pytest.approx(env.simulation.finish().summary["mission_cost"])
@@ -269,7 +284,6 @@ env.reset()
 while not (step := env.step([5, 4, 18, 13]))[2]:
     pass
 assert step[0]["hub"][3] == 2
-assert env.unwrapped.simulation.finish().summary["complete"]
 assert "torch" not in sys.modules
 """)
     assert outcome.returncode == 0, outcome.stderr

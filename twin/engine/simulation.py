@@ -62,7 +62,7 @@ class Simulation:
         controls: Controls | None = None,
     ) -> None:
         _check_traced(scenario, trace)
-        self._now_s = 0.0
+        self._now_s, self._has_folder = 0.0, out is not None
         self._take_up(RecordedRun(scenario, Recorder(out), trace, controls or Controls()))
         self._held.enter_context(self._run.in_new_folder(overwrite))
 
@@ -236,12 +236,29 @@ class Simulation:
         """
         self._require_open()
         other = copy.copy(self)
+        other._has_folder = False
         other._take_up(self._run.fork())
+        other._scheduler.world.keeps_rows = self._scheduler.world.keeps_rows
         return other
+
+    def stop_recording(self) -> None:
+        """Gives up the tables, for speed. `observe` still has the costs, but `finish` is refused.
+
+        Raises:
+            InputError: The simulation writes to a folder.
+        """
+        if self._has_folder:
+            raise InputError("a simulation with a folder must record; start one without `out`")
+        self._scheduler.world.keeps_rows = False
 
     def finish(self) -> Records:
         """Plays to the end, or until the controls say stop, and publishes the records."""
         if self._records is None:
+            if not self._scheduler.world.keeps_rows:
+                raise InputError(
+                    "this simulation has no records to finish; use observe(), or leave out "
+                    "stop_recording() (in a Gymnasium environment, pass record=True)"
+                )
             self._step(self.scenario.duration)
             with self._changing(), one_blas_thread():
                 self._records = self._run.finish()

@@ -37,6 +37,7 @@ class SC3TwinEnv(gymnasium.Env[Arrays, ArrayLike]):
             highest priority keeps it, and then the first. "raise" refuses the action.
         max_sensors: S. By default, enough for all that the script can add.
         max_actuators: K, likewise.
+        record: Whether to keep the tables, so that `simulation` can be finished. It is slower.
         render_mode: Must be None. The report of a finished `simulation` replays the episode.
 
     Raises:
@@ -52,6 +53,7 @@ class SC3TwinEnv(gymnasium.Env[Arrays, ArrayLike]):
         on_illegal: Literal["shed", "raise"] = "shed",
         max_sensors: int | None = None,
         max_actuators: int | None = None,
+        record: bool = False,
         render_mode: None = None,
     ) -> None:
         if on_illegal not in ("shed", "raise"):
@@ -59,7 +61,7 @@ class SC3TwinEnv(gymnasium.Env[Arrays, ArrayLike]):
         if render_mode is not None:
             # Libraries that ask for pictures by default try again without on a TypeError.
             raise TypeError(f"render_mode={render_mode!r}: this environment draws nothing")
-        self._on_illegal = on_illegal
+        self._on_illegal, self._record = on_illegal, record
         self._scenario = for_agent(scenario, overrides)
         self._clock = Clock.of(self._scenario)
         self._sensors = Slots(self._scenario, "sensors", max_sensors)
@@ -72,7 +74,7 @@ class SC3TwinEnv(gymnasium.Env[Arrays, ArrayLike]):
 
     @property
     def simulation(self) -> Simulation:
-        """The episode's mission, to observe or to inject into. At its end, `finish` it."""
+        """The episode's mission, to observe or inject into and, with ``record``, to finish."""
         if self._simulation is None:
             raise ResetNeeded("there is no episode; call reset() first")
         return self._simulation
@@ -111,6 +113,8 @@ class SC3TwinEnv(gymnasium.Env[Arrays, ArrayLike]):
         self._awaited = None
         # One thread, since environments run side by side.
         self._simulation = Simulation(self._scenario.model_copy(update={"seed": seed}), threads=1)
+        if not self._record:
+            self._simulation.stop_recording()
         self._sensors.reset()
         self._actuators.reset()
         arrays, info = self._play_on()

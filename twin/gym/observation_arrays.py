@@ -40,7 +40,7 @@ _LARGEST = 1e9
 _LEAST_SNR = 1e-10
 
 
-def observation_space(sensors: int, actuators: int) -> spaces.Dict:
+def observation_space(sensors: int, actuators: int) -> spaces.Space[Any]:
     """The space of `as_arrays`, for so many slots."""
 
     def numbers(*shape: int) -> spaces.Box:

@@ -178,7 +178,8 @@ class LoopRunner:
 
     def close_row(self, incident: bool = False) -> None:
         """Ends the present stretch."""
-        if (row := self._open) is None:
+        row, self._open = self._open, None
+        if row is None or not self._world.keeps_rows:
             return
         share, plant = self.share, self.plant
         bound = achievable = planned = math.nan
@@ -216,7 +217,6 @@ class LoopRunner:
                 least_charge=self._least_charge,
             )
         )
-        self._open = None
 
     def state(self) -> State:
         """All that ``restore`` needs, under the names that stored checkpoints use."""

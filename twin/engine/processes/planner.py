@@ -115,8 +115,9 @@ class Planner:
     def _order(self, cycle: int, snapshot: Snapshot, decision: Decision, wall_s: float) -> None:
         world, trigger = self._world, self._trigger()
         world.triggers.clear()
-        self._record(snapshot, decision, trigger, wall_s)
-        self._nodes.record(snapshot, cycle)
+        if world.keeps_rows:
+            self._record(snapshot, decision, trigger, wall_s)
+            self._nodes.record(snapshot, cycle)
 
         due = cycle + (0 if trigger == START else world.clock.cycle_at(self._settings.latency))
         plan = plan_of(snapshot, decision)

@@ -68,6 +68,8 @@ class World:
         """The reasons for a decision that have arisen since the last one."""
         self.pending_events: list[EventRecord] = []
         """Rows of the events table that wait until the loops have reached their cycle."""
+        self.keeps_rows = True
+        """Whether rows are made for the loops, decisions and nodes tables."""
         # Rises whenever what was worked out from the nodes' keys may be out of date.
         self.revision = 0
 
