@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from twin.api import Simulation
 from twin.core.arrays import Bools, Ints
 from twin.core.errors import InputError
+from twin.engine.blas_threads import one_blas_thread
 from twin.engine.observation import LEFT, Observation
 from twin.engine.world.clock import Clock
 from twin.gym.agent_scenario import for_agent
@@ -139,9 +140,11 @@ class SC3TwinEnv(gymnasium.Env[Arrays, ArrayLike]):
         """
         snapshot = self._snapshot_awaited()
         pairing, illegal = self._pairing(snapshot, action)
-        self.simulation.decide(pairing)
         before = self._accrued_cost
-        arrays, info = self._play_on()
+        # Once for the whole step, which spares the simulation doing so in each call.
+        with one_blas_thread():
+            self.simulation.decide(pairing)
+            arrays, info = self._play_on()
         reward, has_ended = before - self._accrued_cost, self._awaited is None
         return arrays, reward, has_ended, False, info | {"illegal": illegal}
 

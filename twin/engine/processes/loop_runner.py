@@ -1,7 +1,7 @@
 """One loop in the mission: its share, its kernel and the rows that it leaves."""
 
 import math
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass
 
 from twin.control.link_settings import LinkSettings
 from twin.control.loop.closed_loop import Loop, Stretch
@@ -126,7 +126,7 @@ class LoopRunner:
             sensor=self.share.sensor,
             cner_bits=self.share.cner_bits,
             x=self.loop.plant_state(),
-            totals=replace(self._totals),
+            totals=LoopTotals(**vars(self._totals)),
         )
 
     def _cause(self, state: str, linked: bool) -> str:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import partial
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -182,7 +183,8 @@ class World:
 
 def positions_at(nodes: Sequence[Node[Any]], time_s: float) -> Floats:
     """Where N nodes are at one time: N rows of metres east and north."""
-    return np.array([node.position_m(time_s) for node in nodes], dtype=float).reshape(-1, 2)
+    places_m = chain.from_iterable([node.position_m(time_s) for node in nodes])
+    return np.fromiter(places_m, float, 2 * len(nodes)).reshape(-1, 2)
 
 
 def positions_over(nodes: Sequence[Node[Any]], times_s: Floats) -> Floats:
