@@ -28,6 +28,7 @@ from twin.control.coders.trellis import trellis_quantiser
 from twin.control.coders.viterbi import trellis
 from twin.control.link_settings import LinkSettings
 from twin.control.loop.loop_kernel import LoopKernel
+from twin.control.plants.paper_plant import PaperPlant
 
 REAL = ["scalar", "trellis"]
 # A plant, and a rate with a fraction of a bit in it that every coder can work with.
@@ -319,6 +320,27 @@ def test_mixing_is_orthogonal_and_spreads_a_spike(count):
     for row in rows:
         unmix(row, np.zeros(count), 5)
     np.testing.assert_allclose(rows, np.eye(count), atol=1e-12)
+
+
+@pytest.mark.parametrize("count", [7, 20, 100])
+def test_the_first_output_of_the_mixing_weighs_every_coordinate_alike(count):
+    cycles = 40 * count
+    shares = np.zeros(count)
+    for cycle in range(cycles):
+        row = np.eye(count)[0]
+        unmix(row, np.zeros(count), cycle)
+        shares += row**2 / cycles
+    # The mixing's key is fixed, so nothing here is random.
+    np.testing.assert_allclose(shares, 1 / count, rtol=0.5)
+
+
+@every_coder
+def test_a_plant_whose_planes_do_not_turn_is_held_with_one_bit_at_a_time(coder):
+    subject = PaperPlant(20, 0.05, 0.01)
+    subject.angles = np.zeros(10)
+    stretch = steady(subject, 0.6, 8000, coder=coder)
+    assert not stretch.incident
+    assert stretch.realized_cost < 4.5 * subject.achievable_cost(0.6)
 
 
 def test_water_filling_levels_the_weighted_errors():

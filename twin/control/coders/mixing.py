@@ -19,8 +19,13 @@ _ROOT_HALF = math.sqrt(0.5)
 
 @kernel(allocates=False)
 def mix(values: Floats, spare: Floats, cycle: int) -> None:
-    """Random signs, then rounds of butterflies between the two halves."""
+    """Random signs, a random rotation of the order, then butterflies between the two halves.
+
+    The butterflies weigh their inputs unequally unless the count is a power of two. The rotation
+    gives every coordinate each place in turn, so none starves when only a few outputs get bits.
+    """
     flip_signs(values, cycle)
+    _rotate(values, spare, _offset(len(values), cycle))
     half, odd = len(values) // 2, len(values) % 2
     for _ in range(_rounds(len(values))):
         copy(spare, values)
@@ -43,7 +48,23 @@ def unmix(values: Floats, spare: Floats, cycle: int) -> None:
         for i in range(half):
             values[i] = (pairs[2 * i] + pairs[2 * i + 1]) * _ROOT_HALF
             second[i] = (pairs[2 * i] - pairs[2 * i + 1]) * _ROOT_HALF
+    _rotate(values, spare, len(values) - _offset(len(values), cycle))
     flip_signs(values, cycle)
+
+
+@kernel(allocates=False)
+def _offset(count: int, cycle: int) -> int:
+    # Draws 0 to count - 1 of this cycle are the signs.
+    return int(np.int64(random_bits(_KEY, cycle, count) % np.uint64(count)))
+
+
+@kernel(allocates=False)
+def _rotate(values: Floats, spare: Floats, offset: int) -> None:
+    """Move the first ``offset`` values to the end."""
+    copy(spare, values)
+    rest = len(values) - offset
+    copy(values[:rest], spare[offset:])
+    copy(values[rest:], spare[:offset])
 
 
 @kernel(allocates=False)

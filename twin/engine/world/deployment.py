@@ -12,7 +12,7 @@ from twin.core.random_streams import stream
 from twin.core.section import Section
 from twin.engine.world.clock import Clock
 from twin.engine.world.node import Node, Spec
-from twin.records.migrations import event_facts
+from twin.records.event_wording import event_facts
 from twin.scenario.geometry.footprints import Footprint
 from twin.scenario.geometry.paths import Polyline, path_of
 from twin.scenario.schema.nodes import HUB_ID, Actuator, Hub, Sensor
