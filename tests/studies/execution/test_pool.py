@@ -62,21 +62,27 @@ def test_a_senseless_number_of_workers_is_refused(workers):
 def test_a_script_needs_no_main_guard_and_may_define_its_policy(tmp_path):
     (tmp_path / "script.py").write_text(
         "import os, twin\n"
-        "SCRIPT = os.getpid()\n"
+        "SCRIPT, seen = os.getpid(), []\n"
         "from twin.orchestration.optimal import Optimal\n"
         "print('started')\n"
         "class Mine(Optimal):\n"
         "    def decide(self, snapshot):\n"
+        "        seen.append(snapshot.time_s)\n"
+        "        return super().decide(snapshot)\n"
+        "class Sent(Optimal):\n"
+        "    def decide(self, snapshot):\n"
         "        assert os.getpid() != SCRIPT\n"
         "        return super().decide(snapshot)\n"
-        f"vary = {{'orchestrator.policy': ['optimal', Mine]}}\n"
+        "sent = Sent(twin.OrchestratorSettings(), 0)\n"
+        "vary = {'orchestrator.policy': ['optimal', Mine, sent]}\n"
         f"study = twin.compare({one_loop()!r}, vary, 2, workers=2)\n"
         "print(study.summary['failed'], study.tables['differences']['mission_cost'][0])\n"
+        "print(seen.count(0))\n"
     )
     done = subprocess.run(
         [sys.executable, "script.py"], cwd=tmp_path, capture_output=True, text=True, check=True
     )
-    assert done.stdout.split() == ["started", "0", "0.0"]
+    assert done.stdout.split() == ["started", "0", "0.0", "2"]
 
 
 @pytest.mark.slow

@@ -59,11 +59,15 @@ class Pool(ABC):
             for future in sorted(done, key=lambda f: f.cancelled() or f.exception() is not None):
                 yield pending.pop(future), self._answer(future)
 
+    def runs_here(self, code: UserCode) -> bool:
+        """Whether calls that load these plug-ins stay in the caller's process."""
+        return bool(code.obstacle)
+
     def map_with(
         self, code: UserCode, function: Callable[..., Any], calls: Iterable[tuple[Any, ...]]
     ) -> Iterator[tuple[int, Any]]:
-        """As `map`, for calls that load plug-ins. If those cannot be sent, the calls run here."""
-        if code.obstacle:
+        """As `map`, for calls that load plug-ins, which may keep them in this process."""
+        if self.runs_here(code):
             return enumerate(attempt(function, arguments) for arguments in calls)
         return self.map(code.call, ((function, *arguments) for arguments in calls))
 
@@ -96,6 +100,10 @@ class LocalPool(Pool):
             return worker.call(request)
         finally:
             self._idle.put(worker)
+
+    def runs_here(self, code: UserCode) -> bool:
+        # Such a class may keep its findings in the script's globals, which a worker only copies.
+        return code.has_script_policy or super().runs_here(code)
 
     def _window(self) -> int:
         return 2 * len(self._workers)

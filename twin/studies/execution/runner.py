@@ -79,11 +79,11 @@ class Runner:
         return records is not None
 
     def _played(self, wanted: dict[str, tuple[Recipe, int]]) -> Iterator[tuple[str, Any]]:
-        sent = [key for key, (recipe, _) in wanted.items() if not recipe.code.obstacle]
+        sent = [key for key, (recipe, _) in wanted.items() if not self.pool.runs_here(recipe.code)]
         for index, answer in self.pool.map(play, (wanted[key] for key in sent)):
             yield sent[index], answer
         for key, (recipe, seed) in wanted.items():
-            if recipe.code.obstacle:
+            if self.pool.runs_here(recipe.code):
                 yield key, attempt(play, (recipe, seed))
 
     def _keep(self, key: str, answer: bytes | Failure) -> None:

@@ -27,6 +27,8 @@ from twin.core.fingerprint import fingerprint, import_path
 
 _MAIN = "__main__"
 _DIGITS = 32
+# A process id could recur on another machine.
+_THIS_PROCESS = uuid.uuid4()
 
 
 class Module(NamedTuple):
@@ -48,10 +50,13 @@ class UserCode:
     """Of each module and object, for the key of a run."""
     obstacle: str = ""
     """Why it cannot be sent, and must run in this process; empty if it can."""
+    has_script_policy: bool = False
+    """Whether a policy is a class in the running script or notebook."""
+    packed_by: uuid.UUID | None = None
 
     def call(self, function: Callable[..., Any], *arguments: object) -> Any:
-        """In a worker: calls a function with the plug-ins loading as they did for the caller."""
-        if not self.obstacle:
+        """Calls a function with the plug-ins loading as they did for the caller."""
+        if self.packed_by != _THIS_PROCESS:
             if self.modules:
                 _install(self.modules)
             for name, content in self.objects.items():
@@ -63,10 +68,12 @@ class UserCode:
 
 def pack(names: Iterable[plugins.Plugin]) -> UserCode:
     """Gathers the code of these plug-ins. Raises InputError if one cannot be loaded."""
-    code = UserCode()
+    code = UserCode(packed_by=_THIS_PROCESS)
     for name in names:
         found, home = plugins.load(name, "plug-in"), name.partition(":")[0]
         used = set(name.modules)
+        if home == _MAIN and name.held is None and hasattr(found, "decide"):
+            code.has_script_policy = True
         try:
             if name.held is not None:
                 pickle.dumps(name)
