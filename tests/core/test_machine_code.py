@@ -56,7 +56,8 @@ class Install:
         return answer(self.start(*arguments, **keys))
 
     def entries(self):
-        return sorted(path for path in (self.folder / "cache").rglob("*") if path.is_file())
+        files = filter(Path.is_file, (self.folder / "cache").rglob("*"))
+        return sorted(files, key=lambda path: path.name)
 
 
 def answer(process):
