@@ -72,12 +72,38 @@ def one_to_one(snapshot: Snapshot, pairings: ArrayLike) -> Ints:
 
 def one_pairing(snapshot: Snapshot, pairing: ArrayLike) -> Ints:
     """A single one-to-one pairing. Its sensors may be out of range."""
+    if (row := _plainly_legal(snapshot, pairing, needs_range=False)) is not None:
+        return row
     rows = one_to_one(snapshot, pairing)
     if len(rows) != 1:
         raise InputError(
             f"A pairing is wanted, but {len(rows)} were given. Critic.evaluate compares several."
         )
     return np.asarray(rows[0])
+
+
+def _plainly_legal(snapshot: Snapshot, pairing: ArrayLike, needs_range: bool) -> Ints | None:
+    """A copy of an int64 row that is legal, or else None. One decision checks several such rows."""
+    shape = (len(snapshot.sensor_ids), len(snapshot.actuator_ids))
+    if type(pairing) is np.ndarray and pairing.dtype == np.int64 and pairing.shape == shape[1:]:
+        row, in_range = pairing.copy(), np.ascontiguousarray(snapshot.in_range, bool)
+        if in_range.shape == shape and _is_legal(row, in_range, needs_range):
+            return row
+    return None
+
+
+@kernel
+def _is_legal(row: Ints, in_range: Bools, needs_range: bool) -> bool:
+    taken = np.zeros(len(in_range), np.bool_)
+    for k, sensor in enumerate(row):
+        if sensor == UNPAIRED:
+            continue
+        if not 0 <= sensor < len(taken) or taken[sensor]:
+            return False
+        if needs_range and not in_range[sensor, k]:
+            return False
+        taken[sensor] = True
+    return True
 
 
 def pairing_by_id(snapshot: Snapshot, sensor_of: Mapping[str, str | None]) -> Ints:
@@ -104,6 +130,8 @@ def covered(snapshot: Snapshot, pairing: Ints) -> Ints:
 
 def pairing_in_range(snapshot: Snapshot, pairing: ArrayLike) -> Ints:
     """A single one-to-one pairing whose sensors all cover their actuators."""
+    if (row := _plainly_legal(snapshot, pairing, needs_range=True)) is not None:
+        return row
     row = one_pairing(snapshot, pairing)
     beyond = row != UNPAIRED
     beyond[covered(snapshot, row)] = False

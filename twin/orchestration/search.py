@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import partial
+from statistics import median
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -93,7 +94,9 @@ def _usable(critic: Critic, among: Ints) -> Ints:
             f"among must list places from 0 to {len(critic.pairs) - 1}, as in "
             f"Critic.usable_places; got {among}."
         )
-    return np.intersect1d(among.astype(np.int64), critic.usable_places)
+    is_listed = np.zeros(len(critic.pairs), bool)
+    is_listed[among.astype(np.int64)] = True
+    return np.asarray(critic.usable_places[is_listed[critic.usable_places]])
 
 
 def most_priority(critic: Critic, start: ArrayLike | None, among: Ints) -> tuple[Ints, int]:
@@ -185,7 +188,7 @@ def _least_cost(goal: LeastCost, options: Options, work_limit: int) -> tuple[flo
     if len(served) and goal.allowance > 0:
         # Shedding must be dear enough that the dearest loop now served would just stay.
         priority = critic.priority[goal.places >= 0] + critic.priority_tolerance
-        goal.prices[3] = np.median(critic.priced(served, goal.prices[:3]) / priority)
+        goal.prices[3] = median((critic.priced(served, goal.prices[:3]) / priority).tolist())
     bound, more = branch_and_bound(goal, options, max(work_limit - work, 1), partial(polish, goal))
     return max(0.0, min(bound, goal.unsolved_bound) * (1 - COST_TOLERANCE)), work + more
 

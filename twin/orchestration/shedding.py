@@ -28,8 +28,8 @@ def shed_within(critic: Critic, pairing: ArrayLike) -> Ints:
     """
     if (places := feasible_places(critic, pairing)) is not None:
         return critic.pairings(places)
-    among = np.intersect1d(critic.places(pairing), critic.usable_places)
-    return best_pairing(critic, among=among).pairing
+    asked = critic.places(pairing)
+    return best_pairing(critic, among=asked[asked >= 0]).pairing
 
 
 def rescue(critic: Critic, pairing: ArrayLike) -> Ints:
@@ -70,7 +70,8 @@ def causes(critic: Critic, pairing: Ints) -> tuple[str, ...]:
     pairing = pairing_in_range(critic.snapshot, pairing)
     if (pairing != UNPAIRED).all():
         return ("",) * len(pairing)
-    idle = ~np.isin(np.arange(critic.sensors), pairing)
+    idle = np.ones(critic.sensors, bool)
+    idle[pairing[pairing != UNPAIRED]] = False
     return tuple(
         _cause(critic, pairing, k, np.flatnonzero(idle & critic.snapshot.in_range[:, k]))
         if sensor == UNPAIRED

@@ -3,11 +3,23 @@
 import math
 from bisect import bisect_right
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from twin.core.random_streams import stream
 
 # A stream serves this many epochs, since making one costs far more than a draw.
 _EPOCHS_PER_STREAM = 64
+
+
+class _Block(NamedTuple):
+    """The epochs of one stream: its number, their powers, and the last one's scattered part."""
+
+    number: int
+    powers: list[float]
+    last: complex | None
+
+
+_NO_BLOCK = _Block(-1, [], None)
 
 
 @dataclass
@@ -23,37 +35,39 @@ class Fading:
     correlation: float = 0.0
     changes: tuple[tuple[int, float], ...] = ()
     """Later values of the correlation, each with the first epoch that it holds for, in order."""
-    _latest: dict[str, tuple[int, list[complex]]] = field(default_factory=dict, compare=False)
+    _latest: dict[str, _Block] = field(default_factory=dict, compare=False)
 
     def power(self, node_id: str, epoch: int) -> float:
         """|α|² of (6) for a node's link in an epoch: a power ratio with a mean of 1."""
-        block, offset = divmod(epoch, _EPOCHS_PER_STREAM)
-        scattered = self._scattered(node_id, block)[offset]
-        return abs(math.sqrt(self.k_factor) + scattered) ** 2 / (self.k_factor + 1)
+        number, offset = divmod(epoch, _EPOCHS_PER_STREAM)
+        block = self._latest.get(node_id, _NO_BLOCK)
+        if block.number != number:
+            block = self._latest[node_id] = self._block(node_id, number, block)
+        return block.powers[offset]
 
     def _correlation_at(self, epoch: int) -> float:
         made = bisect_right(self.changes, (epoch, math.inf))
         return self.changes[made - 1][1] if made else self.correlation
 
-    def _scattered(self, node_id: str, block: int) -> list[complex]:
-        known, values = self._latest.get(node_id, (-1, []))
-        if known != block:
-            if self._correlation_at(block * _EPOCHS_PER_STREAM) == 0:
-                known, values = block - 1, []
-            elif known > block:
-                known, values = -1, []
-            for index in range(known + 1, block + 1):
-                values = self._draw(node_id, index, values[-1] if values else None)
-            self._latest[node_id] = (block, values)
-        return values
+    def _block(self, node_id: str, number: int, known: _Block) -> _Block:
+        if self._correlation_at(number * _EPOCHS_PER_STREAM) == 0:
+            known = _NO_BLOCK._replace(number=number - 1)
+        elif known.number > number:
+            known = _NO_BLOCK
+        while known.number < number:
+            known = self._draw(node_id, known.number + 1, known.last)
+        return known
 
-    def _draw(self, node_id: str, block: int, last: complex | None) -> list[complex]:
-        normals = stream(self.seed, "fading", node_id, block).normal(
+    def _draw(self, node_id: str, number: int, last: complex | None) -> _Block:
+        normals = stream(self.seed, "fading", node_id, number).normal(
             scale=math.sqrt(0.5), size=2 * _EPOCHS_PER_STREAM
         )
-        values = []
-        for epoch, fresh in enumerate(normals.view(complex).tolist(), block * _EPOCHS_PER_STREAM):
-            kept = self._correlation_at(epoch)
-            last = fresh if last is None else kept * last + math.sqrt(1 - kept**2) * fresh
-            values.append(last)
-        return values
+        scattered: list[complex] = normals.view(complex).tolist()
+        if self.correlation or self.changes:
+            for offset, fresh in enumerate(scattered):
+                kept = self._correlation_at(number * _EPOCHS_PER_STREAM + offset)
+                last = fresh if last is None else kept * last + math.sqrt(1 - kept**2) * fresh
+                scattered[offset] = last
+        direct, total = math.sqrt(self.k_factor), self.k_factor + 1
+        powers = [abs(direct + each) ** 2 / total for each in scattered]
+        return _Block(number, powers, scattered[-1])
