@@ -142,7 +142,8 @@ def _curves(
             _names(study, table, others), sort=False
         ):
             mean, reach = _bars(rows, panel)
-            style = line_style(numbers[name]) | {"label": matplotlib_text(name, _LONGEST_LABEL)}
+            style = line_style(numbers[name])
+            style["label"] = matplotlib_text(name, _LONGEST_LABEL)
             # Hollow, and of two sizes, so that series which coincide can still be seen.
             marks: Keywords = {"mfc": "none", "ms": 4.5 if numbers[name] % 2 else 7}
             axes.errorbar(rows[across] / size, mean, reach, lw=1.1, capsize=2, **style, **marks)

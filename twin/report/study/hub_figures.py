@@ -51,7 +51,8 @@ def search(study: Study, ax: Target = None) -> Figure:
             if len(rows := trials[trials["seeds"] == batch]):
                 low, mean, high = (scale * rows[name + end] for end in ("_low", "", "_high"))
                 reach = np.nan_to_num([mean - low, high - mean]).clip(min=0)
-                style = line_style(number) | {"label": f"{batch} seeds"}
+                style = line_style(number)
+                style["label"] = f"{batch} seeds"
                 axes.errorbar(rows[key] / size, mean, reach, ms=3.5, lw=1, capsize=2, **style)
         if target is not None:
             axes.axhline(scale * target, color=ALARM, linestyle="--", linewidth=1, label="target")
