@@ -99,12 +99,13 @@ def test_the_manuals_coder_is_planned_for_and_cannot_beat_the_ideal(peak):
     subject = paper(10)
     curve = planning_curve(subject, LinkSettings(coder=peak.PeakCoder), "auto")
     assert curve.min_bits > subject.stabilising_bits
-    for bits in (150, 250):
+    # From one to two bits a state its cost is concave, which no convex curve can follow.
+    for bits, tolerance in ((150, 0.35), (250, 0.06)):
         cost = subject.floor_cost + excess_cost(
             subject, bits, 800, warm_up=50, coder=peak.PeakCoder
         )
         assert cost > subject.achievable_cost(bits)
-        assert curve.cost(bits) == pytest.approx(cost, rel=0.1)
+        assert curve.cost(bits) == pytest.approx(cost, rel=tolerance)
 
 
 def test_the_manuals_coder_holds_a_pendulum_through_a_kick(peak):
