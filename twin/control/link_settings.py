@@ -6,6 +6,7 @@ from pydantic import Discriminator, Field, Tag, model_validator
 
 from twin.core.plugins import Options, PluginOr
 from twin.core.section import Section
+from twin.radio.modem import SHANNON, Modem
 
 MAX_DELAY_CYCLES = 100
 MAX_EFFORT = 5
@@ -55,6 +56,8 @@ class LinkSettings(Section):
     delay: int = Field(default=0, ge=0, le=MAX_DELAY_CYCLES)
     """Whole cycles between sensing and the command taking effect; the controller predicts
     across them."""
+    modem: Modem = SHANNON
+    """`shannon`, `nr` (5G NR: a gap of 2 dB and at most 7.4063 bit/s/Hz), or its figures."""
 
     def __hash__(self) -> int:
         # Options are a dictionary, so they count only when two links are compared.

@@ -1,9 +1,11 @@
 """What a policy is shown: the deployment, frozen at one instant."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from twin.control.cost_curve import CostCurve
 from twin.core.arrays import Bools, Floats, Ints
+from twin.radio.modem import SHANNON, Modem
 from twin.radio.rates import Timing
 
 UNPAIRED = -1
@@ -20,6 +22,15 @@ class Budgets:
     """pᵈ_max in (19i)."""
     cpu_hz: float
     """f_max in (19k): CPU cycles a second."""
+
+
+class PairCurves(NamedTuple):
+    """Cost curves that depend on the sensor as well as on the actuator."""
+
+    curves: tuple[CostCurve, ...]
+    """The curves, which pairs may share."""
+    by_pair: Ints
+    """With a row for each sensor and a column for each actuator: the index of the pair's curve."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,3 +82,40 @@ class Snapshot:
     """The time since the start of the mission."""
     topology_changed: bool = False
     """A node came or went, or a pair crossed a range, since the last decision (never the first)."""
+
+    modem: Modem = SHANNON
+    """What turns a link's SNR into its rate."""
+    max_cost: Floats | None = None
+    """The highest planned cost at which each loop may be served; infinite where it has no limit."""
+    pair_curves: PairCurves | None = None
+    """Replaces ``curves`` where sensors differ in noise, or their links in losses."""
+    pair_uplink_gain: Floats | None = None
+    """S by K. Replaces ``uplink_gain`` where a link's fade margin depends on the plant."""
+
+    def curve(self, sensor: int, actuator: int) -> CostCurve:
+        """The curve on which a loop is planned.
+
+        Args:
+            sensor: The sensor's index, or UNPAIRED for the actuator's own curve.
+            actuator: The actuator's index.
+
+        Returns:
+            The pair's cost against its CNER.
+        """
+        if self.pair_curves is None or sensor == UNPAIRED:
+            return self.curves[actuator]
+        return self.pair_curves.curves[int(self.pair_curves.by_pair[sensor, actuator])]
+
+    def uplink_gains(self, sensors: Ints, actuators: Ints) -> Floats:
+        """The gains at which some pairs' uplinks are planned.
+
+        Args:
+            sensors: Each pair's sensor, by index.
+            actuators: Its actuator.
+
+        Returns:
+            |hᵘ|² for each pair, less any fade margin.
+        """
+        if self.pair_uplink_gain is None:
+            return self.uplink_gain[sensors]
+        return self.pair_uplink_gain[sensors, actuators]

@@ -11,6 +11,7 @@ from twin.records.tables import arrow_schema
 _ADDED_COLUMNS = {
     "loops": ("least_charge",),
     "decisions": ("rescued",),
+    "nodes": ("altitude_m", "diffraction_db"),
     "events": ("sensor", "cause", "key", "value", "start_value", "ramp_s"),
 }
 

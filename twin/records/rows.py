@@ -83,7 +83,13 @@ class NodeRow(NamedTuple):
     y_m: Annotated[float, "Metres north."]
     gain: Annotated[float | None, "|h|² of its link, less any rise in noise from a hazard."] = None
     range_m: Annotated[float | None, "A sensor's range in force."] = None
-    battery_j: Annotated[float | None, "The energy left in a sensor's battery."] = None
+    battery_j: Annotated[float | None, "The energy left in its battery."] = None
+    altitude_m: Annotated[float | None, "With `terrain`: its antenna's height above sea level."] = (
+        None
+    )
+    diffraction_db: Annotated[float | None, "With `terrain`: what the ground costs its link."] = (
+        None
+    )
 
 
 class EventRow(NamedTuple):

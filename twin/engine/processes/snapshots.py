@@ -49,6 +49,7 @@ def take_snapshot(
     links = link_gains.links(time_s, epoch or 0)
     gains = link_gains.gains(links, faded=epoch is not None)
     hub, channel, phases = world.hub.spec, world.channel, world.scenario.cycle
+    max_costs = [node.spec.max_cost or math.inf for node in world.actuators.values()]
     return Snapshot(
         budgets=Budgets(hub.bandwidth, hub.downlink_power, hub.cpu),
         timing=Timing(phases.uplink, phases.compute, phases.downlink),
@@ -67,6 +68,8 @@ def take_snapshot(
         priority=np.array([node.spec.priority for node in world.actuators.values()]),
         in_range=coverage.in_range(sensor_ids, actuator_ids),
         time_s=time_s,
+        modem=world.link.modem,
+        max_cost=np.array(max_costs) if any(map(math.isfinite, max_costs)) else None,
     )
 
 

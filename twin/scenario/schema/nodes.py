@@ -11,6 +11,8 @@ from twin.scenario.schema.plant_spec import PlantSpec
 
 HUB_ID = "hub"
 
+AntennaHeight = Annotated[Metres, Field(gt=0)]
+
 
 class Hub(Movable):
     """The airborne hub and the budgets that it shares among the loops."""
@@ -45,6 +47,10 @@ class Sensor(Movable):
     """Where it is; not needed with `waypoints` or `track`."""
     range: Annotated[Metres, Field(ge=0)] = 1000.0
     """How far it senses."""
+    noise: Annotated[Number, Field(ge=0)] = 0.0
+    """The variance of its error on each state. A Kalman filter at the sensor precedes the coder."""
+    antenna_height: AntennaHeight = 1.5
+    """Its antenna's height above the ground. It counts only with `terrain`."""
     power: Annotated[Watts, Field(ge=0)] = 0.1
     """Its transmit power."""
     cycles_per_bit: Annotated[Number, Field(gt=0)] = 275.0
@@ -72,8 +78,12 @@ class Actuator(Movable):
     """Where it is; not needed with `waypoints` or `track`."""
     plant: PlantSpec
     """What it controls."""
+    antenna_height: AntennaHeight = 1.5
+    """Its antenna's height above the ground. It counts only with `terrain`."""
     priority: Annotated[Number, Field(gt=0)] = 1.0
     """When not every loop fits, the hub serves the set with the greatest total priority."""
+    max_cost: Annotated[Number, Field(gt=0)] | None = None
+    """It is served only at a rate whose planned cost is at most this."""
     safety_limit: Annotated[Number, Field(gt=0)] | None = None
     """The cost in one cycle past which the loop is stopped. By default, 1,000 times tr(WS)."""
     restart_delay: Span = 1.0
