@@ -1,3 +1,4 @@
+import contextlib
 import io
 import struct
 import zipfile
@@ -6,25 +7,14 @@ import zlib
 import numpy as np
 import pytest
 from scipy import sparse
-from scipy.io import savemat
 
+from tests.scenario.readers.plant_files import PLANT, A, B, element, mat, npz, ss_object
 from twin.core.errors import InputError
-from twin.scenario.readers.matrices import read_matrices
-
-A, B = np.array([[1.0, 2], [0, 3]]), np.array([[0.0], [1]])
-PLANT = {"A": A, "B": B}
-
-
-def mat(contents, **options):
-    stream = io.BytesIO()
-    savemat(stream, contents, **options)
-    return stream.getvalue()
-
-
-def npz(contents, save=np.savez):
-    stream = io.BytesIO()
-    save(stream, **contents)
-    return stream.getvalue()
+from twin.scenario.problems import Place
+from twin.scenario.readers.array_files import Arrays
+from twin.scenario.readers.input_files import File
+from twin.scenario.readers.matrices import StoredPlant
+from twin.scenario.readers.plant_doubts import doubts
 
 
 def zipped(name, data, method=zipfile.ZIP_DEFLATED):
@@ -62,13 +52,17 @@ def claiming(shape):
     return zipped("A.npy", stream.getvalue())
 
 
-@pytest.fixture
-def read(tmp_path):
-    def read_bytes(data):
-        (tmp_path / "plant.mat").write_bytes(data)
-        return read_matrices(tmp_path / "plant.mat")
+def matlab_logical_sparse():
+    """B = sparse([false; true]), whose one byte MATLAB labels as a double."""
+    parts = [(6, [0x205, 1]), (5, [2, 1]), (1, b"B"), (5, [1]), (5, [0, 1]), (9, b"\x01")]
+    body = (element(k, v if isinstance(v, bytes) else np.int32(v).tobytes()) for k, v in parts)
+    return mat({"A": A}) + element(14, b"".join(body))
 
-    return read_bytes
+
+def read(data):
+    plant = StoredPlant(Arrays(File(data, Place("plant.mat"))), (), {}, ())
+    doubts(plant, (), None)
+    return plant.as_keys()
 
 
 SAME_PLANT = {
@@ -83,6 +77,10 @@ SAME_PLANT = {
     "uint8 and single": mat({"A": np.uint8(A), "B": np.float32(B)}),
     "sparse": mat({"A": sparse.csc_array(A), "B": sparse.csc_array(B)}),
     "logical": mat({"A": A, "B": sparse.csc_array(B > 0)}),
+    "logical, from MATLAB": matlab_logical_sparse(),
+    "loose and in a struct": mat(PLANT | {"sys": {"A": np.float32(A), "B": B.T}}),
+    "beside an area called A": mat({"A": 0.3, "sys": PLANT}),
+    "npz with an E that is no descriptor": npz(PLANT | {"E": B}),
     "complex with no imaginary part": mat({"A": A + 0j, "B": B}),
     "among other things": mat(
         PLANT | {"w": np.ones(900), "note": "hi", "cells": np.array([1, "x"], dtype=object)}
@@ -94,19 +92,41 @@ SAME_PLANT = {
 
 
 @pytest.mark.parametrize("form", SAME_PLANT)
-def test_every_way_of_saving_reads_the_same(read, form):
+def test_every_way_of_saving_reads_the_same(form):
     assert read(SAME_PLANT[form]) == {"A": A.tolist(), "B": B.tolist()}
 
 
-def test_weights_may_lie_outside_the_struct_and_vectors_stay_rows(read):
-    found = read(mat({"sys": {"A": A, "B": B.ravel()}, "Q": np.eye(2), "cost": {"R": 2}}))
-    assert (found["B"], found["Q"], found["R"]) == ([[0, 1]], [[1, 0], [0, 1]], [[2]])
+@pytest.mark.parametrize("kind", [np.int8, np.int16, np.int64, np.float32])
+@pytest.mark.parametrize("form", [np.asarray, sparse.csc_array])
+def test_negative_numbers_keep_their_sign_in_every_type(form, kind):
+    assert read(mat({"A": form(kind(-A)), "B": B}))["A"] == (-A).tolist()
+
+
+def test_an_entry_that_is_stored_in_parts_is_their_sum():
+    parts = sparse.csc_array(([0.25, 0.75], [1, 1], [0, 2]), shape=(2, 1))
+    assert read(mat({"A": A, "B": parts}))["B"] == B.tolist()
+
+
+def test_a_flipped_bit_in_an_archive_or_a_compressed_file_never_changes_the_plant():
+    plant = PLANT | {"Q": 2 * np.eye(2), "R": 3.0}
+    for data in (npz(plant), mat(plant, do_compression=True)):
+        whole = read(data)
+        for at in range(len(data)):
+            with contextlib.suppress(InputError):
+                assert read(data[:at] + bytes([data[at] ^ 64]) + data[at + 1 :]) == whole, at
 
 
 REFUSED = {
     "no matrix named A .it holds Ad": lambda: mat({"Ad": A}),
-    r"several plants \(one.A, two.A\)": lambda: mat({"one": PLANT, "two": PLANT}),
-    "could each be Q": lambda: mat(PLANT | {"x": {"Q": 1}, "y": {"Q": 2}}),
+    r"several plants \(one.A, two.A\)": lambda: mat({"one": PLANT, "two": {"A": 2 * A, "B": B}}),
+    r"several plants \(A, s.A\)": lambda: mat(PLANT | {"s": {"A": A, "B": 2 * B}}),
+    "Q and s.Q differ": lambda: mat(PLANT | {"Q": 1, "s": PLANT | {"Q": 2}}),
+    "no matrix named B beside A": lambda: mat({"A": A, "other": {"B": B}}),
+    r"sys is a MATLAB ss object.*ssdata\(sys\)": lambda: mat({}) + ss_object("sys"),
+    "Ts is not a sample time": lambda: mat(PLANT | {"Ts": [1, 2]}),
+    "R is complex.*`R: 1` beside `file` overrides it": lambda: mat(PLANT | {"R": 1j}),
+    "is damaged or": lambda: b"",
+    "or cut short": lambda: mat(PLANT)[:60],
     "descriptor": lambda: mat(PLANT | {"E": 2 * np.eye(2)}),
     "A is complex": lambda: mat({"A": A * 1j}),
     "not finite": lambda: mat({"A": A * np.nan}),
@@ -128,13 +148,13 @@ REFUSED = {
 
 
 @pytest.mark.parametrize("cause", REFUSED)
-def test_refusals_name_the_file_and_the_cause(read, cause):
+def test_refusals_name_the_file_and_the_cause(cause):
     with pytest.raises(InputError, match=f"plant.mat: .*{cause}"):
         read(REFUSED[cause]())
 
 
 @pytest.mark.parametrize("form", ["in a struct", "compressed", "sparse", "level 4 sparse", "npz"])
-def test_a_damaged_file_gives_matrices_or_a_refusal(read, form):
+def test_a_damaged_file_gives_matrices_or_a_refusal(form):
     rng, refusals = np.random.default_rng(0), 0
     for _ in range(300):
         data = bytearray(SAME_PLANT[form])

@@ -1,7 +1,8 @@
 """The numeric arrays of a level 5 MAT file: what MATLAB's ``save -v6`` and ``-v7`` write.
 
 SciPy's compiled reader trusts the sizes and type codes in a file, so a damaged one can exhaust
-memory or crash the interpreter. Here every size is checked against the bytes that are present.
+memory or crash the interpreter, and a child process to contain it would cost about 0.4 s a file.
+Here every size is checked against the bytes that are present.
 """
 
 import math
@@ -30,10 +31,11 @@ _NUMBERS = {
     12: "i8",
     13: "u8",
 }
-_MATRIX, _COMPRESSED = 14, 15
+_BYTES, _DOUBLES, _MATRIX, _COMPRESSED = 2, 9, 14, 15
 _STRUCT, _OBJECT, _SPARSE, _OPAQUE = 2, 3, 5, 17
 _NUMERIC = range(6, 16)
-_COMPLEX_FLAG = 0x800
+_LOGICAL_FLAG, _COMPLEX_FLAG = 0x200, 0x800
+_MODEL_CLASSES = ("ss", "tf", "zpk", "idss", "idtf", "genss", "uss", "sparss")
 _MAX_ELEMENTS = 100_000
 
 
@@ -44,6 +46,8 @@ class Variable:
     shape: tuple[int, ...]
     read: Callable[[], NDArray[Any]] | None
     """None if it does not hold numbers."""
+    model_class: str = ""
+    """Such as ``ss``, for a model object of MATLAB's, whose layout is not published."""
 
 
 class TooLarge(Exception):
@@ -100,7 +104,9 @@ class Mat5:
         flags = int(self._numbers(parts[0])[0])
         kind = flags & 0xFF
         if kind == _OPAQUE:
-            self.variables[name or _text(parts[1][1])] = Variable((), None)
+            own_name, _, class_name = (_text(text) for _, text in parts[1:4])
+            model_class = class_name if class_name in _MODEL_CLASSES else ""
+            self.variables[name or own_name] = Variable((), None, model_class)
             return
         shape = tuple(int(size) for size in self._numbers(parts[1])[:32])
         name, rest = name or _text(parts[2][1]), parts[3:]
@@ -112,21 +118,23 @@ class Mat5:
                 self._collect(field, f"{name}.{key}", depth + 1)
             return
         reader = self._sparse if kind == _SPARSE else self._dense if kind in _NUMERIC else None
-        is_complex = bool(flags & _COMPLEX_FLAG)
-        self.variables[name] = Variable(shape, reader and partial(reader, shape, rest, is_complex))
+        self.variables[name] = Variable(shape, reader and partial(reader, shape, rest, flags))
 
     def _dense(
-        self, shape: tuple[int, ...], parts: list[tuple[int, memoryview]], is_complex: bool
+        self, shape: tuple[int, ...], parts: list[tuple[int, memoryview]], flags: int
     ) -> NDArray[Any]:
         if min(shape) < 0:
             raise ValueError("negative size")
+        is_complex = bool(flags & _COMPLEX_FLAG)
         real, *imaginary = (
             self._numbers(parts[k]).reshape(shape, order="F") for k in range(1 + is_complex)
         )
+        if flags & _LOGICAL_FLAG:
+            return real.astype(bool)
         return real + 1j * imaginary[0] if imaginary else real
 
     def _sparse(
-        self, shape: tuple[int, ...], parts: list[tuple[int, memoryview]], is_complex: bool
+        self, shape: tuple[int, ...], parts: list[tuple[int, memoryview]], flags: int
     ) -> NDArray[Any]:
         matrix = np.zeros(shape, dtype=complex)
         rows, starts = self._numbers(parts[0]), self._numbers(parts[1]).astype(np.int64)
@@ -136,11 +144,13 @@ class Mat5:
         if (np.diff(starts) < 0).any() or (starts > count).any() or (rows[:count] < 0).any():
             raise ValueError("bad indices")
         # MATLAB labels a logical matrix's bytes as doubles.
-        is_logical = len(parts[2][1]) == count
-        values = self._numbers((2, parts[2][1]) if is_logical else parts[2])[:count]
-        imaginary = self._numbers(parts[3])[:count] if is_complex else 0
+        kind, data = parts[2]
+        is_mislabelled = flags & _LOGICAL_FLAG and kind == _DOUBLES and len(data) < 8 * count
+        values = self._numbers((_BYTES if is_mislabelled else kind, data))[:count]
+        imaginary = self._numbers(parts[3])[:count] if flags & _COMPLEX_FLAG else 0
         columns = np.repeat(np.arange(shape[1]), np.diff(starts))
-        matrix[rows[:count], columns] = values.reshape(count) + 1j * imaginary
+        # SciPy may store an entry in several parts, which add up.
+        np.add.at(matrix, (rows[:count], columns), values.reshape(count) + 1j * imaginary)
         return matrix
 
     def _numbers(self, part: tuple[int, memoryview]) -> NDArray[Any]:

@@ -1,170 +1,214 @@
-"""A plant's matrices from a MAT or npz file. Nothing in a file is ever unpickled or run."""
+"""Which variables of a MAT or npz file are a plant's matrices and its sample time."""
 
-import io
-import struct
-import tokenize
-import warnings
-import zipfile
-import zlib
-from functools import partial
-from pathlib import Path
+import re
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 import numpy as np
-from numpy.lib import format as npy
-from numpy.typing import NDArray
 
-from twin.core import limits
-from twin.core.arrays import Floats
 from twin.core.errors import InputError
-from twin.scenario.problems import Place
-from twin.scenario.readers.input_files import Files
-from twin.scenario.readers.mat5 import HEADER_BYTES, Mat5, TooLarge, Variable
+from twin.scenario.problems import listed, shown, suggest
+from twin.scenario.readers.array_files import Arrays, NoMatrix
 
-_NAMES = "ABQRW"
-_MAX_VARIABLES = 10_000
-_LISTED = 8
-_SAVE_AGAIN = "in MATLAB or Octave, run save('plant.mat', 'A', 'B', '-v7')"
-# What zipfile, NumPy and the MAT readers raise on bytes that are not what they claim to be.
-_DAMAGE = (
-    ValueError, LookupError, TypeError, EOFError, OSError, OverflowError, RuntimeError, SyntaxError,
-    MemoryError, struct.error, zlib.error, zipfile.BadZipFile, tokenize.TokenError,
-)  # fmt: skip
+STEP = "Ts"
+ROLES = ("A", "B", "Q", "R", "W", STEP)
+"""What a variable can be to a plant."""
+# In small letters and without underscores. A loose `dt` may be a simulation's step, so it is last.
+STEP_NAMES = ("ts", "tsam", "tsample", "sampletime", "samplingtime", "samplingperiod", "dt")
+FILTER_STRUCT = re.compile(r"(?i)kalman|filter|observer|estimator|(\b|_)[eu]?kf(\b|_)")
+
+_MOST_LISTED, _MOST_COPIES = 8, 16
+_OVERRIDES = {"Q": "`Q: 1`", "R": "`R: 1`", "W": "`W` or `noise`", STEP: "`sample_time`"}
 
 
-def read_matrices(path: Path) -> dict[str, list[list[float]]]:
-    """Those of A, B, Q, R and W that the file holds, loose or in a struct."""
-    file = Files().open(path)
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            variables = _variables(file.data, file.place)
-            names = _choose(variables, file.place)
-            found = {key: _matrix(name, variables[name], file.place) for key, name in names.items()}
-    except InputError:
-        raise
-    except TooLarge:
-        raise file.place.error(
-            f"unpacked, it passes the limit of {limits.MAX_FILE_BYTES >> 20} MB or holds too many "
-            "variables; save only A, B, Q, R and W"
-        ) from None
-    except _DAMAGE:
-        raise file.place.error("the file is damaged or cut short; save or copy it again") from None
-    if (E := found.pop("E", None)) is not None and not np.array_equal(E, np.eye(len(E))):
-        raise file.place.error(
-            "E makes this a descriptor system; save E\\A and E\\B as A and B, without E"
+def overriding(role: str) -> str:
+    """The advice on how to do without a file's variable."""
+    return f"{_OVERRIDES.get(role, f'`{role}`')} beside `file` overrides it"
+
+
+def struct_of(name: str) -> str:
+    """``sys`` for ``sys.A``; empty for a loose variable."""
+    return name.rpartition(".")[0]
+
+
+def field_of(name: str) -> str:
+    return name.rpartition(".")[2]
+
+
+def plain_spelling(name: str) -> str:
+    return field_of(name).lower().replace("_", "")
+
+
+class StoredPlant:
+    """The plant in a file.
+
+    A variable belongs to it if it lies beside A or else in a struct around A, the nearest first.
+    One in any other struct, such as ``kalman.Q``, never does.
+
+    Args:
+        arrays: The file's variables.
+        settled: The roles that the scenario fills itself, whose variables are not read.
+        named: The variable for a role, where the scenario says which it is.
+        ignored: Variables and structs to leave out.
+
+    Raises:
+        InputError: There is no plant, there are several, or a variable of it is not a matrix.
+    """
+
+    def __init__(
+        self,
+        arrays: Arrays,
+        settled: Collection[str],
+        named: Mapping[str, str],
+        ignored: Collection[str],
+    ) -> None:
+        self.arrays = arrays
+        self.held = self._without(ignored)
+        """The names of the variables that are not ignored."""
+        for role, name in named.items():
+            if role not in ROLES:
+                raise self._error(f"`variables` has no key `{shown(role)}`; use {listed(ROLES)}")
+            if name not in self.held:
+                raise self._unknown(name, self.held)
+        self._states = [named["A"]] if "A" in named else self._state_matrices()
+        self.homes = [struct_of(name) for name in self._states]
+        """The structs that hold A: several if it is stored more than once."""
+        self.has_small_letters = field_of(self._states[0]) == "a"
+        self.names: dict[str, str] = {}
+        """The variable that was taken for each role."""
+        for role in ROLES:
+            if role not in settled and (found := named.get(role) or self._find(role)):
+                self.names[role] = found
+        self.matrices = {role: self._read(role, name) for role, name in self.names.items()}
+        if "B" not in (*self.names, *settled):
+            raise self._missing("B")
+        self._refuse_descriptor()
+
+    def stored(self, role: str) -> Any:
+        """The file's A or B, even if the scenario overrides it; None if it has no such matrix."""
+        name = self.names.get(role) or self._find(role)
+        return self.arrays.matrix_or_none(name) if name else None
+
+    def as_keys(self) -> dict[str, Any]:
+        """The plant, as it would be written in a scenario."""
+        keys = {role: matrix.astype(float).tolist() for role, matrix in self.matrices.items()}
+        if keys.pop(STEP, None) is None:
+            return keys
+        step = self.matrices[STEP]
+        # MATLAB's −1 and python-control's True mean discrete, with a step that is not stated.
+        if step.size == 1 and (step.item() in (0, -1) or step.dtype == bool):
+            return keys | {"continuous": step.item() == 0}
+        if step.size > 1 or step.item() < 0:
+            cause = (
+                f"{shown(self.names[STEP])} is not a sample time, which is one number of seconds"
+            )
+            raise self._error(f"{cause}; {overriding(STEP)}")
+        return keys | {"sample_time": float(step.item())}
+
+    def are_equal(self, one: str, other: str) -> bool:
+        """Whether two variables hold the same numbers, to single precision. A row is a column."""
+        if one == other:
+            return True
+        first, second = map(self.arrays.matrix_or_none, (one, other))
+        if first is None or second is None or first.squeeze().shape != second.squeeze().shape:
+            return False
+        is_single = np.float32 in (first.dtype, second.dtype)
+        return np.allclose(first.squeeze(), second.squeeze(), 1e-7 if is_single else 1e-14, 0)
+
+    def _without(self, ignored: Collection[str]) -> dict[str, None]:
+        held = dict.fromkeys(self.arrays.variables)
+        for each in ignored:
+            inside = [name for name in self.arrays.variables if f"{name}.".startswith(f"{each}.")]
+            if not inside:
+                raise self._unknown(each, self.arrays.variables)
+            for name in inside:
+                held.pop(name, None)
+        return held
+
+    def _state_matrices(self) -> list[str]:
+        """Every copy of A. Small letters count only where there is no capital A."""
+        found = [name for name in self.held if field_of(name) == "A"]
+        found = found or [name for name in self.held if field_of(name) == "a"]
+        if not found:
+            raise self._missing("A")
+        # An A without a B beside it is more likely an area than a second plant.
+        inputs = {name: name[:-1] + ("B" if name[-1] == "A" else "b") for name in found}
+        whole = [name for name in found if inputs[name] in self.held]
+        found = whole or found
+        # A filter keeps its own copy of the plant, beside a Q and an R that are no weights.
+        found = [name for name in found if not FILTER_STRUCT.search(name)] or found
+        first, *copies = found
+        if len(copies) > _MOST_COPIES or not all(
+            self.are_equal(first, copy)
+            and (not whole or self.are_equal(inputs[first], inputs[copy]))
+            for copy in copies
+        ):
+            raise self._error(
+                f"it holds several plants ({listed(found, _MOST_LISTED)}); choose one with "
+                f"`variables: {{A: {shown(first)}}}` beside `file`"
+            )
+        return found
+
+    def _find(self, role: str) -> str | None:
+        if role == "A":
+            return self._states[0]
+        structs = set(self.homes)
+        while not (found := self._in_structs(role, structs)) and structs != {""}:
+            structs = set(map(struct_of, structs))
+        if other := next((name for name in found if not self.are_equal(found[0], name)), None):
+            raise self._error(
+                f"{shown(found[0])} and {shown(other)} differ, and either could be {role}; choose "
+                f"one with `variables: {{{role}: {shown(other)}}}` beside `file`"
+            )
+        return found[0] if found else None
+
+    def _in_structs(self, role: str, structs: set[str]) -> list[str]:
+        """The variables that are called as the role is, under the best of its names."""
+        # An ss object from before MATLAB's classdef, or from Octave, keeps its step in `lti`.
+        parents = {f"{struct}.lti" for struct in structs} if role == STEP else set()
+        names = [name for name in self.held if struct_of(name) in structs | parents]
+        if role == STEP:
+            tiers = [[name for name in names if plain_spelling(name) == s] for s in STEP_NAMES]
+        else:
+            small = [state[:-1] + role.lower() for state in self._states if self.has_small_letters]
+            tiers = [[n for n in names if n in small], [n for n in names if field_of(n) == role]]
+        return next(filter(None, tiers), [])
+
+    def _read(self, role: str, name: str) -> Any:
+        try:
+            return self.arrays.matrix(name)
+        except NoMatrix as error:
+            advice = "" if role in "AB" else f". If it is something else, {overriding(role)}"
+            raise self._error(f"{error}{advice}") from None
+
+    def _refuse_descriptor(self) -> None:
+        for state in self._states if "A" in self.names else ():
+            name = state[:-1] + ("E" if state[-1] == "A" else "e")
+            if field_of(state) in ("A", "a") and name in self.held:
+                E, A = self.arrays.matrix_or_none(name), self.matrices["A"]
+                if E is not None and E.shape == A.shape and not np.array_equal(E, np.eye(len(E))):
+                    raise self._error(
+                        f"{shown(name)} makes this a descriptor system; save E\\A and E\\B as A "
+                        f"and B, without E. If it is something else, add `ignore: {shown(name)}`"
+                    )
+
+    def _missing(self, role: str) -> InputError:
+        for name in self.held:
+            if kind := self.arrays.variables[name].model_class:
+                return self._error(
+                    f"it has no matrix named {role}, and {shown(name)} is a MATLAB {kind} object, "
+                    f"which cannot be read; run [A, B, ~, ~, Ts] = ssdata({shown(name)}) and save "
+                    "those"
+                )
+        beside = "" if role == "A" else " beside A"
+        return self._error(
+            f"it has no matrix named {role}{beside} (it holds "
+            f"{listed(self.held, _MOST_LISTED) or 'nothing'}); save the matrices as A, B, Q, R and "
+            "W, or name them beside `file`, as in `variables: {A: Ad, B: Bd}`"
         )
-    return {key: matrix.tolist() for key, matrix in found.items()}
 
+    def _unknown(self, name: str, known: Iterable[str]) -> InputError:
+        return self._error(f"it holds no variable `{shown(name)}`; {suggest(name, known)}")
 
-def _variables(data: bytes, place: Place) -> dict[str, Variable]:
-    if data.startswith(b"PK"):
-        return _npz(data, place)
-    if data.startswith((b"MATLAB 7.3", b"\x89HDF")):
-        raise place.error(f"this is a version 7.3 (HDF5) MAT file; {_SAVE_AGAIN}")
-    if data[HEADER_BYTES - 2 : HEADER_BYTES] in (b"IM", b"MI") and 0 not in data[:4]:
-        return Mat5(data).variables
-    if data[:4].count(0) >= 2:
-        return _mat4(data)
-    if data.startswith(npy.MAGIC_PREFIX):
-        raise place.error("this is one unnamed array; use numpy.savez('plant.npz', A=A, B=B)")
-    raise place.error(
-        f"this is not a binary MAT or npz file; {_SAVE_AGAIN}, or use numpy.savez in Python"
-    )
-
-
-def _npz(data: bytes, place: Place) -> dict[str, Variable]:
-    if data.count(b"PK\x01\x02") > _MAX_VARIABLES:
-        raise TooLarge
-    archive = zipfile.ZipFile(io.BytesIO(data))
-
-    def read(member: zipfile.ZipInfo) -> NDArray[Any]:
-        if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
-            raise place.error("the archive is not one that NumPy wrote; use numpy.savez")
-        if member.file_size > limits.MAX_FILE_BYTES:
-            raise TooLarge
-        with archive.open(member) as packed:
-            stream = io.BytesIO(packed.read(member.file_size + 1))
-        is_old = npy.read_magic(stream) == (1, 0)
-        shape, _, dtype = (npy.read_array_header_1_0 if is_old else npy.read_array_header_2_0)(
-            stream
-        )
-        _check(member.filename.removesuffix(".npy"), shape, dtype.kind in "biufc", place)
-        stream.seek(0)
-        return npy.read_array(stream, allow_pickle=False)
-
-    return {
-        member.filename.removesuffix(".npy").replace("/", "."): Variable((), partial(read, member))
-        for member in archive.infolist()
-    }
-
-
-def _mat4(data: bytes) -> dict[str, Variable]:
-    # Level 4 is uncompressed, and SciPy reads it in plain Python.
-    from scipy.io.matlab import MatReadError, loadmat
-
-    stream: Any = io.BytesIO(data)
-    try:
-        arrays: dict[str, Any] = loadmat(stream, chars_as_strings=False)
-    except MatReadError as error:
-        raise ValueError from error
-    return {
-        name: Variable(array.shape, getattr(array, "toarray", None) or array.copy)
-        for name, array in arrays.items()
-    }
-
-
-def _choose(variables: dict[str, Variable], place: Place) -> dict[str, str]:
-    """The variable for each matrix. Small letters count only beside a small ``a``."""
-    homes = {
-        case: [name[:-1] for name in variables if name.rpartition(".")[2] == case] for case in "Aa"
-    }
-    spell = str.upper if homes["A"] else str.lower
-    found = homes["A"] or homes["a"]
-    if not found:
-        held = ", ".join(list(variables)[:_LISTED]) or "nothing"
-        raise place.error(
-            f"it has no matrix named A (it holds {held}); save the matrices as A, B, Q, R and W. "
-            "For a MATLAB ss object, [A, B] = ssdata(sys) gives them"
-        )
-    if len(found) > 1:
-        several = ", ".join(home + spell("A") for home in found[:_LISTED])
-        raise place.error(f"it holds several plants ({several}); save one to a file of its own")
-    chosen: dict[str, str] = {}
-    for key in _NAMES:
-        beside = found[0] + spell(key)
-        elsewhere = [name for name in variables if name.rpartition(".")[2] == key]
-        names = [beside] if beside in variables else elsewhere
-        if len(names) > 1:
-            raise place.error(f"{names[0]} and {names[1]} could each be {key}; keep one")
-        if names:
-            chosen[key] = names[0]
-    descriptor = variables.get(found[0] + spell("E"))
-    if descriptor and descriptor.read and descriptor.shape == variables[chosen["A"]].shape:
-        chosen["E"] = found[0] + spell("E")
-    return chosen
-
-
-def _matrix(name: str, variable: Variable, place: Place) -> Floats:
-    _check(name, variable.shape, variable.read is not None, place)
-    assert variable.read is not None
-    array = variable.read()
-    _check(name, array.shape, array.dtype.kind in "biufc", place)
-    if not np.isfinite(array).all():
-        raise place.error(f"{name} has an entry that is not finite; replace it with a number")
-    if array.imag.any():
-        raise place.error(f"{name} is complex; give a real state-space form")
-    return np.atleast_2d(array.real.squeeze() if array.ndim > 2 else array.real).astype(float)
-
-
-def _check(name: str, shape: tuple[int, ...], is_numeric: bool, place: Place) -> None:
-    size = "×".join(map(str, shape))
-    if not is_numeric:
-        raise place.error(
-            f"{name} holds text, cells or objects, which are not loaded; save it as plain numbers"
-        )
-    if sum(side != 1 for side in shape) > 2 or min(shape, default=1) < 1:
-        raise place.error(f"{name} is {size}; it must be a matrix with rows and columns")
-    if max(shape, default=0) > limits.MAX_STATES:
-        raise place.error(
-            f"{name} is {size}, beyond the limit of {limits.MAX_STATES} states; reduce the model"
-        )
+    def _error(self, cause: str) -> InputError:
+        return self.arrays.place.error(cause)
