@@ -2,18 +2,24 @@
 
 import os
 import tempfile
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from twin.core.atomic_write import writing
-from twin.core.errors import InputError
+from twin.core.errors import InputError, InputWarning
 from twin.records.links import inside
 from twin.records.run_folder import REPORT_FILE, SUMMARY_FILE, claimed, write_into, written_files
 from twin.records.run_records import Records, read_run
 from twin.report.analysis.findings import Findings
 from twin.report.canvas import figure_bytes
 from twin.report.figures.catalogue import FIGURES, figure_names
+from twin.report.wording import listed
+
+if TYPE_CHECKING:
+    from twin.report.exports.maps.setting import GivenOrigin, GivenStart
 
 # What writes each file, by its name in the folder.
 Files = Mapping[str, Callable[[Path], object]]
@@ -21,13 +27,29 @@ Files = Mapping[str, Callable[[Path], object]]
 _SCREEN_DPI, _PRINT_DPI = 120, 300
 
 
-def write_report(records: Records, folder: Path | None = None, format: str = "html") -> Path:
+def write_report(
+    records: Records,
+    folder: Path | None = None,
+    format: str = "html",
+    origin: "GivenOrigin | None" = None,
+    start: "GivenStart | None" = None,
+) -> Path:
     """Writes one format into a folder, by default the run's own.
 
-    Returns the file, or for png, svg and csv the folder that holds the files.
+    ``origin`` and ``start`` put a map on the Earth and on the clock. Returns the file, or for png,
+    svg and csv the folder that holds the files.
     """
-    if (build := _FORMATS.get(format.strip().lower())) is None:
-        raise InputError(f"format {format!r}: no such format; use one of {', '.join(_FORMATS)}")
+    kind = format.strip().lower()
+    formats = _FORMATS | {
+        name: partial(_map, kind=name, origin=origin, start=start) for name in _MAPS
+    }
+    if (build := formats.get(kind)) is None:
+        raise InputError(f"format {format!r}: no such format; use one of {', '.join(formats)}")
+    if kind not in _MAPS and (origin is not None or start is not None):
+        raise InputError(
+            f"format {format!r}: an origin and a start are only for a map; remove them, or use "
+            f"the format {' or '.join(_MAPS)}"
+        )
     folder = _destination(records, folder)
     main, files = build(Findings(records))
     _write(folder, files, records)
@@ -142,6 +164,21 @@ def _gif(findings: Findings) -> tuple[str, Files]:
     return _drawn("replay.gif", partial(write_animation, findings))
 
 
+def _map(
+    findings: Findings, kind: str, origin: "GivenOrigin | None", start: "GivenStart | None"
+) -> tuple[str, Files]:
+    from twin.report.exports.maps import geojson, kml, layers, setting
+
+    mission = layers.MissionMap(findings, setting.setting_of(findings.records, origin, start))
+    if mission.thinned:
+        shown = listed(mission.thinned, len(mission.thinned))
+        note = f"the run is long, so its map shows {shown}; `--format csv` has every row"
+        warnings.warn(note, InputWarning, stacklevel=4)
+    text = kml.kml_text(mission) if kind == "kml" else geojson.geojson_text(mission)
+    return f"mission.{kind}", {f"mission.{kind}": _text(text)}
+
+
+_MAPS = ("kml", "geojson")
 _FORMATS: dict[str, Callable[[Findings], tuple[str, Files]]] = {
     "html": _html,
     "pdf": _pdf,

@@ -1,0 +1,75 @@
+"""Where each node was at any time, and how high."""
+
+import numpy as np
+import pyarrow.compute as pc
+
+from twin.core.arrays import Bools, Floats
+from twin.report.analysis.columns import Columns, codes_of
+from twin.report.analysis.findings import Findings
+
+EAST, NORTH, HEIGHT, ALTITUDE, TIME = range(5)
+"""The columns of a position. HEIGHT is the hub's above the ground; what is unknown is NaN."""
+
+
+class Whereabouts:
+    """Nodes go straight from record to record, and stay where they were last recorded."""
+
+    def __init__(self, findings: Findings, hub_height_m: float) -> None:
+        self._scene, nodes = findings.scene, findings.records.table("nodes")
+        names = pc.unique(nodes["id"]).to_pylist()
+        node = codes_of(nodes["id"], names)
+        x_m, y_m, altitude_m, times_s = (
+            nodes[column].to_numpy() for column in ("x_m", "y_m", "altitude_m", "time_s")
+        )
+        height_m = np.full(len(node), np.nan)
+        is_hub = pc.equal(nodes["kind"], "hub").to_numpy()
+        height_m[is_hub] = _hub_heights_m(hub_height_m, findings.events, times_s[is_hub])
+        rows = np.column_stack([x_m, y_m, height_m, altitude_m, times_s])
+        groups = np.split(rows[np.argsort(node, kind="stable")], np.bincount(node).cumsum()[:-1])
+        self.records = dict(zip(names, groups, strict=False))
+        """By name: a row for each decision at which the node was there."""
+        self._knots: dict[str, Floats] = {}
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.records
+
+    def at(self, name: str, times_s: Floats | list[float]) -> Floats:
+        """A row for each time."""
+        if name not in self._knots:
+            rows = self.records[name]
+            # A node that comes back elsewhere did not travel there while it was away.
+            returns_s = [life.times_s[0] for life in self._scene.lives_of(name)[1:]]
+            returns = np.searchsorted(rows[:, TIME], returns_s)
+            held = np.column_stack([rows[returns - 1, :TIME], returns_s])
+            self._knots[name] = np.insert(rows, returns, held, axis=0).T.copy()
+        knots = self._knots[name]
+        columns = [np.interp(times_s, knots[TIME], values) for values in knots[:TIME]]
+        return np.column_stack([*columns, times_s])
+
+
+def during(rows: Floats, start_s: float, end_s: float) -> Floats:
+    """The rows from one time to before another."""
+    return rows[slice(*np.searchsorted(rows[:, TIME], [start_s, end_s]))]
+
+
+def has_moved(rows: Floats) -> Bools:
+    """For each row, whether it is the first or lies elsewhere than the one before."""
+    places = np.nan_to_num(rows[:, :TIME])
+    return np.append(True, (places[1:] != places[:-1]).any(axis=1))[: len(rows)]
+
+
+def _hub_heights_m(first_m: float, events: Columns, times_s: Floats) -> Floats:
+    """The nodes table has no height, so it is followed through the `set` and `ramp` events."""
+    heights_m = np.full(len(times_s), first_m)
+    changes = np.flatnonzero((events["key"] == "hub.height") & np.isfinite(events["value"]))
+    bounds = [*np.searchsorted(times_s, events["time_s"][changes]), len(times_s)]
+    for row, first, after in zip(changes, bounds, bounds[1:], strict=False):
+        at_s, to_m, from_m, ramp_s = (
+            events[column][row] for column in ("time_s", "value", "start_value", "ramp_s")
+        )
+        heights_m[first:after] = (
+            np.interp(times_s[first:after], [at_s, at_s + ramp_s], [from_m, to_m])
+            if ramp_s > 0
+            else to_m
+        )
+    return heights_m
