@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Collection, Mapping, Sequence
+from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -42,22 +43,33 @@ class Result(Records):
 
         return plot(self, name, ax)
 
-    def report(self, folder: Folder | None = None, format: str = "html") -> Path:
+    def report(
+        self,
+        folder: Folder | None = None,
+        format: str = "html",
+        *,
+        origin: tuple[float, float] | str | None = None,
+        start: datetime | str | None = None,
+    ) -> Path:
         """Writes the report, or an export.
 
         Args:
             folder: Where to; by default the run's own folder.
-            format: `html`, `png`, `svg`, `pdf`, `csv` or `gif`.
+            format: `html`, `png`, `svg`, `pdf`, `csv`, `gif`, or for a map `kml` or `geojson`.
+            origin: For a map, the latitude and longitude of the point [0, 0]. By default the
+                scenario's `origin`.
+            start: For a map, when the mission starts. By default 2000-01-01 at midnight UTC.
 
         Returns:
             The path of what was written.
 
         Raises:
-            InputError: There is no folder or no such format, or another's file is in the way.
+            InputError: There is no folder or no such format, another's file is in the way, or a
+                map has no origin.
         """
         from twin.report.write import write_report
 
-        return write_report(self, _path(folder), format)
+        return write_report(self, _path(folder), format, origin, start)
 
     def _repr_html_(self) -> str:
         from twin.report.notebook import summary_html

@@ -11,6 +11,7 @@ from scipy import linalg
 
 from twin.control.cost_curve import CostCurve
 from twin.control.distributions import ENTROPY_POWER, Distribution
+from twin.control.plants.continuous_time import looks_continuous, suspecting_continuous
 from twin.control.plants.plant import SAFETY_FACTOR, Plant
 from twin.control.plants.riccati import regulator
 from twin.control.rate_cost.exact_point import Problem
@@ -67,7 +68,8 @@ class MatrixPlant(Plant):
         self.Q, self.R, self.W = semidefinite("Q", Q), semidefinite("R", R), semidefinite("W", W)
         self.states, self.inputs = self.B.shape
         self.distribution = distribution
-        self._regulator = regulator(self.A, self.B, self.Q, self.R)
+        with suspecting_continuous(self.A, may_be_continuous):
+            self._regulator = regulator(self.A, self.B, self.Q, self.R)
         self.K = np.ascontiguousarray(self._regulator.K)
         self.floor_cost = float(np.sum(self.W * self._regulator.S))
         if not 0 < self.floor_cost < _LARGEST:
@@ -200,7 +202,7 @@ class MatrixPlant(Plant):
 
     def warnings(self) -> list[str]:
         found = []
-        if self._may_be_continuous and self._looks_continuous():
+        if self._may_be_continuous and looks_continuous(self.A):
             found.append(
                 "A is taken as discrete-time but looks continuous-time. Set continuous: true if "
                 "it is, or continuous: false to confirm that it is not."
@@ -234,14 +236,6 @@ class MatrixPlant(Plant):
         margins = self.states * np.array([0.05, 0.2, 1.0])
         rates = self.stabilising_bits + margins
         return max(self.achievable_cost(rate) / self.bound_cost(rate) for rate in rates)
-
-    def _looks_continuous(self) -> bool:
-        """Sampling gives modes near +1; these signs of a derivative are rare after it."""
-        flips_and_grows = (self._modes.real < 0) & (np.abs(self._modes) > 1)
-        integrates = (np.diag(self.A) == 0) & ((self.A != 0).sum(axis=1) == 1)
-        mostly_decays = self._modes.real.max() <= 0 and self._modes.real.min() < 0
-        far_left = flips_and_grows.any() and (self._modes.real.min() < -2 or integrates.any())
-        return bool(mostly_decays or far_left or (integrates.any() and np.trace(self.A) <= 0))
 
 
 def discretise(A: Floats, B: Floats, W: Floats, cycle_s: float) -> tuple[Floats, Floats, Floats]:

@@ -1,6 +1,6 @@
 """Walking the input beside the schema: files are read, degrees become metres, slips are caught."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TypeVar
@@ -23,6 +23,7 @@ from twin.scenario.schema.inputs import (
     DataFile,
     GainsFile,
     PerimeterFile,
+    PlantInput,
     TrackFile,
     written_shapes,
 )
@@ -50,6 +51,7 @@ class Resolver:
         self.for_running = for_running
         self._failed: set[Route] = set()
         self._values_read = 0
+        self._plant_sources: dict[Route, Callable[[str], str]] = {}
 
     def fail(self, route: Route, cause: str, value: object = None) -> None:
         """Note a fault in the value at the end of the route."""
@@ -57,6 +59,8 @@ class Resolver:
         if value is None:
             value = NOTHING if isinstance(found, dict) else found
         self._failed.add(reached)
+        if with_source := self._plant_sources.get(reached):
+            cause = with_source(cause)
         # A validator does not know which key it serves.
         cause = cause.replace("--set KEY=", f"--set {key.rpartition('.set.')[2]}=")
         self.problems.add(place, cause, key, value)
@@ -192,9 +196,9 @@ class Resolver:
             self._follow_track(raw, data, route)
             if "position" in shapes:
                 self._start_at_first_waypoint(data, kind, route)
-        if kind is PlantSpec and raw.get("file") is not None:
+        if kind is PlantSpec and any(raw.get(key) is not None for key in shapes_of(PlantInput)):
             with self.blaming((*route, "file")):
-                data = self._with_matrices(raw["file"], data, (*route, "file"))
+                data = self._with_matrices(raw, data, route)
         return data
 
     def _point(self, raw: Keys, route: Route) -> list[Any]:
@@ -238,13 +242,16 @@ class Resolver:
             )
         data["position"] = start
 
-    def _with_matrices(self, name: Any, data: dict[str, Any], route: Route) -> dict[str, Any]:
-        from twin.scenario.readers.matrices import read_matrices
+    def _with_matrices(self, raw: Keys, data: dict[str, Any], route: Route) -> dict[str, Any]:
+        from twin.scenario.loading.plant_files import PlantFile
 
-        given = {key: item for key, item in data.items() if item is not None}
-        beaten = {rival for key in given for rival in rivals(key)}
-        found = self._counted(read_matrices(self._path(name, route)))
-        return {key: item for key, item in found.items() if key not in beaten} | given
+        about_file = raw.without(*raw.keys() - shapes_of(PlantInput).keys())
+        if (spec := self.validated(PlantInput, about_file, route)) is None:
+            return data
+        plant = PlantFile(self.files.open(self._path(spec.file, (*route, "file"))), spec, data)
+        plant.report_doubts(lambda doubt: self.warn(route, doubt))
+        self._plant_sources[route] = plant.with_source
+        return dict(self._counted(plant.keys))
 
     def _actor(self, name: str, route: Route) -> str:
         path = self._path(name, route)

@@ -159,6 +159,10 @@ class PlantInput(Section):
 
     file: Text | None = None
     """A MAT or npz file with the matrices. Keys beside it win."""
+    variables: dict[Name, Name] | None = None
+    """The file's variable for any of A, B, Q, R, W and Ts, as `{A: Ad, B: Bd, Q: cost.Q}`."""
+    ignore: tuple[Name, ...] = ()
+    """Variables or structs of the file to leave out without a warning, as `[C, kalman]`."""
 
 
 def input_only(section: type[Section]) -> type[Section] | None:
