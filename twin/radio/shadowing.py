@@ -37,13 +37,15 @@ class ShadowMap:
 _shadow_map = lru_cache(maxsize=256)(ShadowMap)
 
 
-def shadow_gains(seed: int, positions_m: Floats, sigma_db: float, distance_m: float) -> Floats:
+def shadow_gains(
+    seed: int, positions_m: Floats, sigma_db: Floats | float, distance_m: float
+) -> Floats:
     """Log-normal shadowing, which the paper does not have.
 
     Args:
         seed: The run's seed, which fixes the field.
         positions_m: A row of east and north for each node.
-        sigma_db: The standard deviation.
+        sigma_db: The standard deviation, for all nodes or for each.
         distance_m: The distance at which the correlation falls to 1/e.
 
     Returns:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import astuple
 from itertools import pairwise
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
@@ -21,8 +21,10 @@ from twin.core.units import (
 )
 from twin.radio.channel import AirToGround
 from twin.radio.fading import Fading
+from twin.radio.log_distance import LogDistance
 from twin.radio.path_loss import ENVIRONMENTS, Environment, from_db
 from twin.radio.user_channel import UserChannel
+from twin.scenario.schema.log_distance_spec import LOG_DISTANCE, LogDistanceSpec
 
 Loss = Annotated[Decibels, Field(ge=0, le=300)]
 Gains = dict[Name, tuple[tuple[Seconds, Annotated[Number, Field(ge=0, le=1)]], ...]]
@@ -67,11 +69,14 @@ class Shadowing(Section):
 class ChannelSpec(Section):
     """What lies between the hub and the nodes."""
 
-    model: Annotated[str, PluginOr("air_to_ground")] = "air_to_ground"
-    """What gives the path loss: the paper's model or, from the command line or Python only,
-    [your own](own-channel.md) as `package.module:Name`."""
+    model: Annotated[str, PluginOr("air_to_ground", LOG_DISTANCE)] = "air_to_ground"
+    """What gives the path loss: the paper's model, the law under `log_distance` or, from the
+    command line or Python only, [your own](own-channel.md) as `package.module:Name`."""
     options: Options | None = None
-    """Keyword arguments for a `model` of your own. The built-in one ignores them."""
+    """Keyword arguments for a `model` of your own. The built-in ones ignore them."""
+    log_distance: LogDistanceSpec | None = None
+    """The law for `model: log_distance`, which [`twin calibrate`](calibration.md) fits to a
+    survey."""
     carrier: Annotated[Hertz, Field(ge=1e6)] = 2e9
     """The carrier frequency."""
     noise_density: Annotated[WattsPerHertz, Field(gt=0)] = 10 ** (-20.4)
@@ -112,8 +117,19 @@ class ChannelSpec(Section):
                 raise ValueError(f"list the gains of {node_id!r} in order of time, each time once")
         return gains
 
-    def build_model(self) -> AirToGround | UserChannel:
+    @model_validator(mode="after")
+    def _has_its_law(self) -> Self:
+        if self.model == LOG_DISTANCE and self.log_distance is None:
+            raise ValueError(
+                "`model: log_distance` needs its law; first give `log_distance: {exponent, loss}`, "
+                "or extend the channel.yaml that `twin calibrate` writes"
+            )
+        return self
+
+    def build_model(self) -> AirToGround | LogDistance | UserChannel:
         """The channel model, for one run. Raises InputError if a plug-in cannot be loaded."""
+        if self.model == LOG_DISTANCE and self.log_distance is not None:
+            return self.log_distance.build()
         return UserChannel(self.model, self.options) if is_plugin(self.model) else AirToGround()
 
     def build_fading(self, seed: int, correlations: Sequence[tuple[int, float]]) -> Fading | None:

@@ -1,0 +1,150 @@
+"""Where a mission asks more of a fitted channel than its survey can tell."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from twin.core.arrays import Floats
+from twin.engine.world.deployment import World, positions_over
+from twin.scenario.schema.log_distance_spec import LOG_DISTANCE, Surveyed, SurveyMap
+from twin.scenario.schema.movement import Movable
+from twin.scenario.schema.nodes import HUB_ID
+from twin.scenario.schema.scenario import Scenario
+
+# How far past the survey a mission may go unremarked, as ratios.
+_RANGE_SLACK, _HEIGHT_SLACK, _CARRIER_SLACK = 1.1, 1.25, 1.25
+_INSTANTS = 200
+_LEAST_STRAYING_M = 50.0
+
+
+def survey_warnings(scenario: Scenario) -> list[str]:
+    """Doubts about a `log_distance` channel, from the script alone and in plain sentences."""
+    law = scenario.channel.log_distance
+    if law is None:
+        return []
+    if LOG_DISTANCE not in _values(scenario, "channel.model", scenario.channel.model):
+        return [f"channel.log_distance is not used, since channel.model is not {LOG_DISTANCE}."]
+    if law.surveyed is None and law.map is None:
+        return []
+    layout = _Layout(scenario)
+    return [
+        *(_beyond_survey(scenario, law.surveyed, layout) if law.surveyed else ()),
+        *(_beside_map(scenario, law.map, layout) if law.map else ()),
+    ]
+
+
+class _Layout:
+    """Where the hub and the nodes are as the mission goes on, and where events send them."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        world, times_s = World(scenario), np.linspace(0, scenario.duration, _INSTANTS)
+        nodes = world.ground_nodes()
+        tracks_m = positions_over([world.hub, *nodes], times_s)
+        sent = list(_destinations(scenario))
+        hub_sent_m = np.reshape([point for name, point in sent if name == HUB_ID], (-1, 2))
+        self.hub_m = np.vstack([tracks_m[0], hub_sent_m])
+        self.heights_m = _values(scenario, "hub.height", scenario.hub.height)
+        self.ground_m: list[tuple[str, Floats]] = []
+        """For each node, and each point that one is sent to: its distances from beneath the hub."""
+        for node, track_m in zip(nodes, tracks_m[1:], strict=True):
+            offsets_m = np.vstack([track_m - tracks_m[0], track_m[-1] - _some(hub_sent_m)])
+            self.ground_m.append((node.id, np.hypot(*offsets_m.T)))
+        hub_m = _some(self.hub_m)
+        self.ground_m += [(name, np.hypot(*(hub_m - at).T)) for name, at in sent if name != HUB_ID]
+
+
+def _some(points_m: Floats) -> Floats:
+    return points_m[:: len(points_m) // _INSTANTS + 1]
+
+
+def _destinations(scenario: Scenario) -> Iterator[tuple[str, tuple[float, ...]]]:
+    for event in scenario.events:
+        if (mover := event.move or event.drop_sensor or event.add_actuator) is not None:
+            yield from ((mover.id or "a group", point) for point in _stops(mover))
+        for key, value in (event.set or {}).items():
+            if key.endswith(".position"):
+                owner = key.removesuffix(".position")
+                yield owner.partition(".")[2] or owner, tuple(value)
+
+
+def _stops(mover: Movable) -> Iterator[tuple[float, ...]]:
+    yield from filter(None, (getattr(mover, key, None) for key in ("position", "to")))
+    waypoints = mover.waypoints or ()
+    yield from (waypoint[1:] for waypoint in waypoints[:: len(waypoints) // _INSTANTS + 1])
+    yield from (leg.to for way in (mover.route, mover.patrol) if way for leg in way.via)
+
+
+def _values(scenario: Scenario, key: str, first: Any) -> list[Any]:
+    """The value of a key at the start, and each that the script sets or ramps it to."""
+    values = [first]
+    for event in scenario.events:
+        if event.set and key in event.set:
+            values.append(event.set[key])
+        elif event.ramp and event.ramp.key == key:
+            values.append(event.ramp.to)
+    return values
+
+
+def _beyond_survey(scenario: Scenario, surveyed: Surveyed, layout: _Layout) -> Iterator[str]:
+    low_m, high_m = min(layout.heights_m), max(layout.heights_m)
+    if layout.ground_m:
+        shortest = min((np.hypot(each.min(), low_m), name) for name, each in layout.ground_m)
+        longest = max((np.hypot(each.max(), high_m), name) for name, each in layout.ground_m)
+        outside = [
+            f"{name} is {length_m:,.0f} m from the hub"
+            for length_m, name in dict.fromkeys((shortest, longest))
+            if not _is_within(length_m, surveyed.ranges, _RANGE_SLACK)
+        ]
+        if outside:
+            yield (
+                f"The mission leaves the surveyed ranges, {_span(surveyed.ranges)} m: "
+                f"{' and '.join(outside)}. There the fitted channel is extrapolated."
+            )
+    if not all(_is_within(each, surveyed.heights, _HEIGHT_SLACK) for each in (low_m, high_m)):
+        yield (
+            f"The mission leaves the surveyed heights, {_span(surveyed.heights)} m: the hub flies "
+            f"at {_span((low_m, high_m))} m. The fit knows only a link's length, and not that a "
+            "steeper link clears more obstacles."
+        )
+    for carrier_hz in _values(scenario, "channel.carrier", scenario.channel.carrier):
+        known_hz = surveyed.carrier or carrier_hz
+        if not _is_within(carrier_hz, (known_hz, known_hz), _CARRIER_SLACK):
+            yield (
+                f"The survey was made at {known_hz / 1e6:,g} MHz, and the mission uses "
+                f"{carrier_hz / 1e6:,g} MHz. The loss is scaled as in free space; the exponent and "
+                "the shadowing may differ too."
+            )
+            break
+    if surveyed.level == "model":
+        yield (
+            "The survey fixed only the shape of the path loss; its level is the paper's model's. "
+            "Calibrate with --link-budget to measure it."
+        )
+    if getattr(scenario, "terrain", None) is not None:
+        yield (
+            "The terrain is counted twice: the survey's losses hold it already, and its "
+            "diffraction is added to them. Compare with terrain=none."
+        )
+
+
+def _beside_map(scenario: Scenario, keys: SurveyMap, layout: _Layout) -> Iterator[str]:
+    origin = None if scenario.origin is None else (scenario.origin.lat, scenario.origin.lon)
+    away_m = float(np.hypot(*keys.build().from_station_m(layout.hub_m, origin).T).max())
+    shadowing = scenario.channel.shadowing
+    if away_m > max(shadowing.distance if shadowing else 0, _LEAST_STRAYING_M):
+        unplaced = ""
+        if origin is None and keys.lat is not None:
+            unplaced = f", which for want of an `origin` stands at {list(keys.station)}"
+        yield (
+            f"The hub is up to {away_m:,.0f} m from the survey's station{unplaced}. The map holds "
+            "the shadows seen from there; compare with channel.log_distance.map=none."
+        )
+
+
+def _is_within(value: float, span: tuple[float, float], slack: float) -> bool:
+    return span[0] / slack <= value <= span[1] * slack
+
+
+def _span(ends: tuple[float, float]) -> str:
+    return " to ".join(dict.fromkeys(f"{each:,.0f}" for each in ends))
