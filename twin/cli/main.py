@@ -9,6 +9,7 @@ from typing import Annotated
 import typer
 
 from twin.cli import (
+    calibrate_command,
     check_command,
     compare_command,
     paper_command,
@@ -40,6 +41,7 @@ for command in (
     compare_command.compare,
     size_command.size,
     place_command.place,
+    calibrate_command.calibrate,
     paper_command.paper,
     scenario_commands.scenarios,
     scenario_commands.new,

@@ -1,0 +1,1 @@
+"""Fitting the channel to a radio survey, for `twin calibrate`."""
