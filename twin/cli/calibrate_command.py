@@ -81,6 +81,7 @@ def calibrate(
     for table in found.tables:
         say(f"\n{table.title}", "bold")
         show_table(table.header, table.rows)
+        say(table.note, "dim")
     say()
     for sentence in found.verdict:
         say(sentence)

@@ -68,9 +68,8 @@ def _frame(origin_deg: Pair, station_deg: Pair) -> tuple[Floats, Floats]:
     def on_map_m(bearing_deg: float, distance_m: float) -> Floats:
         lon, lat, _ = earth.fwd(station_deg[1], station_deg[0], bearing_deg, distance_m)
         seen_deg, _, away_m = earth.inv(origin_deg[1], origin_deg[0], lon, lat)
-        return np.array([np.sin(np.radians(seen_deg)), np.cos(np.radians(seen_deg))]) * float(
-            away_m
-        )
+        seen = np.radians(seen_deg)
+        return np.array([away_m * np.sin(seen), away_m * np.cos(seen)])
 
     station_m = on_map_m(0, 0)
     axes = np.column_stack([on_map_m(90, _STEP_M) - station_m, on_map_m(0, _STEP_M) - station_m])

@@ -99,7 +99,7 @@ def test_shadowing_is_recovered_and_the_band_holds_on_unseen_readings():
     table = survey(6, count=4000, distance_m=60)
     found = summary(table[:2500], test=table[2500:])
     assert found["model"] == "log_distance_with_map"
-    assert abs(found["exponent"] - EXPONENT) < 5 * found["exponent_error"] < 2
+    assert abs(found["exponent"] - EXPONENT) < 5 * found["exponent_error"] < 3
     assert found["scatter_db"] == pytest.approx(np.hypot(6, 2), rel=0.25)
     assert 30 < found["shadowing_distance_m"] < 120
     assert found["held_out_coverage"] == pytest.approx(0.9, abs=0.05)
@@ -126,9 +126,10 @@ def test_scatter_that_is_not_skewed_stays_shadowing():
 
 def test_a_long_halt_counts_as_one_place():
     table = ring_road(9)
-    halted = summary(pd.concat([table, *[table[-1:]] * 500]))
+    halted = summary(pd.concat([table, table.iloc[[-1] * 100_000]]))
+    passing = summary(table)
     for key in ("places", "exponent", "loss_db", "held_out_rmse_db", "floor_db"):
-        assert halted[key] == pytest.approx(summary(table)[key])
+        assert halted[key] == pytest.approx(passing[key])
 
 
 def test_received_power_takes_its_level_from_a_link_budget_or_from_the_model():

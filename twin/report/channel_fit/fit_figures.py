@@ -57,9 +57,11 @@ def _law(fit: SurveyFit, target: Target) -> Figure:
     ground_m = np.sqrt(distance_m**2 - rise_m**2)
     line = Readings(np.column_stack([ground_m, 0 * ground_m]), rise_m, 0 * ground_m)
     mean_db, sigma_db = fit.model.predicted(line, None)
-    edges_db = (sign * (mean_db + side * _BAND_SIGMAS * sigma_db) for side in (-1, 1))
+    low_db, high_db = (sign * (mean_db + side * _BAND_SIGMAS * sigma_db) for side in (-1, 1))
     axes.plot(distance_m, sign * mean_db, color=colour(0), linewidth=2, label="log-distance")
-    axes.fill_between(distance_m, *edges_db, color=colour(0), alpha=0.13, lw=0, label="90% band")
+    axes.fill_between(
+        distance_m, low_db, high_db, color=colour(0), alpha=0.13, lw=0, label="90% band"
+    )
     for name, index, dashes in ((PAPER, 5, "--"), (FREE_SPACE, 2, "-.")):
         levels_db = sign * textbook_levels_db(name, readings, line, fit.floor)
         axes.plot(distance_m, levels_db, dashes, color=colour(index), label=TITLES[name])

@@ -38,11 +38,17 @@ def _error(summary: Summary) -> str:
     where = "On held-out blocks of ground"
     if summary["held_out"] == "test":
         where = f"On {PurePath(summary['test_file']).name}, with no offset refitted,"
+    floored = ""
+    if summary["floor_db"] is not None:
+        floored = (
+            " These read each prediction through the receiver's floor; with the floor ignored, the "
+            f"error is {scores[summary['model']]['rmse_ignoring_floor_db']:.2f} dB."
+        )
     return (
         f"{where} the error is {summary['held_out_rmse_db']:.2f} dB, against "
         f"{scores[PAPER]['rmse_db']:.2f} for the paper's model and "
         f"{scores[FREE_SPACE]['rmse_db']:.2f} for free space. The 90% band covers "
-        f"{percent(summary['held_out_coverage'], 1)}."
+        f"{percent(summary['held_out_coverage'], 1)}.{floored}"
     )
 
 

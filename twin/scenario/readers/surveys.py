@@ -131,7 +131,9 @@ def _climbs(table: Table) -> bool:
 def _decibels(table: Table, column: Column) -> Floats:
     unit, unitless = bare(column.unit), replace(column, unit="")
     if unit in _DB_ABOVE_UNIT:
-        return np.array(table.numbers(unitless, _DECIBELS), dtype=float) + _DB_ABOVE_UNIT[unit]
+        return np.asarray(
+            np.array(table.numbers(unitless, _DECIBELS), float) + _DB_ABOVE_UNIT[unit]
+        )
     if unit not in _LINEAR_DB_ABOVE_UNIT:
         raise table.place.error("give it in dB, dBm, dBW, mW, W or linear", column.heading)
     ratios = np.array(table.numbers(unitless, units.NUMBER), dtype=float)

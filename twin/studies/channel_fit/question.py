@@ -115,8 +115,8 @@ def _coordinates(station: str | Sequence[Amount]) -> tuple[str, str]:
     if isinstance(station, str):
         text = station.strip(" ()[]")
         parts = text.split(";" if ";" in text else "," if "," in text else None)
-    elif isinstance(station, Mapping):
-        parts = [station[key] for key in ("lat", "lon") if key in station]
+    elif isinstance(parts, Mapping):
+        parts = [parts[key] for key in ("lat", "lon") if key in parts]
     texts = [str(part).strip() for part in parts] if hasattr(parts, "__len__") else []
     if len(texts) != 2 or not all(texts):
         raise Place().error("give two coordinates, as in 40.7644,-111.837", "--station", station)

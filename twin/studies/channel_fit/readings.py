@@ -132,15 +132,18 @@ def _survey(rows: SurveyRows, question: Question) -> Survey:
             notes.append(f"left out {which}, with {cause}")
             kept[found] = False
         if not kept.any():
-            raise place.error(f"no row is left, since the last have {cause}")
+            raise place.error(f"no row can be used; they have {cause.partition(' (')[0]}")
 
     heights_m = np.zeros(len(kept)) if rows.heights_m is None else rows.heights_m
     leave_out(np.isnan(rows.points).any(axis=1) | np.isnan(heights_m), "no position")
     leave_out(np.isnan(rows.values_db), "no reading (if nothing was heard, the fit flatters)")
     if rows.is_geographic or _has_grid(question):
         leave_out((rows.points == 0).all(axis=1), "a fix at 0, 0")
-    if rows.is_geographic and (on_earth := (np.abs(rows.points) <= (360, 90)).all(axis=1)).any():
-        leave_out(~on_earth & (not question.file_keys.swap_lat_lon), "a fix that is not on Earth")
+    most_deg = (90, 360) if question.file_keys.swap_lat_lon else (360, 90)
+    off_earth = np.asarray((np.abs(rows.points) > most_deg).any(axis=1))
+    # Where most are, the columns are at fault, and the map will say how.
+    if rows.is_geographic and off_earth[kept].mean() < 0.5:
+        leave_out(off_earth, "a fix that is not on Earth")
     from_station_m = np.zeros_like(rows.points)
     from_station_m[kept], station = _from_station(rows, kept, question, notes)
     leave_out(_is_stray(from_station_m, kept), "a fix far from all the others")
@@ -207,7 +210,7 @@ def _is_code(readings: Readings, kept: Bools) -> Bools:
     is_usual = kept & np.isin(readings.levels_db, np.concatenate(usual))
     terms = np.column_stack([np.ones(len(readings)), np.log10(readings.distance_m)])
     solver = np.linalg.pinv(terms[is_usual])
-    miss_db = readings.levels_db - terms @ solver @ readings.levels_db[is_usual]
+    miss_db = readings.levels_db - terms @ (solver @ readings.levels_db[is_usual])
     # Far from the readings that fix it, the trend is itself in doubt.
     leverage = (terms @ (solver @ solver.T) * terms).sum(axis=1)
     spread_db = miss_db[is_usual].std(ddof=2) * np.sqrt(1 + leverage)

@@ -134,7 +134,7 @@ class SurveyFit:
         return [round(float(each), 1) for each in (upper_m.min(), upper_m.max())]
 
     def channel(self) -> dict[str, Any]:
-        """The keys under a scenario's ``channel``."""
+        """The keys under a scenario's ``channel``. Empty ones clear those of an earlier fit."""
         law, model = self.law, self.model
         carrier = {} if self.question.carrier_hz is None else {"carrier": self.question.carrier_hz}
         covered = {"ranges": self.ranges_m, "heights": self.heights_m, "level": self.level}
@@ -146,15 +146,16 @@ class SurveyFit:
                 "exponent": law.exponent,
                 "loss": law.reference_loss_db,
                 "distance": law.reference_m,
-                **({} if law.carrier_hz is None else {"carrier": law.carrier_hz}),
-                "surveyed": covered | carrier,
-                **({} if self.grid is None else {"map": self._map(self.grid)}),
+                "carrier": law.carrier_hz,
+                "surveyed": covered | {"carrier": self.question.carrier_hz},
+                "map": None if self.grid is None else self._map(self.grid),
             },
         }
 
     def _map(self, grid: ShadowGrid) -> dict[str, Any]:
         station = self.survey.station
-        where = station.model_dump() if isinstance(station, Origin) else {"station": [*station]}
+        where: dict[str, Any] = {"lat": None, "lon": None}
+        where |= station.model_dump() if isinstance(station, Origin) else {"station": [*station]}
         return where | {
             "corner": [*grid.corner_m],
             "cell": grid.cell_m,
