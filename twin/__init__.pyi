@@ -26,6 +26,10 @@ from .study_api import place as place
 from .study_api import read_study as read_study
 from .study_api import StudyResult as StudyResult
 
+# Fitting the channel to a survey
+from .survey_api import calibrate as calibrate
+from .survey_api import FittedChannel as FittedChannel
+
 # Writing a policy
 from .orchestration.decision import Policy as Policy
 from .orchestration.decision import Resumable as Resumable

@@ -40,6 +40,14 @@ def random_mission(seed, policy):
         {"disturb": {"group": {"count": 1}, "size": pick(1, 1e9)}},
     ]
     fire = {"id": "f", "circle": {"center": point(), "growth": 300}, "range_factor": 0.5}
+    grid = {"corner": [-600, -600], "cell": 600, "gain": [[0, -9, 4]] * 3}
+    law = {
+        "exponent": 3,
+        "loss": 85,
+        "distance": 100,
+        "map": grid | {"unexplained": [[0.5] * 3] * 3},
+    }
+    fitted = {"model": "log_distance", "log_distance": law, "shadowing": {"sigma": 6}}
     return mission(
         seed=seed,
         duration=4,
@@ -48,7 +56,8 @@ def random_mission(seed, policy):
             "cpu": pick(5e7, 1e9),
             "downlink_power": pick(1e-4, 4),
         },
-        channel={"fading": pick("rayleigh", "rician", "none"), "epoch": 0.7},
+        channel={"fading": pick("rayleigh", "rician", "none"), "epoch": 0.7}
+        | (fitted if seed % 4 == 2 else {}),
         orchestrator={
             "policy": policy,
             "latency": pick(0, 0, 0.05, 1),

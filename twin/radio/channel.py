@@ -33,6 +33,8 @@ class Links:
     """``channel.carrier`` as it now stands."""
     environment: Environment
     """``channel.environment`` as it now stands: ``a``, ``b``, ``eta_los_db``, ``eta_nlos_db``."""
+    origin_deg: tuple[float, float] | None = None
+    """The latitude and longitude that positions count from; None if the scenario has none."""
 
     @property
     def ground_m(self) -> Floats:

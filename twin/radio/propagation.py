@@ -12,6 +12,7 @@ import numpy as np
 from twin.core.arrays import Bools, Floats
 from twin.radio.channel import AirToGround, Links
 from twin.radio.fading import Fading
+from twin.radio.log_distance import LogDistance
 from twin.radio.path_loss import from_db
 from twin.radio.shadowing import shadow_gains
 from twin.radio.user_channel import UserChannel
@@ -47,7 +48,7 @@ class LinkFactors(NamedTuple):
 class Propagation:
     """The parts of the channel. Gains depend on the epoch's number, never on earlier calls."""
 
-    model: AirToGround | UserChannel
+    model: AirToGround | LogDistance | UserChannel
     """What gives the path gains."""
     shadowing: tuple[float, float] | None
     """The standard deviation in decibels, and the distance in metres over which it changes."""
@@ -77,7 +78,9 @@ class Propagation:
         """
         shadows: Floats | float = 1.0
         if self.shadowing is not None:
-            shadows = shadow_gains(links.seed, links.positions_m, *self.shadowing)
+            sigma_db, distance_m = self.shadowing
+            left = self.model.unexplained(links) if isinstance(self.model, LogDistance) else 1.0
+            shadows = shadow_gains(links.seed, links.positions_m, sigma_db * left, distance_m)
         return LinkFactors(
             shadows,
             self._fades(links, path_gains) if faded else 1.0,

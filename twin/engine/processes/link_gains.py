@@ -22,7 +22,7 @@ class LinkGains:
     def links(self, time_s: float, epoch: int) -> Links:
         """The links to the live sensors and then to the actuators."""
         world = self._world
-        sensors = world.live_sensors()
+        sensors, origin = world.live_sensors(), world.scenario.origin
         nodes: list[Node[Any]] = [*sensors, *world.actuators.values()]
         return Links(
             ids=tuple(node.id for node in nodes),
@@ -34,6 +34,7 @@ class LinkGains:
             seed=world.scenario.seed,
             carrier_hz=world.channel.carrier,
             environment=world.channel.environment.constants(),
+            origin_deg=None if origin is None else (origin.lat, origin.lon),
         )
 
     def gains(self, links: Links, faded: bool = True) -> Floats:
@@ -55,6 +56,7 @@ class LinkGains:
             # Its draws so far are dear to make again, and a ramp changes the keys often.
             fading = built.fading
         same_model = (spec.model, spec.options) == (self._spec.model, self._spec.options)
+        same_model &= spec.log_distance == self._spec.log_distance
         model = built.model if built is not None and same_model else spec.build_model()
         shadowing = (spec.shadowing.sigma, spec.shadowing.distance) if spec.shadowing else None
         self._spec, self._built = spec, Propagation(model, shadowing, fading, spec.gains or {})

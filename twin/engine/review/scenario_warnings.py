@@ -3,6 +3,7 @@
 import numpy as np
 
 from twin.engine.review.loop_warnings import loop_warnings
+from twin.engine.review.survey_warnings import survey_warnings
 from twin.engine.world.deployment import World
 from twin.orchestration.learning_settings import COLD, WARM
 from twin.radio.path_loss import LIGHT_M_PER_S
@@ -17,7 +18,7 @@ _COHERENCE = 0.423
 
 def scenario_warnings(scenario: Scenario) -> list[str]:
     """Where a run of the scenario would strain the model's assumptions, in plain sentences."""
-    return loop_warnings(scenario) + _quasi_static(scenario)
+    return loop_warnings(scenario) + _quasi_static(scenario) + survey_warnings(scenario)
 
 
 def check_actor(scenario: Scenario) -> None:

@@ -61,6 +61,7 @@ class Instant:
         """Equal for instants that cost the same from every site."""
         values = vars(self.snapshot) | vars(self.links) | self.factors._asdict()
         values["safety_limits"] = self.safety_limits
+        values["path_loss"] = self.channel.model, self.channel.log_distance
         # Only the built-in model is known not to change with time.
         if not is_plugin(self.channel.model):
             del values["time_s"], values["epoch"]
@@ -140,10 +141,11 @@ def planned_costs(sample: Sample, sites_m: Floats) -> list[float]:
     """The mean over the mission for each row of east, north and height."""
     settings = OrchestratorSettings.model_validate(_QUICK)
     totals = np.zeros(len(sites_m))
-    built: dict[str, Channel] = {}
+    built: dict[object, Channel] = {}
     for weights, instant in sample:
         # An event may change the model or its options, and a user's may be slow to build.
-        if (keys := repr((instant.channel.model, instant.channel.options))) not in built:
+        keys = repr((instant.channel.model, instant.channel.options)), instant.channel.log_distance
+        if keys not in built:
             built[keys] = instant.channel.build_model()
         totals += [weights @ instant.costs(built[keys], site_m, settings) for site_m in sites_m]
     return [float(total) for total in totals]
