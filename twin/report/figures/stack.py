@@ -98,6 +98,10 @@ def title_legend(axes: Axes, handles: Sequence[Artist]) -> None:
 
 def log_scale(axes: Axes) -> None:
     """With plain numbers, and enough of them however narrow the range."""
+    if not any((np.asarray(line.get_ydata()) > 0).any() for line in axes.lines):
+        # As for a loop that was stopped at once: there is nothing to scale.
+        axes.set_yticks([])
+        return
     axes.set_yscale("log")
     low, high = axes.get_ylim()
     decades = np.log10(high / low)
