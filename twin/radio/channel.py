@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from twin.core.arrays import Bools, Floats
 from twin.core.random_streams import stream
-from twin.radio.path_loss import Environment, path_gain
+from twin.radio.path_loss import Environment, link_length_m, path_gain
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,7 +22,7 @@ class Links:
     is_uplink: Bools
     """True for a sensor's link, and false for an actuator's."""
     hub_m: Floats
-    """East, north and height of the hub."""
+    """East and north of the hub, and its height above the ground beneath it."""
     time_s: float
     """The time since the start of the mission."""
     epoch: int
@@ -33,6 +33,14 @@ class Links:
     """``channel.carrier`` as it now stands."""
     environment: Environment
     """``channel.environment`` as it now stands: ``a``, ``b``, ``eta_los_db``, ``eta_nlos_db``."""
+    antenna_heights_m: Floats | float = 0.0
+    """Each node's antenna above the ground. Without terrain it is 0, as in the paper."""
+    altitudes_m: Floats | None = None
+    """With terrain, each node's antenna above sea level."""
+    hub_altitude_m: float | None = None
+    """With terrain, the hub above sea level."""
+    diffraction_db: Floats | None = None
+    """With terrain, what the ground costs each link. The twin adds it to any model's loss."""
 
     @property
     def ground_m(self) -> Floats:
@@ -40,14 +48,21 @@ class Links:
         return np.asarray(np.hypot(*(self.positions_m - self.hub_m[:2]).T))
 
     @property
+    def rise_m(self) -> Floats:
+        """How far the hub is above each node's antenna; negative where terrain lifts the node."""
+        if self.altitudes_m is None or self.hub_altitude_m is None:
+            return np.full(len(self.positions_m), self.hub_m[2])
+        return self.hub_altitude_m - self.altitudes_m
+
+    @property
     def distance_m(self) -> Floats:
-        """Each link's length: d in (8b)."""
-        return np.asarray(np.hypot(self.ground_m, self.hub_m[2]))
+        """Each link's length in three dimensions: d in (8b). It is at least 1 m."""
+        return link_length_m(self.ground_m, self.rise_m)
 
     @property
     def elevation_deg(self) -> Floats:
-        """The hub's angle above each node's horizon: ρ in (8c)."""
-        return np.asarray(np.degrees(np.arctan2(self.hub_m[2], self.ground_m)))
+        """The hub's angle above the level of each node: ρ in (8c). It may be negative."""
+        return np.asarray(np.degrees(np.arctan2(self.rise_m, self.ground_m)))
 
     def streams(self, purpose: str, each_epoch: bool = True) -> list[np.random.Generator]:
         """Random numbers that repeat, so that every policy, fork and resumed run meets the same.
@@ -68,7 +83,8 @@ class Channel(Protocol):
 
     A class is built as ``Class(**options)``. A plain function may stand for `path_gains`. The model
     may also have ``fades(links)``, which gives |α|² of (6) for each link in place of the scenario's
-    fading. The scenario's shadowing, measured gains and hazards act on top of any model.
+    fading. The scenario's diffraction, shadowing, measured gains and hazards act on top of any
+    model.
     """
 
     def path_gains(self, links: Links) -> ArrayLike:
@@ -86,7 +102,7 @@ class AirToGround:
     """The paper's channel, which is the default. Call it or subclass it to build on it."""
 
     def path_gains(self, links: Links) -> Floats:
-        """The path gain of equations (7) and (8), over flat ground.
+        """The path gain of equations (7) and (8), without the terrain's diffraction.
 
         Args:
             links: Where the hub and the nodes are, with the carrier and the environment.
@@ -94,4 +110,4 @@ class AirToGround:
         Returns:
             β for each link, as a power ratio.
         """
-        return path_gain(links.ground_m, links.hub_m[2], links.carrier_hz, links.environment)
+        return path_gain(links.ground_m, links.rise_m, links.carrier_hz, links.environment)

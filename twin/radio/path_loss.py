@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from twin.core.arrays import Floats
 
 LIGHT_M_PER_S = 3e8  # the paper's Table I rounds it so
+_SHORTEST_LINK_M = 1.0
 
 
 @dataclass(frozen=True)
@@ -38,24 +39,29 @@ def from_db(decibels: ArrayLike) -> Floats:
     return np.asarray(10.0 ** (np.asarray(decibels, dtype=float) / 10))
 
 
+def link_length_m(ground_m: ArrayLike, height_m: ArrayLike) -> Floats:
+    """At least the hub's least height, since over terrain a hub can meet a node's antenna."""
+    return np.asarray(np.maximum(np.hypot(ground_m, height_m), _SHORTEST_LINK_M))
+
+
 def path_gain(
-    ground_m: ArrayLike, height_m: float, carrier_hz: float, environment: Environment
+    ground_m: ArrayLike, height_m: ArrayLike, carrier_hz: float, environment: Environment
 ) -> Floats:
-    """The large-scale gain of equations (7) and (8). Terrain is neglected.
+    """The large-scale gain of equations (7) and (8). Diffraction is not part of it.
 
         loss in dB = 20·log₁₀(4π·f·d / c) + P·η_LOS + (1 − P)·η_NLOS
         P = 1 / (1 + a·exp(−b·(θ − a))), at an elevation of θ degrees
 
     Args:
         ground_m: Each node's distance from the point beneath the hub.
-        height_m: The hub's height.
+        height_m: The hub's height above the nodes, or above each.
         carrier_hz: f.
         environment: a, b and the two η.
 
     Returns:
         β for each node, as a power ratio.
     """
-    distance_m = np.hypot(ground_m, height_m)
+    distance_m = link_length_m(ground_m, height_m)
     elevation_deg = np.degrees(np.arctan2(height_m, ground_m))
     a, b = environment.a, environment.b
     # 1 / (1 + a·exp(−b(θ − a))), in a form that cannot overflow.

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from twin.core.arrays import Bools, Floats
-from twin.radio.channel import AirToGround, Links
+from twin.radio.channel import AirToGround, Channel, Links
 from twin.radio.fading import Fading
 from twin.radio.path_loss import from_db
 from twin.radio.shadowing import shadow_gains
@@ -58,7 +58,7 @@ class Propagation:
 
     def gains(self, links: Links, hazards: Sequence[Exposure], faded: bool) -> Floats:
         """|h|² of each link, as a power ratio."""
-        path_gains = self.model.path_gains(links)
+        path_gains = path_gains_of(self.model, links)
         return self.factors(links, path_gains, hazards, faded).gains(path_gains)
 
     def factors(
@@ -68,7 +68,7 @@ class Propagation:
 
         Args:
             links: Where the hub and the nodes are, and when.
-            path_gains: The model's, against which its own fades are checked.
+            path_gains: From `path_gains_of`. A model's own fades are checked against them.
             hazards: Those that act on radio.
             faded: False leaves out the small-scale fading.
 
@@ -81,7 +81,7 @@ class Propagation:
         return LinkFactors(
             shadows,
             self._fades(links, path_gains) if faded else 1.0,
-            self._measured(links) if self.measured else None,
+            self.measured_gains(links) if self.measured else None,
             from_db(-_hazard_loss_db(links, hazards)) if hazards else 1.0,
         )
 
@@ -92,13 +92,20 @@ class Propagation:
             return self.model.fades(links, path_gains)
         return np.array([self.fading.power(node_id, links.epoch) for node_id in links.ids])
 
-    def _measured(self, links: Links) -> Floats:
+    def measured_gains(self, links: Links) -> Floats:
+        """The measurement in force for each link; NaN where there is none."""
         gains = np.full(len(links.ids), np.nan)
         for index, node_id in enumerate(links.ids):
             rows = self.measured.get(node_id, ())
             if past := bisect_right(rows, links.time_s, key=itemgetter(0)):
                 gains[index] = rows[past - 1][1]
         return gains
+
+
+def path_gains_of(model: Channel, links: Links) -> Floats:
+    """β of each link: the model's path gain, less what the terrain takes by diffraction."""
+    gains = np.asarray(model.path_gains(links))
+    return gains if links.diffraction_db is None else gains * from_db(-links.diffraction_db)
 
 
 def _hazard_loss_db(links: Links, hazards: Sequence[Exposure]) -> Floats:

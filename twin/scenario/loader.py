@@ -13,10 +13,13 @@ from twin.scenario.loading.overrides import Override, read_overrides
 from twin.scenario.loading.resolver import Resolver
 from twin.scenario.loading.sources import NODE_LISTS, Source, as_items, read_source
 from twin.scenario.readers.input_files import Files
+from twin.scenario.schema.channel_spec import ChannelSpec
 from twin.scenario.schema.scenario import Origin, Scenario
+from twin.scenario.schema.terrain_spec import TerrainSpec
 from twin.scenario.tree import Keys, place_of, too_many_values, weight
 from twin.scenario.validation.check_events import rehearse
 from twin.scenario.validation.check_extent import check_counts, check_distances
+from twin.scenario.validation.check_terrain import check_hub_is_aloft, spelled_out, with_terrain
 
 
 def load(source: Source, overrides: Mapping[str, Any] | None = None) -> Scenario:
@@ -55,11 +58,30 @@ def load_stored(path: str | os.PathLike[str], trusted: Collection[str] = ()) -> 
         return _checked(_validated(resolver, []), resolver)
 
 
+def stored_terrain(path: str | os.PathLike[str]) -> tuple[TerrainSpec | None, float]:
+    """The terrain of a run's stored scenario, and its carrier in hertz. Nothing else is checked."""
+    files = Files()
+    resolver = Resolver(tree := read_source(path, files), files, for_running=False)
+    terrain, carrier_hz = None, ChannelSpec.model_fields["carrier"].default
+    if tree.get("terrain") is not None:
+        terrain = resolver.validated(TerrainSpec, tree["terrain"], ("terrain",))
+    with resolver.blaming(("terrain",)):
+        if terrain is not None:
+            terrain.build()
+    with resolver.blaming(("channel", "carrier")):
+        if isinstance(channel := tree.get("channel"), Keys):
+            carrier_hz = units.FREQUENCY(channel.get("carrier", carrier_hz))
+    resolver.problems.raise_any()
+    return terrain, carrier_hz
+
+
 def _checked(scenario: Scenario, resolver: Resolver) -> Scenario:
     check_counts(scenario, resolver)
     resolver.problems.raise_any()
     check_distances(scenario, resolver)
     scenario = rehearse(scenario, resolver)
+    resolver.problems.raise_any()
+    scenario = with_terrain(scenario, resolver)
     resolver.problems.raise_any()
     _check_size(plain(scenario), resolver.tree)
     if scenario.orchestrator.options and not any(map(is_plugin, scenario.policies)):
@@ -69,11 +91,12 @@ def _checked(scenario: Scenario, resolver: Resolver) -> Scenario:
 
 def _validated(resolver: Resolver, changes: list[Override]) -> Scenario:
     later = []
+    resolver.tree = spelled_out(resolver.tree)
     for change in changes:
         if change.is_for_nodes(resolver.tree):
             later.append(change)
         else:
-            resolver.tree = change.apply(resolver.tree)
+            resolver.tree = spelled_out(change.apply(resolver.tree))
             later += [change] if change.steps[0].endswith("_defaults") else []
     _check_lengths(resolver.tree)
     resolver.ground = _ground(resolver)
@@ -83,6 +106,7 @@ def _validated(resolver: Resolver, changes: list[Override]) -> Scenario:
     if sum(len(resolver.tree[root]) for root in NODE_LISTS) > limits.MAX_NODES:
         raise resolver.tree.place.at(None).error(too_many_nodes())
     _check_size(resolver.tree, resolver.tree)
+    check_hub_is_aloft(resolver)
     scenario = resolver.validated(Scenario, resolver.tree, ())
     resolver.problems.raise_any()
     assert scenario is not None

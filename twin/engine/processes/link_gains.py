@@ -1,5 +1,6 @@
 """Gathers what the channel needs to know of the world: positions, times and the keys in force."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ from twin.core.arrays import Floats
 from twin.engine.world.deployment import World, positions_at
 from twin.engine.world.node import Node
 from twin.radio.channel import Links
-from twin.radio.propagation import Exposure, LinkFactors, Propagation
+from twin.radio.propagation import Exposure, LinkFactors, Propagation, path_gains_of
 
 
 class LinkGains:
@@ -18,13 +19,18 @@ class LinkGains:
         self._world = world
         self._spec = world.channel
         self._built: Propagation | None = None
+        self._terrain = world.scenario.terrain.build() if world.scenario.terrain else None
 
     def links(self, time_s: float, epoch: int) -> Links:
-        """The links to the live sensors and then to the actuators."""
+        """The links to the live sensors and then to the actuators.
+
+        Raises:
+            InputError: A node or a link is where the terrain has no height.
+        """
         world = self._world
         sensors = world.live_sensors()
         nodes: list[Node[Any]] = [*sensors, *world.actuators.values()]
-        return Links(
+        links = Links(
             ids=tuple(node.id for node in nodes),
             positions_m=positions_at(nodes, time_s),
             is_uplink=np.arange(len(nodes)) < len(sensors),
@@ -35,6 +41,18 @@ class LinkGains:
             carrier_hz=world.channel.carrier,
             environment=world.channel.environment.constants(),
         )
+        if self._terrain is None:
+            return links
+        heights_m = np.array([node.spec.antenna_height for node in nodes], dtype=float)
+        return self._terrain.under(replace(links, antenna_heights_m=heights_m))
+
+    def diffraction_db(self, links: Links) -> Floats:
+        """What the terrain takes from each link's gain; NaN where a measurement replaces it."""
+        assert links.diffraction_db is not None
+        if not self._world.channel.gains:
+            return links.diffraction_db
+        is_modelled = np.isnan(self._propagation().measured_gains(links))
+        return np.where(is_modelled, links.diffraction_db, np.nan)
 
     def gains(self, links: Links, faded: bool = True) -> Floats:
         """|h|² of each link."""
@@ -43,7 +61,7 @@ class LinkGains:
     def factors(self, links: Links) -> LinkFactors:
         """All that `gains` is made of but the path gains."""
         propagation = self._propagation()
-        path_gains = propagation.model.path_gains(links)
+        path_gains = path_gains_of(propagation.model, links)
         return propagation.factors(links, path_gains, self._exposures(links), faded=True)
 
     def _propagation(self) -> Propagation:

@@ -1,7 +1,10 @@
 """Records where everything is at a decision."""
 
+import math
+
 from twin.core.arrays import State
 from twin.engine.processes.coverage import Coverage
+from twin.engine.processes.link_gains import LinkGains
 from twin.engine.processes.sensor_failures import SensorFailures
 from twin.engine.world.deployment import World
 from twin.orchestration.snapshot import Snapshot
@@ -17,6 +20,7 @@ class NodeRecorder:
     ) -> None:
         self._world, self._coverage = world, coverage
         self._failures, self._recorder = failures, recorder
+        self._link_gains = LinkGains(world)
         self._drawn: dict[str, list[str]] = {}
 
     def record(self, snapshot: Snapshot, cycle: int) -> None:
@@ -31,6 +35,8 @@ class NodeRecorder:
         gains = snapshot.downlink_gain.tolist()
         for robot, gain in zip(world.actuators.values(), gains, strict=True):
             rows.append(NodeRow(time_s, robot.id, "actuator", *robot.position_m(time_s), gain))
+        if world.scenario.terrain is not None:
+            rows = self._with_terrain(rows, time_s)
         self._recorder.add("nodes", rows)
 
         for name, shape in world.hazards.items():
@@ -39,6 +45,23 @@ class NodeRecorder:
                 self._drawn[name] = drawn
                 row = HazardRow(time_s, name, effects, shape.hazard.destroys, outline)
                 self._recorder.add("hazards", [row])
+
+    def _with_terrain(self, rows: list[NodeRow], time_s: float) -> list[NodeRow]:
+        links = self._link_gains.links(time_s, epoch=0)
+        assert links.altitudes_m is not None
+        losses_db = self._link_gains.diffraction_db(links).tolist()
+        found = {
+            name: (altitude_m, None if math.isnan(loss_db) else loss_db)
+            for name, altitude_m, loss_db in zip(
+                links.ids, links.altitudes_m.tolist(), losses_db, strict=True
+            )
+        }
+        hub = links.hub_altitude_m, None
+        return [
+            row._replace(altitude_m=altitude_m, diffraction_db=loss_db)
+            for row in rows
+            for altitude_m, loss_db in [found.get(row.id, hub)]
+        ]
 
     def state(self) -> State:
         """What a checkpoint must hold, as plain values."""

@@ -99,6 +99,16 @@ def _around(origin: Origin, lon_lat: Floats) -> Floats:
     return np.asarray(east_north.round(6) + 0.0)
 
 
+def lon_lat_of(origin: Origin, places_m: Floats) -> Floats:
+    """Longitude and latitude for rows of metres east and north of the origin."""
+    from pyproj import Geod
+
+    east_m, north_m = places_m.T
+    starts = [origin.lon] * len(places_m), [origin.lat] * len(places_m)
+    way = np.degrees(np.arctan2(east_m, north_m)).tolist(), np.hypot(east_m, north_m).tolist()
+    return np.column_stack(Geod(ellps="WGS84").fwd(*starts, *way)[:2])
+
+
 def _from_grid(points: Floats, crs: str) -> Floats:
     from pyproj import Transformer
     from pyproj.exceptions import ProjError
