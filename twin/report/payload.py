@@ -1,6 +1,5 @@
 """The data that the page's script replays: the findings, packed small."""
 
-import base64
 import math
 from typing import Any
 
@@ -20,6 +19,7 @@ from twin.report.analysis.timeline import (
     Timeline,
     colour_range,
 )
+from twin.report.packing import packed
 from twin.report.style import FAINT, GRID, INK, MUTED, colour, one_line, plotly_text, short_name
 
 Json = dict[str, Any]
@@ -52,26 +52,28 @@ def payload(findings: Findings, timeline: Timeline, entries: list[Entry]) -> Jso
             _named(name) | {"colour": colour(k)} for k, name in enumerate(timeline.rows.names)
         ],
         "sensors": [_named(name) for name in sensors],
-        "edges": _packed(timeline.edges_s, "f8"),
+        "edges": packed(timeline.edges_s, "f8"),
         **_cells(timeline, sensors, list(findings.cost_lines)),
         "costLines": [{"column": c} | line._asdict() for c, line in findings.cost_lines.items()],
         "budgets": [_budget(timeline, budget) for budget in terms.BUDGETS],
         "signals": [_signal(signal) for signal in findings.signals],
         "traces": [_signal(signal) for signal in findings.traces[:_MOST_TRACES]],
-        "rollbacks": _packed(findings.rollbacks_s, "f4"),
+        "rollbacks": packed(findings.rollbacks_s, "f4"),
         "events": [[e.time_s, e.theme, e.note, e.text] for e in entries],
         "extent": scene.extent_m,
         "lives": [_life(life, scene, _MOST_TRACK_POINTS // (movers or 1)) for life in scene.lives],
         "hazards": [_hazard(hazard, scene) for hazard in scene.hazards],
+        "terrain": _terrain(findings),
         "look": _look(),
     }
 
 
-def _packed(values: Column, kind: str = "f4") -> dict[str, str]:
-    """An array as the script's `unpack` reads it."""
-    limit = np.finfo(kind).max if kind[0] == "f" else None
-    stored = np.ascontiguousarray(values if limit is None else values.clip(None, limit), f"<{kind}")
-    return {"packed": kind, "bytes": base64.b64encode(stored.tobytes()).decode()}
+def _terrain(findings: Findings) -> Json | None:
+    if findings.landscape is None:
+        return None
+    from twin.report.terrain_payload import terrain_payload
+
+    return terrain_payload(findings.landscape, findings.scene)
 
 
 def _named(name: str) -> Json:
@@ -85,13 +87,13 @@ def _cells(timeline: Timeline, sensors: list[str], costs: list[str]) -> Json:
     cells = {column: timeline.cells(rows[column]) for column in numbers}
     served = timeline.states() == 0
     codes = {
-        "state": _packed(timeline.states(), "i1"),
-        "limit": _packed(timeline.limits(), "i1"),
-        "cause": _packed(timeline.codes("cause", causes), "i1"),
-        "sensor": _packed(timeline.codes("sensor", sensors), "i4"),
+        "state": packed(timeline.states(), "i1"),
+        "limit": packed(timeline.limits(), "i1"),
+        "cause": packed(timeline.codes("cause", causes), "i1"),
+        "sensor": packed(timeline.codes("sensor", sensors), "i4"),
     }
     return {
-        "cells": {column: _packed(values) for column, values in cells.items()} | codes,
+        "cells": {column: packed(values) for column, values in cells.items()} | codes,
         "causes": [terms.cause_of(cause).label for cause in causes],
         "costRange": colour_range(timeline.over_floor()[served], log=True),
         "marginRange": colour_range((cells["cner_bits"] - cells["needed_bits"])[served]),
@@ -104,8 +106,8 @@ def _budget(timeline: Timeline, budget: terms.Budget) -> Json:
         "title": budget.title,
         "unit": shares.unit,
         "slack": shares.slack,
-        "whole": _packed(shares.whole),
-        "shares": _packed(shares.amounts),
+        "whole": packed(shares.whole),
+        "shares": packed(shares.amounts),
         "heat": {"unit": shares.heat_unit, "factor": shares.heat_factor},
         "range": colour_range(shares.amounts[timeline.states() == 0] * shares.heat_factor),
     }
@@ -118,26 +120,26 @@ def _signal(signal: Signal) -> Json:
         "unit": signal.unit,
         "log": signal.log,
         "leastTop": signal.least_top,
-        "edges": _packed(shown.edges_s, "f8"),
-        "values": _packed(shown.values),
+        "edges": packed(shown.edges_s, "f8"),
+        "values": packed(shown.values),
     }
 
 
 def _life(life: Life, scene: Scene, most_points: int) -> Json:
     kept = _turning_points(life, most_points)
-    packed = _named(life.name) | {
+    entry = _named(life.name) | {
         "kind": life.kind,
         "dropped": life.name in scene.dropped,
         "end": life.end_s if math.isfinite(life.end_s) else None,
         "lostUntil": life.lost_until_s if math.isfinite(life.lost_until_s) else None,
-        "t": _packed(life.times_s[kept], "f8"),
-        "x": _packed(life.x_m[kept]),
-        "y": _packed(life.y_m[kept]),
+        "t": packed(life.times_s[kept], "f8"),
+        "x": packed(life.x_m[kept]),
+        "y": packed(life.y_m[kept]),
     }
     if life.kind == "sensor":
         changes = np.flatnonzero(np.diff(life.range_m, prepend=-1))
-        packed["range"] = [life.times_s[changes].tolist(), life.range_m[changes].round(1).tolist()]
-    return packed
+        entry["range"] = [life.times_s[changes].tolist(), life.range_m[changes].round(1).tolist()]
+    return entry
 
 
 def _turning_points(life: Life, most: int) -> Column:

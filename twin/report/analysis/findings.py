@@ -1,7 +1,7 @@
 """Everything that a report says about one run. Each part is worked out when first asked for."""
 
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -28,6 +28,10 @@ from twin.report.analysis.timeline import (
 )
 from twin.report.analysis.triggers import Triggers
 from twin.report.style import colour
+
+if TYPE_CHECKING:
+    from twin.report.analysis.landscape import Landscape
+    from twin.report.analysis.ridges import Ridges
 
 _NEEDED = ("name", "description", "policy", "coder", "complete", "cycle_s", "epoch_s", "warnings")
 _LOOSE = 1.001
@@ -106,7 +110,25 @@ class Findings:
     @cached_property
     def incidents(self) -> list[Incident]:
         triggers = Triggers(self.rows, self.events, self.scene)
-        return find_incidents(self.rows, triggers, self.summary["epoch_s"])
+        found = find_incidents(self.rows, triggers, self.summary["epoch_s"])
+        return found if self.ridges is None else list(map(self.ridges.named_in, found))
+
+    @cached_property
+    def ridges(self) -> "Ridges | None":
+        """None without terrain, so that such a report never waits for Numba to load."""
+        if not self.scene.has_terrain:
+            return None
+        from twin.report.analysis.ridges import Ridges
+
+        return Ridges(self.rows, self.scene)
+
+    @cached_property
+    def landscape(self) -> "Landscape | None":
+        if not self.scene.has_terrain:
+            return None
+        from twin.report.analysis.landscape import landscape_of
+
+        return landscape_of(self.records, self.scene, self.events)
 
     @cached_property
     def worst(self) -> Incident | None:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -9,6 +10,7 @@ import pyarrow.compute as pc
 import shapely
 
 from twin.core.arrays import Floats
+from twin.radio.path_loss import from_db
 from twin.report.analysis.columns import Columns, codes_of, columns_of, latest
 
 _MARGIN = 0.07
@@ -27,6 +29,9 @@ class Life:
     y_m: Floats
     range_m: Floats
     gain: Floats
+    """Before the terrain's diffraction, so that a ridge does not pass for a fade."""
+    altitude_m: Floats
+    diffraction_db: Floats
     end_s: float
     """When it failed or left; infinite if it saw the run out."""
     lost_until_s: float
@@ -82,6 +87,10 @@ class Scene:
         for life in self.lives:
             self._by_name.setdefault(life.name, []).append(life)
 
+    @property
+    def has_terrain(self) -> bool:
+        return bool(self.lives and np.isfinite(self.lives[0].altitude_m[0]))
+
     def names(self, kind: str) -> list[str]:
         """In order of appearance."""
         return list(dict.fromkeys(life.name for life in self.lives if life.kind == kind))
@@ -134,9 +143,12 @@ def _lives(nodes: pa.Table, decided_s: Floats, events: Columns) -> list[Life]:
     node = codes_of(nodes["id"], names)
     order = np.argsort(node, kind="stable")
     node = node[order]
-    times_s, *numbers = (
-        nodes[column].to_numpy()[order] for column in ("time_s", "x_m", "y_m", "range_m", "gain")
+    times_s, x_m, y_m, range_m, gain, altitude_m, loss_db = (
+        nodes[column].to_numpy()[order]
+        for column in ("time_s", "x_m", "y_m", "range_m", "gain", "altitude_m", "diffraction_db")
     )
+    gain = gain * from_db(np.nan_to_num(loss_db))
+    columns = (times_s, x_m, y_m, range_m, gain, altitude_m, loss_db)
     decision = latest(decided_s, times_s)
     starts = np.flatnonzero((np.diff(node, prepend=-1) != 0) | (np.diff(decision, prepend=0) > 1))
     ends_s = np.append(decided_s[1:], np.inf)
@@ -148,8 +160,8 @@ def _lives(nodes: pa.Table, decided_s: Floats, events: Columns) -> list[Life]:
         back_s = times_s[stop] if stop < len(node) and node[stop] == node[start] else np.inf
         gone_s = events["time_s"][removed][events["id"][removed] == name]
         until_s = float(min([back_s, *gone_s[gone_s >= end_s]])) if kind == "sensor" else end_s
-        x_m, y_m, range_m, gain = (column[start:stop] for column in numbers)
-        lives.append(Life(name, kind, times_s[start:stop], x_m, y_m, range_m, gain, end_s, until_s))
+        own: list[Any] = [*(column[start:stop] for column in columns), end_s, until_s]
+        lives.append(Life(name, kind, *own))
     return lives
 
 

@@ -119,4 +119,8 @@ STATE_COLOURS = {"open_loop": "#f0a875", "stopped": "#b34700"}
 HEAT_COLOURS = ("#f4f8fb", "#c6dbef", "#6baed6", "#2171b5", "#08306b")
 SENSOR_COLOURS = ("#77aadd", "#eedd88", "#99ddff", "#44bb99", "#ffaabb", "#bbcc33", "#aaaacc")
 ROLLBACK_COLOUR = "#cc79a7"
+# Bytes of red, green and blue for the lowest ground and the highest; for a shadow, opacity too.
+RELIEF_COLOURS = ((244, 243, 230), (226, 208, 178))
+SHADOW_TINT = (40, 60, 140, 70)
+GROUND_COLOUR, FRESNEL_COLOUR = "#ddd0b4", "#0072b2"
 HAZARD_COLOURS = {True: "#d55e00", False: "#7d7a8c"}

@@ -263,6 +263,11 @@ def _against_outage(findings: Findings) -> str:
             f"{name} was waiting after a safety stop. Its true dynamics may have left the range "
             "that its linear model can control, which more bits would not mend."
         )
+    if findings.ridges is not None and (ridge := findings.ridges.behind(worst)) is not None:
+        return (
+            f"For {name}, a hub that is higher or on the same side of the ridge as "
+            f"{ridge.life.name}; twin place looks for such a site."
+        )
     where = ""
     if cause == "no_sensor" and (life := findings.scene.find(name, worst.start_s)) is not None:
         x_m, y_m = life.position_m(worst.start_s)

@@ -14,12 +14,13 @@ from twin.report.canvas import add_legend, drawing
 from twin.report.exports.sheet import MARGIN_IN, PAGE_IN, TEXT_WIDTH_IN, Sheets
 from twin.report.figures import timelines
 from twin.report.figures.map import chosen_moment, draw_map, map_key
+from twin.report.figures.profile import draw_profile, lacks_profile
 from twin.report.figures.stack import Panel, draw_stack, stack_height_in
 from twin.report.style import MUTED, one_line
 
 _MOST_LOOPS, _MOST_INCIDENTS = 16, 20
 _PASTE_DPI = 200
-_MAP_IN = (3.0, 5.0)
+_MAP_IN, _PROFILE_IN = (3.0, 5.0), 1.8
 
 
 def write_brief(findings: Findings, path: Path) -> None:
@@ -27,6 +28,8 @@ def write_brief(findings: Findings, path: Path) -> None:
     with drawing():
         _opening(sheets, findings, title)
         _map(sheets, findings)
+        if not lacks_profile(findings):
+            _profile(sheets, findings)
         _stack(sheets, findings, timelines.cost_panels(findings), timelines.cost_notes(findings))
         if findings.loops:
             _tables(sheets, findings)
@@ -79,8 +82,15 @@ def _map(sheets: Sheets, findings: Findings) -> None:
     axes = sheets.axes(0.65, TEXT_WIDTH_IN - 2.1, height_in)
     draw_map(axes, findings, *chosen_moment(findings))
     axes.set_anchor("N")
-    add_legend(axes, handles=map_key(), loc="upper left", bbox_to_anchor=(1.01, 1))
+    add_legend(axes, handles=map_key(findings), loc="upper left", bbox_to_anchor=(1.01, 1))
     sheets.used_in += height_in + around_in - 0.4
+
+
+def _profile(sheets: Sheets, findings: Findings) -> None:
+    sheets.make_room(_PROFILE_IN + 0.9)
+    sheets.used_in += 0.3
+    draw_profile(sheets.axes(0.65, TEXT_WIDTH_IN - 0.7, _PROFILE_IN), findings)
+    sheets.used_in += _PROFILE_IN + 0.6
 
 
 def _stack(

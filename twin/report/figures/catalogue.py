@@ -10,6 +10,7 @@ from twin.report.canvas import Target
 from twin.report.figures import timelines
 from twin.report.figures.breakdown_bars import breakdown_figure
 from twin.report.figures.map import map_figure
+from twin.report.figures.profile import lacks_profile, profile_figure
 from twin.report.figures.stack import Panel, stacked
 
 
@@ -39,6 +40,9 @@ def _lacks_loops(findings: Findings) -> str:
 FIGURES = {
     "timeline": Entry("Each loop's cost, with the events and outages", _timeline),
     "map": Entry("The hub, sensors, actuators, pairings and hazards", map_figure),
+    "profile": Entry(
+        "The ground under one link, with its first Fresnel zone", profile_figure, lacks_profile
+    ),
     "pairing": Entry(
         "Which sensor served which loop, and what held each loop back",
         _stack(timelines.pairing_panels),

@@ -5,14 +5,21 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.patches import Circle, PathPatch
+from matplotlib.patches import Circle, Patch, PathPatch
 from matplotlib.path import Path
 from matplotlib.patheffects import withStroke
 
+from twin.report.analysis.columns import Column
 from twin.report.analysis.findings import Findings
 from twin.report.analysis.scene import Life, rings_of
 from twin.report.analysis.story import THEMES
-from twin.report.analysis.terms import HAZARD_COLOURS, MOST_NAMED_SENSORS, STATE_COLOURS, TAIL
+from twin.report.analysis.terms import (
+    HAZARD_COLOURS,
+    MOST_NAMED_SENSORS,
+    SHADOW_TINT,
+    STATE_COLOURS,
+    TAIL,
+)
 from twin.report.analysis.timeline import MOST_LINES
 from twin.report.canvas import (
     SMALL_PT,
@@ -43,14 +50,17 @@ def map_figure(findings: Findings, ax: Target = None) -> Figure:
     if ax is not None:
         (axes,) = panels_in(ax, [1])
         draw_map(axes, findings, *chosen_moment(findings))
-        legend_below(axes, ax, handles=map_key())
+        legend_below(axes, ax, handles=map_key(findings))
         return figure_of(axes)
     west, south, east, north = findings.scene.extent_m
     height_in = min(5.4 * (north - south) / (east - west), 6.0) + 1.35
     figure = new_figure(6.6, height_in, layout=False)
     axes = figure.add_axes((0.125, 0.95 / height_in, 0.84, 1 - 1.3 / height_in))
     draw_map(axes, findings, *chosen_moment(findings))
-    add_legend(figure, handles=map_key(), loc="lower center", ncols=4, columnspacing=1.5)
+    key = map_key(findings)
+    add_legend(
+        figure, handles=key, loc="lower center", ncols=(len(key) + 1) // 2, columnspacing=1.5
+    )
     return figure
 
 
@@ -61,13 +71,17 @@ def chosen_moment(findings: Findings) -> tuple[float, str]:
     return findings.end_s, f"At the end: {instant(findings.end_s)}"
 
 
-def map_key() -> list[Artist]:
+def map_key(findings: Findings) -> list[Artist]:
     nodes = [
         Line2D([], [], ls="", marker=marker, color=tint, ms=size * 0.85, label=label)
         for label, (marker, tint, size) in _LOOKS.items()
     ]
     pairing = Line2D([], [], color=colour(0), label="pairing and range")
-    return [*nodes, pairing, Line2D([], [], color=colour(0), ls=":", label="trail")]
+    key: list[Artist] = [*nodes, pairing, Line2D([], [], color=colour(0), ls=":", label="trail")]
+    if findings.landscape is not None:
+        red, green, blue, opacity = (byte / 255 for byte in SHADOW_TINT)
+        key.append(Patch(fc=(red, green, blue, opacity), label="radio shadow"))
+    return key
 
 
 def draw_map(axes: Axes, findings: Findings, time_s: float, title: str) -> None:
@@ -76,15 +90,27 @@ def draw_map(axes: Axes, findings: Findings, time_s: float, title: str) -> None:
 
 
 def frame_map(axes: Axes, findings: Findings, title: str) -> None:
-    """The axes, which are the same at every time."""
+    """The axes and the relief, which are the same at every time."""
     west, south, east, north = findings.scene.extent_m
     style_axes(axes, "east (m)", "north (m)", title)
     axes.set(xlim=(west, east), ylim=(south, north), aspect="equal")
+    if findings.landscape is not None:
+        axes.grid(False)
+        _lay(axes, findings, findings.landscape.relief(findings.scene.extent_m))
+
+
+def _lay(axes: Axes, findings: Findings, picture: Column) -> None:
+    west, south, east, north = findings.scene.extent_m
+    axes.imshow(
+        picture, extent=(west, east, south, north), origin="upper", interpolation="bilinear"
+    )
 
 
 def draw_moment(axes: Axes, findings: Findings, time_s: float) -> None:
-    """Hazards, nodes, trails and pairings as they were at one time."""
+    """The radio shadow, hazards, nodes, trails and pairings as they were at one time."""
     scene, rows = findings.scene, findings.rows
+    if (land := findings.landscape) is not None:
+        _lay(axes, findings, land.shadow(scene.extent_m, land.decision_at(time_s)))
     _draw_hazards(axes, findings, time_s)
     named = len(scene.names("sensor")) <= MOST_NAMED_SENSORS
     tail_s = TAIL * (findings.end_s - findings.start_s)

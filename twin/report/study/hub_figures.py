@@ -25,6 +25,7 @@ from twin.studies.execution.study_folder import PRESENT, Study
 from twin.studies.sizing.least_budget import BUDGETS, FRESH, SEARCH
 
 _BANDS, _MOST_NAMED = 12, 12
+_GROUND = "#a0672d"
 _HALO = [withStroke(linewidth=2.5, foreground="white")]
 
 
@@ -103,6 +104,8 @@ def cost_map(study: Study, ax: Target = None) -> Figure:
     bar = axes.figure.colorbar(bands, ax=axes, ticks=levels, format="%.5g", shrink=0.8)
     bar.set_label("planned cost (a cycle)", fontsize=TEXT_PT)
     bar.ax.tick_params(labelsize=SMALL_PT)
+    if "ground_m" in survey:
+        _contours(axes, survey.pivot_table("ground_m", "y_m", "x_m", dropna=False))
     _nodes(axes, nodes["sensors"], "sensor", "^", MUTED, named=False)
     _nodes(axes, nodes["actuators"], "actuator", "s", INK, len(nodes["actuators"]) <= _MOST_NAMED)
     chosen = (study.summary["recommended"] or {}).get("site")
@@ -115,6 +118,15 @@ def cost_map(study: Study, ax: Target = None) -> Figure:
     axes.set_aspect("equal")
     legend_below(axes, ax, ncols=3)
     return figure_of(axes)
+
+
+def _contours(axes: Axes, ground_m: pd.DataFrame) -> None:
+    """The terrain, at the points of the survey."""
+    if ground_m.round(1).stack().nunique() > 1:
+        lines = axes.contour(ground_m.columns, ground_m.index, ground_m, 5, colors=_GROUND)
+        lines.set_linewidth(0.7)
+        for label in axes.clabel(lines, fmt="%g m", fontsize=SMALL_PT - 1):
+            label.set_path_effects([*_HALO])
 
 
 def _levels(costs: "pd.Series[float]") -> list[float]:

@@ -73,6 +73,8 @@ def _verdict(study: Study) -> list[str]:
     else:
         ground = f"[{best['x_m']:.10g}, {best['y_m']:.10g}]"
         ground += f" (latitude {best['lat']}, longitude {best['lon']})" if "lat" in best else ""
+        if "altitude_m" in best:
+            ground += f", at {best['altitude_m']:,.0f} m above sea level"
         options = (f"{key}={json.dumps(value)}" for key, value in best["changes"].items())
         sentences = [
             f"Fly the hub {best['height_m']:.10g} m above {ground}. There {figures}, against "

@@ -137,6 +137,7 @@ function start() {
   byId("speed").append(...SPEEDS.map((s) => new Option(`${s}×`, s, false, s === suits)));
   watch(["time", "zoom"], drawCursor);
   watch(["time", "zoom", "loops"], drawMap);
+  startTerrain();
   // After the map, whose height settles that of the list of events.
   watch(["time", "zoom"], drawClock);
   watch(["zoom", "loops"], drawTimelines);

@@ -163,7 +163,8 @@ function hazardLayers() {
     path: outline.rings.map(pathOf).join(""),
     fillcolor: `${hazard.colour}2b`,
     line: { color: hazard.colour, width: 1 },
-    layer: "below",
+    // Plotly lays images over the shapes that are "below".
+    layer: terrain ? "between" : "below",
   }));
   const named = present.filter(({ outline }) => outline.label);
   const names = {
@@ -191,6 +192,7 @@ function mapFrame() {
       range: [-0.5, 0.5].map((side) => middle + side * pixels * metresPerPixel),
       tickformat: "~f",
       nticks: 7,
+      showgrid: !terrain,
       showline: true,
       mirror: true,
       linecolor: look.faint,
@@ -215,6 +217,7 @@ function drawMap() {
     ...mapFrame(),
     margin: MAP_MARGIN,
     shapes: hazards.shapes,
+    images: terrainImages(),
     font: FONT,
     showlegend: false,
     hovermode: "closest",
@@ -273,5 +276,6 @@ function drawMapKey() {
     lineKey("pairing", tint),
     glyphKey("range", "◯", tint),
     lineKey("trail", tint, "dotted"),
+    ...(terrain ? [patchKey(...terrain.shadowKey)] : []),
   );
 }

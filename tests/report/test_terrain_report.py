@@ -1,0 +1,84 @@
+import numpy as np
+import pytest
+
+import twin
+from tests.engine.builders import actuator, play, sensor, track
+from tests.report.test_browser import browser, opened, page_of  # noqa: F401
+from twin.report.analysis.findings import Findings
+from twin.report.analysis.verdict import verdict
+
+WALL = {"ridges": [{"via": [[-9000, 1000], [9000, 1000]], "height": 500, "width": 200}]}
+NAME = "<b>$a$"
+
+
+@pytest.fixture(scope="module")
+def lost():
+    """At 4 s a robot is put down north of a ridge. Its sensor stays on the hub's side."""
+    return play(
+        terrain=WALL,
+        hub={"downlink_power": 1e-3},
+        sensors=[sensor("s", 0, 800)],
+        actuators=[actuator(NAME, 0, 700)],
+        events=[
+            {"at": 4, "set": {f"actuators.{NAME}.position": [0, 1500]}},
+            {"at": 8, "set": {"channel.carrier": 5e8}},
+        ],
+    )
+
+
+def test_a_loop_lost_to_a_ridge_says_so(lost):
+    findings, loss_db = Findings(lost), track(lost, NAME).diffraction_db[4]
+    assert findings.worst.trigger.endswith(f"a ridge takes {loss_db:.0f} dB from its downlink")
+    assert "fades" not in findings.worst.trigger
+    said = " ".join(sentence.text for sentence in verdict(findings))
+    assert "a ridge takes" in said and "twin place" in said
+
+
+@pytest.mark.parametrize(("others", "is_blamed"), [([], True), ([sensor("clear", 0, 500)], False)])
+def test_an_uplink_is_blamed_on_a_ridge_only_if_no_sensor_is_clear(others, is_blamed):
+    result = play(
+        terrain=WALL,
+        hub={"bandwidth": 100},
+        sensors=[sensor("hidden", 0, 1500), *others],
+        actuators=[actuator("a", 0, 700)],
+    )
+    assert ("from the uplink of hidden" in Findings(result).worst.trigger) == is_blamed
+
+
+def test_the_shadow_lies_behind_the_ridge_and_the_sunny_side_faces_north(lost):
+    landscape, box_m = Findings(lost).landscape, (-1000, 0, 1000, 2000)
+    north, south = np.split(landscape.shadow(box_m, 0)[..., 3] > 0, 2)
+    assert north[:-2].all() and not south[2:].any()
+    light = landscape.relief(box_m)[:, 0, 0].astype(int)
+    assert light[len(light) // 2 - 12] > light[len(light) // 2 + 12] + 30
+
+
+@pytest.mark.parametrize(("time_s", "wavelength_m"), [(5, 0.15), (9, 0.6)])
+def test_the_fresnel_zone_follows_the_carrier(lost, time_s, wavelength_m):
+    findings = Findings(lost)
+    cut = findings.landscape.cut(findings.scene.find(NAME, time_s), time_s)
+    assert cut.fresnel_m.max() == pytest.approx(np.sqrt(wavelength_m * 1500) / 2, rel=1e-3)
+    assert cut.profile.ground_m.max() == pytest.approx(500, rel=3e-3)
+
+
+def test_the_still_figures(lost, tmp_path):
+    assert "dB of diffraction" in lost.plot("profile").axes[0].get_title("left")
+    # Its one loop is stopped at once, and so has no cost to draw.
+    hopeless = actuator("a", 0, 1500, plant={"states": 4, "entropy": 60})
+    never = play(terrain=WALL, duration=100, sensors=[sensor("s", 0, 1500)], actuators=[hopeless])
+    assert never.report(tmp_path, format="pdf").is_file()
+    with pytest.raises(twin.InputError, match="no terrain"):
+        play().plot("profile")
+
+
+def test_the_replay_shows_relief_shadow_and_any_link(lost, browser, tmp_path):  # noqa: F811
+    with opened(browser, page_of(lost, tmp_path), width=400) as page:
+        page.evaluate("setTime(5); flush()")
+        assert page.locator("#map image").count() == 2
+        loss_db = track(lost, NAME).diffraction_db[5]
+        assert page.inner_text("#profile-loss") == f"{NAME}: {loss_db:.1f} dB of diffraction"
+        crest = "Math.max(...byId('profile').data.find(({ name }) => name === 'ground').y)"
+        assert page.evaluate(crest) == pytest.approx(500, rel=0.02)
+        page.select_option("#profile-node", "s")
+        assert page.inner_text("#profile-loss") == "s: 0.0 dB of diffraction"
+        assert page.evaluate("document.documentElement.scrollWidth") <= 400
