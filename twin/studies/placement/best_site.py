@@ -12,6 +12,7 @@ import pandas as pd
 from twin.core import units
 from twin.core.arrays import Floats
 from twin.core.errors import InputError, TwinError
+from twin.scenario.geometry.geography import lon_lat_of
 from twin.scenario.schema.movement import MOVEMENTS
 from twin.scenario.schema.scenario import Scenario
 from twin.studies.estimates import described, differences, draws_in
@@ -63,12 +64,10 @@ def place(
     with running(conduct, [present], warmup_s) as runner:
         survey = partial(_costs, runner.pool, present.recipe.code, weighted(instants))
         land = Landscape(region, survey)
-        points = [*land.minima(region.point(own_m)), region.point(own_m)]
-        minima_m = region.sites_m(np.array(points[:-1]))
-        sites = [
-            *(_hovering(scenario, at.tolist(), n + 1) for n, at in enumerate(minima_m)),
-            present,
-        ]
+        found = land.minima(region.point(own_m), rugged=scenario.terrain is not None)
+        points, sites, refused = _candidates(scenario, region, found)
+        minima_m = region.sites_m(np.reshape(points, (-1, 3)))
+        points, sites = [*points, region.point(own_m)], [*sites, present]
         outcomes = runner.outcomes(sites, seeds)
         rows = _rows(sites, survey(np.vstack([minima_m, own_m])), outcomes, warmup_s)
         best = _best(rows, may_stay=lowest_m <= own_m[2] <= highest_m)
@@ -79,6 +78,9 @@ def place(
             "map": _surveyed(land, land.level(points[best or 0])),
             "heights": pd.concat(columns, ignore_index=True),
         }
+    if scenario.terrain is not None:
+        for table in (tables["sites"], tables["map"]):
+            table["ground_m"] = scenario.terrain.build().altitudes_m(table[["x_m", "y_m"]])
     summary: dict[str, Any] = runner.summary(PLACE, scenario.name, family) | {
         "question": {"min_height_m": lowest_m, "max_height_m": highest_m},
         "seeds": seeds,
@@ -86,7 +88,7 @@ def place(
         "instants": len(instants),
         "nodes": _nodes(instants),
     }
-    summary["warnings"] += _warnings(scenario)
+    summary["warnings"] += _warnings(scenario) + refused
     return Study(summary, tables)
 
 
@@ -104,7 +106,7 @@ def _height_limits(lowest: float | str, highest: float | str) -> tuple[float, fl
 
 
 def _region(instants: Sequence[Instant], lowest_m: float, highest_m: float) -> Region:
-    """Around all nodes and the hub. Outside, every link is longer than from the edge."""
+    """Around all nodes and the hub. Outside, every link reaches farther than from the edge."""
     links = [instant.links for instant in instants]
     places_m = np.vstack([np.vstack([each.positions_m, each.hub_m[:2]]) for each in links])
     margin_m = max(_MARGIN * np.ptp(places_m, axis=0).max(), _LEAST_MARGIN_M)
@@ -130,6 +132,26 @@ def _moved(scenario: Scenario, site_m: Sequence[float]) -> dict[str, object]:
     return {**origin, **still, **site, **without_hub_moves(scenario)}
 
 
+def _candidates(
+    scenario: Scenario, region: Region, minima: list[Floats]
+) -> tuple[list[Floats], list[Variant], list[str]]:
+    """The minima that can be played, their scenarios, and why the terrain rules out the others."""
+    points: list[Floats] = []
+    sites, refused = [], []
+    for point in minima:
+        site_m = region.sites_m(point).tolist()
+        try:
+            sites.append(_hovering(scenario, site_m, len(points) + 1))
+            points.append(point)
+        except InputError as error:
+            if scenario.terrain is None:
+                raise
+            refused.append(
+                f"The site over [{site_m[0]:.0f}, {site_m[1]:.0f}] is left out: {error}."
+            )
+    return points, sites, refused
+
+
 def _hovering(scenario: Scenario, site_m: Sequence[float], number: int) -> Variant:
     cells = dict(zip(SITE, site_m, strict=True))
     return Family(scenario).variant(_moved(scenario, site_m), f"minimum {number}", cells)
@@ -139,11 +161,11 @@ def _recommendation(scenario: Scenario, row: dict[str, Any]) -> dict[str, Any]:
     site_m = [row[key] for key in SITE]
     found = {key: row[key] for key in ("site", *SITE)}
     found["changes"] = {} if row["site"] == PRESENT else _moved(scenario, site_m)
+    if scenario.terrain is not None:
+        ground_m = float(scenario.terrain.build().altitudes_m(site_m[:2])[0])
+        found["altitude_m"] = round(ground_m + site_m[2], 1)
     if (origin := scenario.origin) is not None:
-        from pyproj import Geod
-
-        bearing_deg, reach_m = math.degrees(math.atan2(*site_m[:2])), math.hypot(*site_m[:2])
-        lon, lat, _ = Geod(ellps="WGS84").fwd(origin.lon, origin.lat, bearing_deg, reach_m)
+        lon, lat = lon_lat_of(origin, np.array([site_m[:2]]))[0].tolist()
         found |= {"lat": round(lat, 6), "lon": round(lon, 6)}
     return found
 

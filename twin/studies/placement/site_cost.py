@@ -1,7 +1,8 @@
 """The planned cost of a mission with its hub somewhere else, without playing it again.
 
 One run is sampled at instants spread over the mission. For another site, the channel model
-gives the path gains from there, and the best plan is found for the same fading and hazards.
+and the terrain give the path gains from there, and the best plan is found for the same fading and
+hazards.
 """
 
 from collections import Counter
@@ -21,10 +22,12 @@ from twin.orchestration.optimal import best_decision
 from twin.orchestration.settings import OrchestratorSettings
 from twin.orchestration.snapshot import UNPAIRED, Snapshot
 from twin.radio.channel import Channel, Links
-from twin.radio.propagation import LinkFactors
+from twin.radio.propagation import LinkFactors, path_gains_of
+from twin.radio.terrain import Terrain, UnknownGround
 from twin.records.recorder import Recorder
 from twin.scenario.schema.channel_spec import ChannelSpec
 from twin.scenario.schema.scenario import Scenario
+from twin.scenario.schema.terrain_spec import TerrainSpec
 
 # Instants are fewer where loops are many, since each then takes longer and averages more.
 _LOOP_INSTANTS, _FEWEST_INSTANTS, _MOST_INSTANTS = 96, 2, 24
@@ -42,10 +45,25 @@ class Instant:
     """The keys in force, less the measured gains, which are in ``factors``."""
     factors: LinkFactors
     safety_limits: Floats
+    terrain: TerrainSpec | None = None
 
-    def costs(self, model: Channel, site_m: Floats, settings: OrchestratorSettings) -> Floats:
-        """By loop. As in `mission_cost`, one that is not served costs its safety limit."""
-        gains = self.factors.gains(np.asarray(model.path_gains(replace(self.links, hub_m=site_m))))
+    def costs(
+        self,
+        model: Channel,
+        terrain: Terrain | None,
+        site_m: Floats,
+        settings: OrchestratorSettings,
+    ) -> Floats:
+        """By loop. As in `mission_cost`, one that is not served costs its safety limit.
+
+        So do all from a site that is off the terrain's map, or whose links cross a hole in it.
+        """
+        links = replace(self.links, hub_m=site_m)
+        try:
+            links = links if terrain is None else terrain.under(links)
+        except UnknownGround:
+            return self.safety_limits
+        gains = self.factors.gains(path_gains_of(model, links))
         is_uplink = self.links.is_uplink
         snapshot = replace(
             self.snapshot, uplink_gain=gains[is_uplink], downlink_gain=gains[~is_uplink]
@@ -121,7 +139,8 @@ def _instant(world: World, cycle: int) -> list[Instant]:
     links = link_gains.links(snapshot.time_s, epoch)
     channel = world.channel.model_copy(update={"gains": None})
     factors = link_gains.factors(links)
-    return [Instant(snapshot, links, channel, factors, np.where(seen, limits, 0.0))]
+    charged = np.where(seen, limits, 0.0)
+    return [Instant(snapshot, links, channel, factors, charged, world.scenario.terrain)]
 
 
 def weighted(instants: list[Instant]) -> Sample:
@@ -145,5 +164,6 @@ def planned_costs(sample: Sample, sites_m: Floats) -> list[float]:
         # An event may change the model or its options, and a user's may be slow to build.
         if (keys := repr((instant.channel.model, instant.channel.options))) not in built:
             built[keys] = instant.channel.build_model()
-        totals += [weights @ instant.costs(built[keys], site_m, settings) for site_m in sites_m]
+        parts = built[keys], instant.terrain.build() if instant.terrain else None
+        totals += [weights @ instant.costs(*parts, site_m, settings) for site_m in sites_m]
     return [float(total) for total in totals]

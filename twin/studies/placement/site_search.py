@@ -10,6 +10,8 @@ from scipy.signal import find_peaks
 from twin.core.arrays import Floats
 
 _COARSE = (5, 5, 9)
+# Shadows make basins as narrow as the valleys.
+_COARSE_IF_RUGGED = (9, 9, 9)
 _MAP_POINTS, _PROFILE_POINTS = 17, 49
 _MOST_STARTS, _MOST_MINIMA = 4, 3
 # As shares of the region's extent, with height counted by its logarithm.
@@ -56,9 +58,10 @@ class Landscape:
             self._known.update(zip(new, self._evaluate(np.array(new)), strict=True))
         return np.array([self._known[site] for site in sites]).reshape(points.shape[:-1])
 
-    def minima(self, present: Floats) -> list[Floats]:
+    def minima(self, present: Floats, rugged: bool = False) -> list[Floats]:
         """The bottom of each basin, lowest first; of equals, the one nearest to ``present``."""
-        grid = _lattice(*(np.linspace(0, 1, count) for count in _COARSE))
+        counts = _COARSE_IF_RUGGED if rugged else _COARSE
+        grid = _lattice(*(np.linspace(0, 1, count) for count in counts))
         costs = self.costs(grid)
         hollows = grid[costs <= minimum_filter(costs, size=3, mode="nearest")]
         starts = [present, *self._ranked(list(hollows), present)[:_MOST_STARTS]]
