@@ -29,7 +29,8 @@ class Result(Records):
         """Draws one of the report's figures.
 
         Args:
-            name: `timeline`, `map`, `pairing`, `resources`, `learning`, `breakdown` or `trace`.
+            name: `timeline`, `map`, `pairing`, `resources`, `learning`, `breakdown`, `trace`
+                or, with terrain, `profile`.
             ax: Matplotlib axes to draw on, in place of a new figure. A figure of several panels
                 takes one for each, or divides a single one up.
 

@@ -29,6 +29,9 @@ def random_mission(seed, policy):
         keys = {"plant": plant, "priority": pick(1, 1, 3), "restart_delay": pick(0, 0.4)}
         return actuator(name, *point(), **keys, **movement())
 
+    def new_terrain():
+        return {"ridges": [{"via": [point(), point()], "height": pick(30, 400), "width": 300}]}
+
     actions = [
         {"fail": {"chance": 0.5}},
         {"restore": {"chance": 0.8}},
@@ -68,4 +71,5 @@ def random_mission(seed, policy):
         actuators=[new_actuator(f"a{i}") for i in range(rng.integers(1, 4))],
         hazards=pick([], [fire | {"destroys": pick(True, False)}]),
         events=[{"at": pick(0, 1.4, 1.4, 2.345, 4), **a} for a in actions if rng.random() < 0.5],
+        terrain=pick(None, None, new_terrain()),
     )

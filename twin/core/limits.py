@@ -26,6 +26,12 @@ MAX_STATES = 400
 """States of one plant."""
 MAX_HAZARDS = 500
 """Hazards."""
+MAX_TERRAIN_WINDOW_CELLS = 250_000_000
+"""Cells of a terrain's file under the mission and its margin. A GeoTIFF itself may be any size."""
+MAX_TERRAIN_CELLS = 1_000_000
+"""Cells of terrain in a scenario. A finer file is thinned to this, with a warning."""
+MAX_RIDGE_POINTS = 200
+"""Points in all the ridges of a terrain."""
 MAX_EVENTS = 5_000
 """Entries under `events`."""
 MAX_EVENT_FIRINGS = 100_000

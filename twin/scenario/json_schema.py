@@ -24,6 +24,7 @@ from twin.scenario.schema.movement import Leg
 from twin.scenario.schema.nodes import Actuator, Sensor
 from twin.scenario.schema.scenario import Scenario
 from twin.scenario.schema.shapes import Shape, shapes_of
+from twin.scenario.schema.terrain_spec import TerrainSpec
 
 Json = dict[str, Any]
 
@@ -167,6 +168,7 @@ class _Builder:
                 Group: [_WORD, _list(_WORD)],
                 Leg: [point],
                 TrackFile: [{"type": "string"}],
+                TerrainSpec: [{"type": "string"}],
                 EnvironmentSpec: [{"enum": list(ENVIRONMENTS)}],
             }
             forms += [self.reference(shape.section, drawn), *shorthands.get(shape.section, [])]

@@ -7,6 +7,7 @@ import numpy as np
 from twin.engine.processes.loop_allocation import plan_of
 from twin.engine.processes.snapshots import snapshot_at_start
 from twin.engine.review.scenario_warnings import check_actor, scenario_warnings
+from twin.engine.review.terrain_warnings import ridge_warnings
 from twin.orchestration.optimal import best_decision
 from twin.scenario.schema.scenario import Scenario
 
@@ -75,4 +76,5 @@ def check(scenario: Scenario) -> Check:
             plan.items(), snapshot.in_range.T, snapshot.curves, strict=True
         )
     ]
-    return Check(all(loop.sensor for loop in loops), loops, scenario_warnings(scenario))
+    warnings = ridge_warnings(scenario, plan) + scenario_warnings(scenario)
+    return Check(all(loop.sensor for loop in loops), loops, warnings)

@@ -4,6 +4,7 @@ import numpy as np
 
 from twin.engine.review.loop_warnings import loop_warnings
 from twin.engine.review.survey_warnings import survey_warnings
+from twin.engine.review.terrain_warnings import terrain_warnings
 from twin.engine.world.deployment import World
 from twin.orchestration.learning_settings import COLD, WARM
 from twin.radio.path_loss import LIGHT_M_PER_S
@@ -18,7 +19,8 @@ _COHERENCE = 0.423
 
 def scenario_warnings(scenario: Scenario) -> list[str]:
     """Where a run of the scenario would strain the model's assumptions, in plain sentences."""
-    return loop_warnings(scenario) + _quasi_static(scenario) + survey_warnings(scenario)
+    reviews = (loop_warnings, terrain_warnings, _quasi_static, survey_warnings)
+    return [warning for review in reviews for warning in review(scenario)]
 
 
 def check_actor(scenario: Scenario) -> None:

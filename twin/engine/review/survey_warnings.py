@@ -7,8 +7,8 @@ import numpy as np
 
 from twin.core.arrays import Floats
 from twin.engine.world.deployment import World, positions_over
+from twin.scenario.geometry.whereabouts import whereabouts
 from twin.scenario.schema.log_distance_spec import LOG_DISTANCE, Surveyed, SurveyMap
-from twin.scenario.schema.movement import Movable
 from twin.scenario.schema.nodes import HUB_ID
 from twin.scenario.schema.scenario import Scenario
 
@@ -58,21 +58,13 @@ def _some(points_m: Floats) -> Floats:
     return points_m[:: len(points_m) // _INSTANTS + 1]
 
 
-def _destinations(scenario: Scenario) -> Iterator[tuple[str, tuple[float, ...]]]:
-    for event in scenario.events:
-        if (mover := event.move or event.drop_sensor or event.add_actuator) is not None:
-            yield from ((mover.id or "a group", point) for point in _stops(mover))
-        for key, value in (event.set or {}).items():
-            if key.endswith(".position"):
-                owner = key.removesuffix(".position")
-                yield owner.partition(".")[2] or owner, tuple(value)
-
-
-def _stops(mover: Movable) -> Iterator[tuple[float, ...]]:
-    yield from filter(None, (getattr(mover, key, None) for key in ("position", "to")))
-    waypoints = mover.waypoints or ()
-    yield from (waypoint[1:] for waypoint in waypoints[:: len(waypoints) // _INSTANTS + 1])
-    yield from (leg.to for way in (mover.route, mover.patrol) if way for leg in way.via)
+def _destinations(scenario: Scenario) -> Iterator[tuple[str, Floats]]:
+    """Each point that an event sends a node to, with that node's name."""
+    for route, mover, places_m in whereabouts(scenario):
+        if route[0] == "events":
+            owner = str(route[-1]).rpartition(".")[0]
+            name = owner.partition(".")[2] or owner or getattr(mover, "id", None) or "a group"
+            yield from ((name, place_m) for place_m in _some(places_m))
 
 
 def _values(scenario: Scenario, key: str, first: Any) -> list[Any]:
@@ -121,10 +113,10 @@ def _beyond_survey(scenario: Scenario, surveyed: Surveyed, layout: _Layout) -> I
             "The survey fixed only the shape of the path loss; its level is the paper's model's. "
             "Calibrate with --link-budget to measure it."
         )
-    if getattr(scenario, "terrain", None) is not None:
+    if scenario.terrain is not None and scenario.terrain.diffraction:
         yield (
             "The terrain is counted twice: the survey's losses hold it already, and its "
-            "diffraction is added to them. Compare with terrain=none."
+            "diffraction is added to them. Set terrain.diffraction=false."
         )
 
 

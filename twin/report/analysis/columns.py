@@ -34,6 +34,20 @@ def latest(times_s: Floats, at_s: Floats | float) -> Ints:
     return np.maximum(np.searchsorted(times_s, np.add(at_s, SAME_TIME_S)) - 1, 0)
 
 
+def scripted_values(key: str, first: float, events: Columns, times_s: Floats) -> Floats:
+    """A key's value at some rising times, followed through the `set` and `ramp` events."""
+    values = np.full(len(times_s), first, dtype=float)
+    changes = np.flatnonzero((events["key"] == key) & np.isfinite(events["value"]))
+    bounds = [*np.searchsorted(times_s, events["time_s"][changes]), len(times_s)]
+    for row, begin, end in zip(changes, bounds, bounds[1:], strict=False):
+        at_s, final, start, ramp_s = (
+            events[column][row] for column in ("time_s", "value", "start_value", "ramp_s")
+        )
+        ramped = np.interp(times_s[begin:end], [at_s, at_s + ramp_s], [start, final])
+        values[begin:end] = ramped if ramp_s > 0 else final
+    return values
+
+
 def runs_of(chosen: Column, follows: Column) -> list[slice]:
     """The longest runs of chosen rows in which each row follows the one before."""
     joined = chosen[1:] & chosen[:-1] & follows[1:]

@@ -12,7 +12,7 @@ from twin.radio.surfaces import GridSurface
 from twin.radio.terrain import SHADOW_DB, Profile, Terrain
 from twin.records.run_folder import SCENARIO_FILE
 from twin.records.run_records import Records
-from twin.report.analysis.columns import Column, Columns, latest
+from twin.report.analysis.columns import Column, Columns, latest, scripted_values
 from twin.report.analysis.scene import Life, Scene
 from twin.report.analysis.terms import RELIEF_COLOURS, SHADOW_TINT
 from twin.scenario.loader import stored_terrain
@@ -45,7 +45,7 @@ class Landscape:
     def __init__(self, terrain: Terrain, carrier_hz: float, scene: Scene, events: Columns) -> None:
         self._terrain, self._scene = terrain, scene
         self.hub = scene.lives_of(HUB_ID)[0]
-        self.carriers_hz = _carriers_hz(carrier_hz, events, self.hub.times_s)
+        self.carriers_hz = scripted_values("channel.carrier", carrier_hz, events, self.hub.times_s)
         """At each decision."""
         self._last_shadow: tuple[object, Column] = None, np.empty(0)
 
@@ -145,15 +145,3 @@ def _centres_m(box_m: Box, pixels: int) -> Floats:
     shares = (np.arange(pixels) + 0.5) / pixels
     grid = np.meshgrid(west + shares * (east - west), north + shares * (south - north))
     return np.stack(grid, axis=-1).reshape(-1, 2)
-
-
-def _carriers_hz(first_hz: float, events: Columns, times_s: Floats) -> Floats:
-    carriers_hz = np.full(len(times_s), first_hz)
-    for row in np.flatnonzero(events["key"] == "channel.carrier").tolist():
-        at_s, start_hz, end_hz, ramp_s = (
-            events[column][row] for column in ("time_s", "start_value", "value", "ramp_s")
-        )
-        later = slice(latest(times_s, at_s), None)
-        ramp_hz = np.interp(times_s[later], [at_s, at_s + ramp_s], [start_hz, end_hz])
-        carriers_hz[later] = ramp_hz if ramp_s > 0 else end_hz
-    return carriers_hz

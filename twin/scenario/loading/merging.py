@@ -5,6 +5,7 @@ from typing import Any
 
 from twin.scenario.schema.channel_spec import EnvironmentSpec
 from twin.scenario.schema.movement import MOVEMENTS
+from twin.scenario.schema.terrain_spec import FILE_KEYS
 from twin.scenario.tree import Keys, place_of
 
 # Each entry lists forms that exclude each other. A key of one form drops the keys of the others.
@@ -15,6 +16,7 @@ _ALTERNATIVES: tuple[tuple[set[str], ...], ...] = (
     ({"x", "y"}, {"lat", "lon"}),
     ({"between"}, {"one_of"}),
     ({"noise"}, {"W"}),
+    (set(FILE_KEYS), {"ridges"}, {"grid"}),
 )
 _PLANT_FORMS = ({"states", "entropy"}, {"model"}, {"A", "B", "file", "system"})
 

@@ -13,6 +13,7 @@ from twin.scenario.schema.events import Event
 from twin.scenario.schema.hazards import Hazard
 from twin.scenario.schema.movement import Span
 from twin.scenario.schema.nodes import Actuator, Hub, Sensor
+from twin.scenario.schema.terrain_spec import TerrainSpec
 
 Phase = Annotated[Seconds, Field(ge=1e-6)]
 
@@ -91,6 +92,8 @@ class Scenario(Section):
     """Fire, smoke, rubble, interference."""
     events: tuple[Event, ...] = ()
     """The script. Events at the same time happen in the order of the file."""
+    terrain: TerrainSpec | None = None
+    """Hills, from a map or written here. Without it the ground is flat, as in the paper."""
     injection_defaults: dict[Literal["sensor_defaults", "actuator_defaults"], Any] | None = None
     """Written by the twin: the scenario's defaults, kept for the nodes that an injected event or a
     branch adds."""

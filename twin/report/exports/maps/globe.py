@@ -6,15 +6,14 @@ long way round the Earth.
 
 import numpy as np
 import shapely
-from pyproj import Geod
 
 from twin.core.arrays import Floats
+from twin.scenario.geometry.geography import lon_lat_of
 from twin.scenario.schema.scenario import Origin
 
 DECIMALS = 8
 """Of a degree: about a millimetre."""
 
-_WGS84 = Geod(ellps="WGS84")
 # A hazard that stands for "everywhere" would otherwise wrap round the Earth and turn inside out.
 _REACH_M = 5e6
 # An edge that is straight on the ground curves in degrees, so long ones get more corners.
@@ -23,12 +22,7 @@ _EDGE_M, _MOST_ADDED_CORNERS = 1000.0, 256
 
 def in_degrees(origin: Origin, rows: Floats) -> Floats:
     """Undoes the scenario's azimuthal equidistant map in the first two columns."""
-    east_m, north_m, ones = rows[:, 0], rows[:, 1], np.ones(len(rows))
-    bearing_deg, distance_m = np.degrees(np.arctan2(east_m, north_m)), np.hypot(east_m, north_m)
-    # As lists, since pyproj takes an array of one element for a scalar.
-    rays = (origin.lon * ones, origin.lat * ones, bearing_deg, distance_m)
-    lon, lat, _ = _WGS84.fwd(*(each.tolist() for each in rays))
-    return np.column_stack([np.round(lon, DECIMALS), np.round(lat, DECIMALS), rows[:, 2:]])
+    return np.column_stack([lon_lat_of(origin, rows[:, :2]).round(DECIMALS), rows[:, 2:]])
 
 
 def cut_line(rows: Floats) -> list[Floats]:

@@ -4,7 +4,7 @@ import numpy as np
 import pyarrow.compute as pc
 
 from twin.core.arrays import Bools, Floats
-from twin.report.analysis.columns import Columns, codes_of
+from twin.report.analysis.columns import codes_of, scripted_values
 from twin.report.analysis.findings import Findings
 
 EAST, NORTH, HEIGHT, ALTITUDE, TIME = range(5)
@@ -23,7 +23,9 @@ class Whereabouts:
         )
         height_m = np.full(len(node), np.nan)
         is_hub = pc.equal(nodes["kind"], "hub").to_numpy()
-        height_m[is_hub] = _hub_heights_m(hub_height_m, findings.events, times_s[is_hub])
+        height_m[is_hub] = scripted_values(
+            "hub.height", hub_height_m, findings.events, times_s[is_hub]
+        )
         rows = np.column_stack([x_m, y_m, height_m, altitude_m, times_s])
         groups = np.split(rows[np.argsort(node, kind="stable")], np.bincount(node).cumsum()[:-1])
         self.records = dict(zip(names, groups, strict=False))
@@ -56,20 +58,3 @@ def has_moved(rows: Floats) -> Bools:
     """For each row, whether it is the first or lies elsewhere than the one before."""
     places = np.nan_to_num(rows[:, :TIME])
     return np.append(True, (places[1:] != places[:-1]).any(axis=1))[: len(rows)]
-
-
-def _hub_heights_m(first_m: float, events: Columns, times_s: Floats) -> Floats:
-    """The nodes table has no height, so it is followed through the `set` and `ramp` events."""
-    heights_m = np.full(len(times_s), first_m)
-    changes = np.flatnonzero((events["key"] == "hub.height") & np.isfinite(events["value"]))
-    bounds = [*np.searchsorted(times_s, events["time_s"][changes]), len(times_s)]
-    for row, first, after in zip(changes, bounds, bounds[1:], strict=False):
-        at_s, to_m, from_m, ramp_s = (
-            events[column][row] for column in ("time_s", "value", "start_value", "ramp_s")
-        )
-        heights_m[first:after] = (
-            np.interp(times_s[first:after], [at_s, at_s + ramp_s], [from_m, to_m])
-            if ramp_s > 0
-            else to_m
-        )
-    return heights_m
