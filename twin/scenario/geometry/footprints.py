@@ -35,6 +35,7 @@ class Footprint:
         hazard = self.hazard
         phrases = {
             "destroys sensors": hazard.destroys,
+            "destroys actuators": hazard.destroys_actuators,
             f"attenuates links by {hazard.attenuation:g} dB": hazard.attenuation > 0,
             f"cuts sensing range to {hazard.range_factor:.0%}": hazard.range_factor < 1,
             f"raises the noise by {hazard.noise_rise:g} dB": hazard.noise_rise > 0,

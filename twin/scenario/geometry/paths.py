@@ -121,6 +121,75 @@ def path_of(
     return None
 
 
+def integral_along(
+    path: Path | None, rate_at: Callable[[Floats], Floats]
+) -> Callable[[float], float]:
+    """Sums something that accrues at a rate which depends on the speed, such as energy.
+
+    Args:
+        path: None for a node that stands still.
+        rate_at: The rates a second at some speeds, in m/s.
+
+    Returns:
+        A function of the time since the start of the movement. The difference between two of its
+        values is what accrues between those times.
+    """
+    steady_speed = path.orbit.speed if isinstance(path, Circling) else 0.0
+    steady = float(rate_at(np.array([steady_speed]))[0])
+    if not isinstance(path, Polyline):
+        return lambda elapsed_s: steady * elapsed_s
+    spans_s, lengths_m = np.diff(path.times_s), np.hypot(np.diff(path.x_m), np.diff(path.y_m))
+    speeds = np.divide(lengths_m, spans_s, out=np.zeros_like(spans_s), where=spans_s > 0)
+    beyond_standing = np.append(0.0, np.cumsum((rate_at(speeds) - steady) * spans_s))
+
+    def accrued(elapsed_s: float) -> float:
+        laps, along_s = 0.0, elapsed_s + path.skipped_s
+        if path.repeats:
+            laps, along_s = divmod(along_s, float(path.times_s[-1]))
+        this_lap = np.interp(along_s, path.times_s, beyond_standing)
+        return float(steady * elapsed_s + laps * beyond_standing[-1] + this_lap)
+
+    return accrued
+
+
+def closest_m(path: Path, place_m: tuple[float, float]) -> float:
+    """The least distance between a path and a place."""
+    if isinstance(path, Circling):
+        center_m = path.orbit.center
+        return abs(math.dist(place_m, center_m) - math.dist(path.start_m, center_m))
+    lengths_m, ahead_m, aside_m = _seen_from_legs(path, place_m)
+    return float(np.hypot(ahead_m - ahead_m.clip(0, lengths_m), aside_m).min())
+
+
+def visits_s(
+    path: Polyline, place_m: tuple[float, float], radius_m: float
+) -> list[tuple[float, float]]:
+    """When a path that does not repeat is within a radius of a place: from and until, by leg."""
+    lengths_m, ahead_m, aside_m = _seen_from_legs(path, place_m)
+    times_s, visits = [0.0, *path.times_s.tolist(), math.inf], []
+    for leg in np.flatnonzero(np.abs(aside_m) <= radius_m).tolist():
+        half_m, length_m = math.sqrt(radius_m**2 - aside_m[leg] ** 2), float(lengths_m[leg])
+        enters_m, leaves_m = max(ahead_m[leg] - half_m, 0.0), min(ahead_m[leg] + half_m, length_m)
+        start_s, end_s = times_s[leg : leg + 2]
+        if enters_m <= leaves_m and length_m > 0:
+            pace = (end_s - start_s) / length_m
+            visits.append((start_s + pace * enters_m, start_s + pace * leaves_m))
+        elif enters_m <= leaves_m:
+            visits.append((start_s, end_s))
+    return visits
+
+
+def _seen_from_legs(path: Polyline, place_m: tuple[float, float]) -> tuple[Floats, Floats, Floats]:
+    """Each leg's length, and how far ahead of its start and to its side a place lies.
+
+    The waits before the first point and after the last are legs of no length.
+    """
+    points = np.pad(path.x_m + 1j * path.y_m, 1, mode="edge")
+    legs = np.diff(points)
+    seen = (complex(*place_m) - points[:-1]) * np.exp(-1j * np.angle(legs))
+    return np.abs(legs), seen.real, seen.imag
+
+
 def _go(
     waypoints: list[tuple[float, float, float]], x_m: float, y_m: float, speed: float, pause: float
 ) -> None:

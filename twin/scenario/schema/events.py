@@ -26,18 +26,24 @@ ACTIONS = (
 
 
 class Condition(Section):
-    """Met once in each outage that lasts long enough."""
+    """Met once each time that what it names has come about and lasted long enough."""
 
     loop_down: Name | None = None
     """An actuator whose loop is not served, or `any`."""
+    loop_up: Name | None = None
+    """An actuator whose loop is served again after an outage, or `any`."""
     sensor_down: Name | None = None
     """A sensor that has failed, or `any`."""
+    goal_met: Name | None = None
+    """A goal that has been met, or `any`."""
+    goal_missed: Name | None = None
+    """A goal that has been missed, or `any`."""
     lasting: Span = Field(0.0, alias="for")
-    """How long it must have been down."""
+    """How long that must have been so."""
 
     @model_validator(mode="after")
     def _watches_one_thing(self) -> Self:
-        self.require_one("loop_down", "sensor_down")
+        self.require_one("loop_down", "loop_up", "sensor_down", "goal_met", "goal_missed")
         return self
 
 
@@ -68,9 +74,9 @@ class Event(Section):
     drop_sensor: Drop | None = None
     """Add a sensor."""
     fail: Group | None = None
-    """Put sensors out of action."""
+    """Put sensors, or the `hub`, out of action."""
     restore: Group | None = None
-    """Bring failed, destroyed or flat sensors back, with a full battery."""
+    """Bring failed, destroyed or flat sensors back, or the `hub`, with a full battery."""
     add_actuator: Actuator | None = None
     """Add a loop. Where the event repeats, the ids are ID-1, ID-2 and so on."""
     remove: Group | None = None
@@ -111,6 +117,6 @@ class Event(Section):
         drop, kick = self.drop_sensor, self.disturb
         if drop and not self.when and not (drop.position or drop.near):
             raise ValueError("`drop_sensor` needs a `position`, or `near` with a node's id")
-        if kick and not (self.when and self.when.loop_down) and not (kick.id or kick.group):
+        if kick and not (self.when and not self.when.sensor_down) and not (kick.id or kick.group):
             raise ValueError("`disturb` needs an actuator's `id`, or a `group`")
         return self

@@ -70,6 +70,8 @@ class Hazard(Section):
 
     destroys: bool = False
     """Whether a sensor inside is destroyed."""
+    destroys_actuators: bool = False
+    """Whether an actuator inside is destroyed: it stays where it is, and is never served again."""
     attenuation: Loss = 0.0
     """The extra loss on the link of a node inside, as from smoke or rubble."""
     range_factor: Annotated[Number, Field(ge=0, le=1)] = 1.0

@@ -6,6 +6,7 @@ from pydantic import Field
 
 from twin.core.section import Section
 from twin.core.units import Hertz, Joules, Metres, Name, Number, Point, Seconds, Watts
+from twin.scenario.schema.endurance import Airframe, Relief
 from twin.scenario.schema.movement import Movable, Span
 from twin.scenario.schema.plant_spec import PlantSpec
 
@@ -27,6 +28,12 @@ class Hub(Movable):
     """The transmit power that the downlinks share."""
     cpu: Annotated[Hertz, Field(ge=0)] = 1e9
     """The CPU frequency that the loops share."""
+    battery: Annotated[Joules, Field(gt=0)] | None = None
+    """The energy that it may spend on station, on flight and on its radio. Then it is gone."""
+    airframe: Airframe | None = None
+    """What drains the `battery`, if not the default rotary-wing model."""
+    relief: Relief | None = None
+    """Fresh hubs for when the `battery` ends."""
 
 
 class Reliability(Section):
@@ -82,6 +89,8 @@ class Actuator(Movable):
     """Its antenna's height above the ground. It counts only with `terrain`."""
     priority: Annotated[Number, Field(gt=0)] = 1.0
     """When not every loop fits, the hub serves the set with the greatest total priority."""
+    needs_control: bool = False
+    """Whether it travels and works only in the cycles in which its loop is served."""
     max_cost: Annotated[Number, Field(gt=0)] | None = None
     """It is served only at a rate whose planned cost is at most this."""
     safety_limit: Annotated[Number, Field(gt=0)] | None = None

@@ -14,15 +14,29 @@ from twin.scenario.schema.scenario import Scenario
 from twin.scenario.tree import Route, locate
 from twin.scenario.validation.check_changes import ChangeChecker
 from twin.scenario.validation.check_extent import first_time_s
+from twin.scenario.validation.check_goals import check_goals, warn_of_foregone_goals
 from twin.scenario.validation.node_lifetimes import Member, NodeLifetimes, added_by
 
 _KINDS = {"fail": "sensors", "restore": "sensors", "disturb": "actuators"}
-_TAKES_THE_HUB = ("move", "halt", "drop_sensor")
+_TAKES_THE_HUB = ("move", "halt", "drop_sensor", "fail", "restore")
+_WATCHED = {"loop_down": "actuators", "loop_up": "actuators", "sensor_down": "sensors"}
 
 
 def rehearse(scenario: Scenario, resolver: Resolver) -> Scenario:
     """The scenario with the values of its `set` and `ramp` events in SI. Faults are noted."""
-    return _Rehearsal(scenario, resolver).run()
+    scenario = _Rehearsal(scenario, resolver).run()
+    if resolver.for_running and not resolver.has_failed(()):
+        warn_of_foregone_goals(scenario, resolver)
+        _warn_of_no_battery(scenario, resolver)
+    return scenario
+
+
+def _warn_of_no_battery(scenario: Scenario, resolver: Resolver) -> None:
+    hub = scenario.hub
+    if hub.battery is None and not any("hub.battery" in (e.set or ()) for e in scenario.events):
+        for key in ("airframe", "relief"):
+            if getattr(hub, key) is not None:
+                resolver.warn(("hub", key), "not used, since the hub has no `battery`; give it one")
 
 
 def _is_on_time(event: Event) -> bool:
@@ -57,6 +71,7 @@ class _Rehearsal:
             else:
                 events[index] = self._play(events[index], route)
         self._check_afterwards()
+        check_goals(self._scenario, self._lifetimes, self._resolver)
         return self._scenario.model_copy(update={"events": tuple(events)})
 
     def _cycle(self, time_s: float) -> int:
@@ -107,7 +122,7 @@ class _Rehearsal:
         is_on_time = _is_on_time(event)
         time_s = first_time_s(event) if is_on_time else None
         is_certain = is_on_time and event.chance == 1
-        for key, root in (("loop_down", "actuators"), ("sensor_down", "sensors")):
+        for key, root in _WATCHED.items():
             if (watched := getattr(event.when, key, None)) not in (None, ANY_NODE):
                 with self._resolver.blaming((*route[:2], "when", key)):
                     self._lifetimes.find(str(watched), root, None)
@@ -143,7 +158,10 @@ class _Rehearsal:
 
     def _note_kick(self, event: Event, route: Route, named: list[Member]) -> None:
         assert event.disturb and event.disturb.kick is not None
-        group, watched = event.disturb.group, event.when and event.when.loop_down
+        group, watched = (
+            event.disturb.group,
+            event.when and (event.when.loop_down or event.when.loop_up),
+        )
         if group is None and event.disturb.id is None and watched != ANY_NODE:
             named = list(filter(None, [self._lifetimes.lookup(str(watched))]))
         elif event.disturb.id is None and (group is None or group.ids is None):

@@ -144,6 +144,8 @@ def _distances_m(scenario: Scenario) -> Iterator[tuple[float, Route]]:
         points += [waypoint[1:] for waypoint in mover.waypoints or ()]
         points += [leg.to for way in (mover.route, mover.patrol) if way for leg in way.via]
         yield max((math.dist(point, hub) for point in points if point), default=0), route
+    for index, goal in enumerate(scenario.goals):
+        yield math.dist(goal.reach or hub, hub), ("goals", index, "reach")
     for index, hazard in enumerate(scenario.hazards):
         outlines = (polygon[0] for each in hazard.perimeters or () for polygon in each.polygons)
         nearest = [np.hypot(*np.subtract(ring, hub).T).min() for ring in outlines]
