@@ -20,6 +20,7 @@ from twin.orchestration.learning_settings import COLD, WARM
 from twin.records.checkpoint import delete_checkpoints, save_checkpoint
 from twin.records.checksums import checksum_of_values
 from twin.records.counts import count_decisions
+from twin.records.goal_status import goal_figures
 from twin.records.recorder import Recorder
 from twin.records.run_folder import (
     ACTOR_FILE,
@@ -217,6 +218,7 @@ class RecordedRun:
             "complete": complete,
             "simulated_s": mission.world.clock.time_s(mission.cycle),
             "wall_s": time.perf_counter() - self._started_s,
+            **goal_figures(mission.goals.statuses(mission.cycle)),
             "warnings": warnings,
             "own_decisions": own_decisions,
             "own_dynamics": sorted(mission.loops.own_dynamics),

@@ -6,12 +6,16 @@ from typing import Protocol
 import simpy
 
 from twin.core.arrays import State
+from twin.engine.processes.conditions import Conditions
 from twin.engine.processes.coverage import Coverage
 from twin.engine.processes.epoch_timer import EpochTimer
+from twin.engine.processes.goals import Goals
+from twin.engine.processes.hub_endurance import HubEndurance
 from twin.engine.processes.loops import Loops
 from twin.engine.processes.planner import Planner
 from twin.engine.processes.script import Script
 from twin.engine.processes.sensor_failures import SensorFailures
+from twin.engine.processes.service_watch import ServiceWatch
 from twin.engine.world.clock import NEVER
 from twin.engine.world.deployment import World
 from twin.records.recorder import Recorder
@@ -19,7 +23,7 @@ from twin.scenario.schema.scenario import Scenario
 
 # SimPy's time is in integer ticks. A cycle boundary has one tick for each process, which fixes
 # their order without leaning on how SimPy breaks ties.
-_TICKS_PER_CYCLE = 8
+_TICKS_PER_CYCLE = 16
 
 Steps = Generator[simpy.Event, None, None]
 
@@ -32,6 +36,16 @@ class Source(Protocol):
 
     def act(self, cycle: int) -> None:
         """Makes the changes that are due at this boundary."""
+
+
+class Stateful(Protocol):
+    """A part of the mission that a checkpoint holds."""
+
+    def state(self) -> State:
+        """What it must keep, as plain values."""
+
+    def restore(self, state: State) -> None:
+        """Goes on from what `state` gave; from nothing if the checkpoint is older than the part."""
 
 
 class Scheduler:
@@ -50,25 +64,36 @@ class Scheduler:
         self.cycle = 0
         """The boundary that has been reached."""
         self.awaits_decision = False
-        """Whether all has happened at ``cycle`` but the planner's turn; otherwise nothing has."""
+        """Whether all has happened at ``cycle`` up to the planner's turn; otherwise nothing has."""
         self.world = world = World(scenario)
         self.loops = Loops(world, recorder, traced, threads)
         failures = SensorFailures(world)
         for sensor in world.sensors.values():
             failures.renew(sensor, 0)
-        self.script = script = Script(world, self.loops, failures)
+        self.endurance = endurance = HubEndurance(world)
+        service = ServiceWatch(world, self.loops)
+        self.goals = goals = Goals(world, service)
+        conditions = Conditions(world, self.loops, service, goals)
+        self.script = script = Script(world, self.loops, failures, endurance, conditions)
         coverage = Coverage(world)
-        self.planner = planner = Planner(world, coverage, failures, self.loops, recorder)
-        # The planner comes last, so that one decision answers all that happened at an instant.
-        sources: tuple[Source, ...] = (script, failures, coverage, EpochTimer(world), planner)
+        self.planner = planner = Planner(world, coverage, failures, endurance, self.loops, recorder)
+        # Goals are judged first, so that the script can answer at once, and again after all else.
+        judges = (goals,) if scenario.goals else ()
+        changes = (script, failures, endurance, coverage, EpochTimer(world))
+        self._after_plan: tuple[Source, ...] = (service, *judges)
+        # The planner follows the changes, so that one decision answers all of an instant's.
+        sources: tuple[Source, ...] = (*judges, *changes, planner, *self._after_plan)
         self._sources = dict(enumerate(sources, start=1))
         # The world comes first, since the others are restored against it.
-        self._stateful: dict[str, World | Loops | Script | Coverage | Planner] = {
+        self._stateful: dict[str, Stateful] = {
             "world": world,
             "loops": self.loops,
             "script": script,
             "coverage": coverage,
             "planner": planner,
+            "endurance": endurance,
+            "service": service,
+            "goals": goals,
         }
         # SimPy's side holds nothing that cannot be worked out again from the state above.
         self._env: simpy.Environment | None = None
@@ -110,11 +135,21 @@ class Scheduler:
                     return
             self.cycle = upcoming
         if self.cycle >= clock.end:
-            self._end_processes()
+            self._conclude()
 
     def pass_decision(self) -> None:
         """Moves on from a boundary whose decision has now been taken."""
+        for source in self._after_plan:
+            if source.next_cycle(self.cycle) <= self.cycle:
+                source.act(self.cycle)
         self.cycle, self.awaits_decision = self.cycle + 1, False
+        if self.cycle >= self.world.clock.end:
+            self._conclude()
+
+    def _conclude(self) -> None:
+        """Nothing happens at the last boundary, but what its cycles achieved still counts."""
+        self.goals.act(self.cycle)
+        self._end_processes()
 
     def _start_processes(self) -> simpy.Environment:
         self._env = env = simpy.Environment(self.cycle * _TICKS_PER_CYCLE)
@@ -152,7 +187,7 @@ class Scheduler:
             except simpy.Interrupt:
                 continue
             self._due[slot] = NEVER
-            if self._to_decision and source is self.planner and self.world.triggers:
+            if self._to_decision and source is self.planner and self.planner.must_decide:
                 self.cycle, self.awaits_decision = due, True
                 continue
             try:
@@ -172,4 +207,4 @@ class Scheduler:
         self._end_processes()
         self.cycle, self.awaits_decision = state["cycle"], state.get("awaits_decision", False)
         for name, part in self._stateful.items():
-            part.restore(state[name])
+            part.restore(state.get(name, {}))

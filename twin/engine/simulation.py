@@ -127,6 +127,9 @@ class Simulation:
     def next_decision(self) -> Snapshot | None:
         """Plays on until the hub must decide, and waits there for `decide`.
 
+        It plays through any time without a hub. Only the mission's first decision is asked for
+        even then, and has no effect.
+
         Returns:
             What a policy would be shown, or None if the mission has ended first. The same decision
             is returned until it is taken; `advance` and `finish` leave it to the policy.
@@ -169,7 +172,7 @@ class Simulation:
             wall_s = time.perf_counter() - since_s
             with self._changing():
                 planner.act_on(self._scheduler.cycle, snapshot, decision, wall_s)
-        self._scheduler.pass_decision()
+                self._scheduler.pass_decision()
         self._asked = None
         return decision
 
@@ -177,7 +180,7 @@ class Simulation:
         """Looks at the mission, which leaves no mark on it.
 
         Returns:
-            Positions, each loop's state and costs so far, and the snapshot.
+            Positions, each loop's state and costs so far, the goals, and the snapshot.
 
         Raises:
             TwinError: The simulation has failed.
@@ -202,6 +205,9 @@ class Simulation:
             sensors_down={name: node.down for name, node in world.sensors.items() if node.down},
             loops=loops,
             snapshot=snapshot,
+            goals=scheduler.goals.statuses(scheduler.cycle),
+            hub_down=world.hub.down,
+            hub_battery_j=scheduler.endurance.charge_j(scheduler.cycle),
         )
 
     def inject(self, event: Mapping[str, object]) -> None:

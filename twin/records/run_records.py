@@ -9,6 +9,7 @@ import pyarrow as pa
 
 from twin.core.errors import InputError
 from twin.records.counts import UNKNOWN_COUNTS, count_decisions
+from twin.records.goal_status import goal_figures
 from twin.records.lock import refuse_if_in_use
 from twin.records.recorder import read_batches
 from twin.records.run_folder import SCENARIO_FILE, SUMMARY_FILE, read_summary
@@ -69,7 +70,8 @@ class Records:
             warmup_s: The time at the start to leave out.
 
         Returns:
-            The summary, with its figures worked out again from the tables.
+            The summary, with its figures worked out again from the tables. The goals stay those of
+            the whole run.
         """
         figures = summarise(self.table("loops").to_batches(), warmup_s)
         if self.folder is not None or "decisions" in self.tables:
@@ -140,4 +142,4 @@ def _summary(folder: Path) -> dict[str, Any]:
     summary = read_summary(folder / SUMMARY_FILE)
     if missing := [key for key in _ALWAYS_STORED if key not in summary]:
         raise InputError(f"{folder / SUMMARY_FILE}: lacks {', '.join(missing)}; it is not a run's")
-    return UNKNOWN_COUNTS | corrected(summary)
+    return goal_figures({}) | UNKNOWN_COUNTS | corrected(summary)

@@ -1,12 +1,14 @@
-"""Watches for the outages that conditional events wait on."""
+"""Watches for what conditional events wait on."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 from twin.core.arrays import State
+from twin.engine.processes.goals import Goals
 from twin.engine.processes.loops import Loops
+from twin.engine.processes.service_watch import ServiceWatch
 from twin.engine.world.clock import NEVER
 from twin.engine.world.deployment import World
-from twin.scenario.schema.events import ANY_NODE, Condition, Event
+from twin.scenario.schema.events import ANY_NODE, Event
 
 # A safety stop is only seen when the loops are stepped, so they are stepped at least as often as
 # a condition must last, but no more often than this.
@@ -14,17 +16,17 @@ _LEAST_CYCLES_BETWEEN_LOOKS = 10
 
 
 class Conditions:
-    """Evaluates the `when` of events. Each outage of a node meets a condition once at most."""
+    """Evaluates the `when` of events. An outage, a return or a goal meets each once at most."""
 
-    def __init__(self, world: World, loops: Loops) -> None:
-        self._world, self._loops = world, loops
+    def __init__(self, world: World, loops: Loops, service: ServiceWatch, goals: Goals) -> None:
+        self._world, self._loops, self._service, self._goals = world, loops, service, goals
         self._met_since: dict[tuple[int, str], int] = {}
 
     def next_cycle(self, index: int, event: Event, earliest: int) -> int:
         """When the event's condition must next be looked at."""
         assert event.when is not None
         clock = self._world.clock
-        due = min((cycle for _, _, cycle in self._waiting(index, event.when)), default=NEVER)
+        due = min((cycle for _, _, cycle in self._waiting(index, event)), default=NEVER)
         if event.when.loop_down is not None:
             period = max(clock.cycle_at(event.when.lasting), _LEAST_CYCLES_BETWEEN_LOOKS)
             due = min(due, -(-earliest // period) * period)
@@ -32,28 +34,39 @@ class Conditions:
         return due if event.until is None or due <= clock.cycle_at(event.until) else NEVER
 
     def newly_met(self, index: int, event: Event, cycle: int) -> list[str]:
-        """The nodes that meet the event's condition at this cycle."""
+        """The nodes that meet the event's condition at this cycle; for a goal, its actuator."""
         assert event.when is not None
         if self.next_cycle(index, event, cycle) != cycle:
             return []
         self._loops.advance_to(cycle)
-        met = {name: since for name, since, due in self._waiting(index, event.when) if due <= cycle}
+        met = {name: since for name, since, due in self._waiting(index, event) if due <= cycle}
         self._met_since.update({(index, name): since for name, since in met.items()})
-        return list(met)
+        is_of_goal = event.when.goal_met or event.when.goal_missed
+        return [self._goals.actuator_of(name) if is_of_goal else name for name in met]
 
-    def _waiting(self, index: int, condition: Condition) -> Iterator[tuple[str, int, int]]:
-        """Each outage not yet acted on: the node, its start, and when it will be long enough."""
-        if condition.loop_down is not None:
-            down = {name: runner.down_since for name, runner in self._loops.runners.items()}
-        else:
-            down = {
-                name: node.down_since for name, node in self._world.sensors.items() if node.down
-            }
-        wanted = condition.loop_down or condition.sensor_down
-        for name, since in down.items():
+    def _waiting(self, index: int, event: Event) -> Iterator[tuple[str, int, int]]:
+        """Each case not yet acted on: the id, its start, and when it will be long enough."""
+        assert event.when is not None
+        wanted, cases = self._cases(event)
+        for name, since in cases.items():
             is_new = since != self._met_since.get((index, name))
             if since is not None and is_new and wanted in (ANY_NODE, name):
-                yield name, since, since + self._world.clock.cycle_at(condition.lasting)
+                yield name, since, since + self._world.clock.cycle_at(event.when.lasting)
+
+    def _cases(self, event: Event) -> tuple[str | None, Mapping[str, int | None]]:
+        """The id that the condition names, and by id since when things are as it says."""
+        world, when = self._world, event.when
+        assert when is not None
+        if when.loop_down is not None:
+            runners = self._loops.runners.items()
+            return when.loop_down, {name: runner.down_since for name, runner in runners}
+        if when.loop_up is not None:
+            first, resumed = world.clock.cycle_at(event.at or 0), self._service.resumed().items()
+            return when.loop_up, {name: since for name, since in resumed if since > first}
+        if when.sensor_down is not None:
+            sensors = world.sensors.items()
+            return when.sensor_down, {name: node.down_since for name, node in sensors if node.down}
+        return when.goal_met or when.goal_missed, self._goals.decided(when.goal_met is not None)
 
     def state(self) -> State:
         """What a checkpoint must hold, as plain values."""

@@ -2,6 +2,7 @@
 
 from bisect import bisect_left
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from twin.core.arrays import Bools, Floats, State
 from twin.engine.world.clock import NEVER
 from twin.engine.world.deployment import TOPOLOGY, EventRecord, World, positions_over
 from twin.engine.world.node import Node
-from twin.scenario.schema.nodes import Sensor
+from twin.scenario.schema.nodes import Actuator, Sensor
 
 Pair = tuple[str, str]
 
@@ -17,12 +18,14 @@ _LOOK_AHEAD_CYCLES = 256
 _PAIRS_AT_ONCE = 2048
 # Geometry is read just after a boundary, so that a crossing exactly on it belongs to it.
 _JUST_AFTER_S = 1e-7
+# Much less, so that it does not hide a crossing by something that moves past a held robot.
+_JUST_AFTER_HALT_S = 1e-10
 
 
 class Coverage:
     """Keeps the effective sensor sets of equation (5), ‖q_s − q_k‖ ≤ r_s, as nodes move.
 
-    It also applies what hazards do to sensors. It tests every cycle boundary in a window ahead, so
+    It also applies what hazards do to nodes. It tests every cycle boundary in a window ahead, so
     crossings are exact for any path, but only for the pairs that can reach an edge within it.
     """
 
@@ -75,7 +78,7 @@ class Coverage:
         """Brings hazards and pairs up to a boundary. A crossing calls for a decision."""
         times_s = self._times_s(cycle, 1)
         self._note_hazards(cycle, times_s)
-        self._destroy_sensors(cycle, times_s)
+        self._destroy_nodes(cycle, times_s)
         self._update_pairs(cycle, times_s)
         if self._revision != self._world.revision or cycle >= self._due[-1]:
             self._due = self._look_ahead(cycle)
@@ -103,20 +106,21 @@ class Coverage:
                 kind = "hazard_start" if active else "hazard_end"
                 self._world.pending_events.append(EventRecord(cycle, kind, name, shape.effects))
 
-    def _destroy_sensors(self, cycle: int, times_s: Floats) -> None:
+    def _destroy_nodes(self, cycle: int, times_s: Floats) -> None:
         world = self._world
         for name, shape in world.hazards.items():
-            if shape.hazard.destroys:
-                sensors = self._intact_sensors()
-                for index in np.flatnonzero(
-                    shape.covers(positions_over(sensors, times_s), times_s)
-                ):
-                    world.take_down(sensors[index], "destroyed", cycle)
+            exposed: list[Node[Any]] = []
+            exposed += self._intact_sensors() if shape.hazard.destroys else []
+            exposed += self._intact_actuators() if shape.hazard.destroys_actuators else []
+            if exposed:
+                for index in np.flatnonzero(shape.covers(_places_m(exposed, times_s), times_s)):
+                    world.take_down(node := exposed[index], "destroyed", cycle)
                     world.pending_events.append(
-                        EventRecord(
-                            cycle, "destroyed", sensors[index].id, f"overrun by {name}", cause=name
-                        )
+                        EventRecord(cycle, "destroyed", node.id, f"overrun by {name}", cause=name)
                     )
+
+    def _intact_actuators(self) -> list[Node[Actuator]]:
+        return [actuator for actuator in self._world.actuators.values() if not actuator.down]
 
     def _intact_sensors(self) -> list[Node[Sensor]]:
         """Failed ones too: a sensor that burns while it awaits repair does not come back."""
@@ -124,12 +128,12 @@ class Coverage:
 
     def _update_pairs(self, cycle: int, times_s: Floats) -> None:
         world = self._world
-        sensors, actuators = world.live_sensors(), list(world.actuators.values())
-        sensor_m, actuator_m = positions_over(sensors, times_s), positions_over(actuators, times_s)
+        sensors, actuators = world.live_sensors(), self._intact_actuators()
+        sensor_m, actuator_m = positions_over(sensors, times_s), _places_m(actuators, times_s)
         distance_m = _length(sensor_m - actuator_m[:, 0])
         near = np.argwhere(distance_m <= self._ranges_m(sensors, sensor_m, times_s)).tolist()
         inside = {(sensors[s].id, actuators[k].id) for s, k in near}
-        present = {sensor.id for sensor in sensors} | world.actuators.keys()
+        present = {sensor.id for sensor in sensors} | {actuator.id for actuator in actuators}
         # A pair that comes or goes with one of its nodes has crossed nothing.
         stayed = present & self._known
 
@@ -160,12 +164,14 @@ class Coverage:
             return [NEVER]
         sensors = self._intact_sensors()
         sensor_m = positions_over(sensors, times_s)
+        actuator_m = _places_m(self._intact_actuators(), times_s)
         changes = np.zeros(_LOOK_AHEAD_CYCLES, dtype=bool)
         for shape in world.hazards.values():
             changes |= np.diff(shape.active(times_s))
             if shape.hazard.destroys:
                 changes |= shape.covers(sensor_m, times_s)[:, 1:].any(axis=0)
-        actuator_m = positions_over(list(world.actuators.values()), times_s)
+            if shape.hazard.destroys_actuators:
+                changes |= shape.covers(actuator_m, times_s)[:, 1:].any(axis=0)
         changes |= _crossings(sensor_m, self._ranges_m(sensors, sensor_m, times_s), actuator_m)
         changes[-1] = True
         return [cycle + 1 + offset for offset in np.flatnonzero(changes).tolist()]
@@ -185,6 +191,17 @@ class Coverage:
         self._held_until = {(s, k): until for s, k, until in state["held_until"]}
         self._known, self._table = set(state["known"]), None
         self._active_hazards = set(state["active_hazards"])
+
+
+def _places_m(nodes: Sequence[Node[Any]], times_s: Floats) -> Floats:
+    """As `positions_over`. A held robot is read just after where it halted, as it was when it got
+    there; otherwise one that halts for crossing an edge would be found not to have crossed it."""
+    positions_m = positions_over(nodes, times_s)
+    for index, node in enumerate(nodes):
+        if (since_s := node.held_since_s) is not None:
+            just_after_s = np.array([since_s + _JUST_AFTER_HALT_S])
+            positions_m[index] = node.positions_if_served_m(since_s, just_after_s)
+    return positions_m
 
 
 def _length(vectors_m: Floats) -> Floats:

@@ -31,6 +31,9 @@ class Loops:
         self._threads = threads
         self._pool = ThreadPoolExecutor(max(threads - 1, 1))
         self._cycle = 0
+        self._is_recorded = True
+        self.revision = 0
+        """Rises whenever a new share or a kick changes what will become of a loop."""
         self._work_per_cycle_s = 0.0
         self.runners: dict[str, LoopRunner] = {}
         self._departed: dict[str, LoopTotals] = {}
@@ -54,8 +57,22 @@ class Loops:
             if node.spec.plant.dynamics:
                 self.own_dynamics.add(name)
 
+    @property
+    def cycle(self) -> int:
+        """The boundary to which they have been stepped."""
+        return self._cycle
+
     def advance_to(self, cycle: int) -> None:
-        """Steps every plant, equation (1), to a boundary. Threads change no result."""
+        """Steps the loops to a boundary, and records what has happened up to it."""
+        self.step_to(cycle)
+        if not self._is_recorded:
+            self.record()
+
+    def step_to(self, cycle: int) -> None:
+        """Steps every plant, equation (1), to a boundary. Threads change no result.
+
+        An action calls this just before it changes the world; its own row is recorded with theirs.
+        """
         if (cycles := cycle - self._cycle) == 0:
             return
         runners = list(self.runners.values())
@@ -68,8 +85,7 @@ class Loops:
         self._work_per_cycle_s = (time.perf_counter() - started_s) * lanes / cycles
         for other in others:
             other.result()
-        self._cycle = cycle
-        self.record()
+        self._cycle, self._is_recorded = cycle, False
 
     def statuses(self, cycle: int) -> dict[str, LoopStatus]:
         """Every loop that the mission has had, at a boundary up to which nothing changes."""
@@ -88,6 +104,7 @@ class Loops:
 
     def record(self) -> None:
         """Hands over the finished rows, and the events so far in order of time."""
+        self._is_recorded = True
         for runner in self.runners.values():
             self._collect(runner)
         world = self._world

@@ -10,6 +10,7 @@ from twin.core.limits import MAX_NODES
 from twin.core.random_streams import stream
 from twin.engine.processes.agenda import Agenda
 from twin.engine.processes.event_firing import EventFiring
+from twin.engine.processes.hub_endurance import HubEndurance
 from twin.engine.processes.loops import Loops
 from twin.engine.processes.parameters import Parameters
 from twin.engine.processes.sensor_failures import SensorFailures
@@ -28,11 +29,12 @@ class Actions:
         world: World,
         loops: Loops,
         failures: SensorFailures,
+        endurance: HubEndurance,
         agenda: Agenda,
         parameters: Parameters,
     ) -> None:
         self._world, self._loops, self._failures, self._agenda = world, loops, failures, agenda
-        self._parameters = parameters
+        self._endurance, self._parameters = endurance, parameters
 
     def move(self, move: Move, now: EventFiring) -> None:
         """Replaces the nodes' movement, from where each is at the scripted time."""
@@ -58,14 +60,16 @@ class Actions:
             now.log("halt", node.id, f"stops at {_place(here)}")
 
     def _redirect(self, node: Node[Any], keys: State, now: EventFiring) -> None:
+        self._loops.step_to(now.cycle)
         self._parameters.end_movement_ramps(node.id)
         self._world.set_moving(node, node.spec.model_copy(update=keys), now.time_s)
 
     def _movers(self, group: Group, now: EventFiring) -> list[Node[Any]]:
-        """The hub moves only where it is named."""
-        world = self._world
-        hub = [world.hub] if HUB_ID in (group.ids or ()) else []
-        return now.pick(group, [*hub, *world.ground_nodes()])
+        return now.pick(group, [*self._hub_if_named(group), *self._world.ground_nodes()])
+
+    def _hub_if_named(self, group: Group) -> list[Node[Any]]:
+        """No tag, area or lot takes in the hub unless the group's ids do."""
+        return [self._world.hub] if HUB_ID in (group.ids or ()) else []
 
     def drop_sensor(self, drop: Drop, now: EventFiring) -> None:
         """Releases sensors, which land around the aim point after their descent."""
@@ -116,30 +120,36 @@ class Actions:
         now.log(kind, node.id, f"{verb} at {_place(node.position_m(now.time_s))}")
 
     def fail(self, group: Group, now: EventFiring) -> None:
-        """Puts sensors out of action until they are restored."""
-        # One that awaits repair now fails for good, but a random pick is among those that work.
+        """Puts sensors, or the hub, out of action until they are restored."""
+        # One that awaits repair or relief now fails for good, but a random pick is among those
+        # that work.
         named = group.ids is not None and group.count is None
         down_too = ("", "random_failure") if named else ("",)
-        for sensor in now.pick(
-            group, (s for s in self._world.sensors.values() if s.down in down_too)
-        ):
-            self._world.take_down(sensor, "fail", now.cycle)
-            now.log("fail", sensor.id, "fails")
+        hub = [h for h in self._hub_if_named(group) if not h.down or (named and h.down != "fail")]
+        sensors = (s for s in self._world.sensors.values() if s.down in down_too)
+        for node in now.pick(group, [*hub, *sensors]):
+            self._world.take_down(node, "fail", now.cycle)
+            now.log("fail", node.id, "fails")
 
     def restore(self, group: Group, now: EventFiring) -> None:
-        """Returns sensors that are down to work, with full batteries."""
-        for sensor in now.pick(group, (s for s in self._world.sensors.values() if s.down)):
-            self._world.bring_back(sensor)
-            self._failures.overhaul(sensor, now.cycle)
-            now.log("restore", sensor.id, "works again")
+        """Returns sensors that are down, or the hub, to work, with full batteries."""
+        nodes = [*self._hub_if_named(group), *self._world.sensors.values()]
+        for node in now.pick(group, (node for node in nodes if node.down)):
+            if node is self._world.hub:
+                self._endurance.replace(now.cycle)
+            else:
+                self._world.bring_back(node)
+                self._failures.overhaul(node, now.cycle)
+            now.log("restore", node.id, "works again")
 
     def remove(self, group: Group, now: EventFiring) -> None:
         """Takes sensors and actuators out of the mission."""
         world = self._world
         for node in now.pick(group, world.ground_nodes()):
+            self._loops.step_to(now.cycle)
+            world.changed(None if node.down and node.id in world.sensors else TOPOLOGY)
             world.sensors.pop(node.id, None)
             world.actuators.pop(node.id, None)
-            world.changed(None if node.down else TOPOLOGY)
             now.log("remove", node.id, "leaves the mission")
 
     def disturb(self, disturb: Disturb, now: EventFiring) -> None:
@@ -156,6 +166,7 @@ class Actions:
             self._loops.advance_to(now.cycle)
             runner.close_row()
             runner.loop.disturb(kick)
+            self._loops.revision += 1
             now.log("disturb", node.id, f"its state is kicked by {np.linalg.norm(kick):.4g}")
 
 

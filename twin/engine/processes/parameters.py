@@ -10,6 +10,7 @@ from twin.core.errors import InputError
 from twin.core.section import Section
 from twin.engine.processes.agenda import Agenda, Entry
 from twin.engine.processes.event_firing import EventFiring
+from twin.engine.processes.loops import Loops
 from twin.engine.processes.sensor_failures import SensorFailures
 from twin.engine.world.deployment import PARAMETER, SETTINGS, World
 from twin.engine.world.node import Node
@@ -52,8 +53,10 @@ class Parameters:
     A change that leaves a value as it was is no event, and calls for no decision.
     """
 
-    def __init__(self, world: World, failures: SensorFailures, agenda: Agenda) -> None:
-        self._world, self._failures, self._agenda = world, failures, agenda
+    def __init__(
+        self, world: World, loops: Loops, failures: SensorFailures, agenda: Agenda
+    ) -> None:
+        self._world, self._loops, self._failures, self._agenda = world, loops, failures, agenda
         # The next step of each ramp under way, by the owner of its key.
         self._next_steps: dict[tuple[str, str], list[Entry]] = defaultdict(list)
 
@@ -177,6 +180,7 @@ class Parameters:
             raise InputError(f"event {now.index + 1}, at {now.time_s:g} s: {error}") from error
         if after == before:
             return False
+        self._loops.step_to(now.cycle)
         node = world.find(key.name) if key.is_of_node else None
         if key.root in SETTINGS:
             world.change_settings(key.root, after, now.cycle)

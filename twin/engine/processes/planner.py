@@ -1,12 +1,15 @@
 """Decisions: taking them, recording them, and putting them in force."""
 
+import math
 import time
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from twin.core.arrays import State
 from twin.engine.processes.coverage import Coverage
+from twin.engine.processes.hub_endurance import HubEndurance
 from twin.engine.processes.link_gains import LinkGains
 from twin.engine.processes.loop_allocation import (
     AWAITING_PLAN,
@@ -24,9 +27,11 @@ from twin.engine.world.clock import NEVER
 from twin.engine.world.deployment import START, TOPOLOGY, TRIGGERS, World
 from twin.orchestration.decision import Decision
 from twin.orchestration.orchestrator import Orchestrator
-from twin.orchestration.snapshot import UNPAIRED, Snapshot
+from twin.orchestration.snapshot import UNPAIRED, Budgets, Snapshot
 from twin.records.recorder import Recorder
-from twin.records.rows import DecisionRow
+from twin.records.rows import NO_HUB, DecisionRow
+
+_WITHOUT_HUB, _WRECKED = LoopAllocation(cause=NO_HUB), LoopAllocation(cause="destroyed")
 
 
 class _Order(NamedTuple):
@@ -40,7 +45,8 @@ class _Order(NamedTuple):
 class Planner:
     """Has (P1) solved whenever something calls for it, and puts the answer in force.
 
-    It takes at most one decision at a boundary, however many reasons there are.
+    It takes at most one decision at a boundary, however many reasons there are. While the hub is
+    gone nobody decides, but those boundaries are still recorded, with where everything is.
     """
 
     def __init__(
@@ -48,11 +54,13 @@ class Planner:
         world: World,
         coverage: Coverage,
         failures: SensorFailures,
+        endurance: HubEndurance,
         loops: Loops,
         out: Recorder,
     ) -> None:
         self._world, self._coverage, self._links = world, coverage, LinkGains(world)
         self._failures, self._loops, self._recorder = failures, loops, out
+        self._endurance = endurance
         self._nodes = NodeRecorder(world, coverage, failures, out)
         self._settings = world.orchestrator
         self._orchestrator = Orchestrator(self._settings, world.scenario.seed)
@@ -60,6 +68,15 @@ class Planner:
         self._orders = [_Order(0, {}, {})]
         self.own_decisions = 0
         """How many decisions the caller has taken in the policy's place."""
+
+    @property
+    def must_decide(self) -> bool:
+        """Whether a caller who takes the decisions is to be asked at this boundary.
+
+        The first is asked for even without a hub, so that every mission begins with one.
+        """
+        triggers = self._world.triggers
+        return bool(triggers) and (not self._world.hub.down or START in triggers)
 
     def next_cycle(self, earliest: int) -> int:
         """At once if a decision is called for; otherwise when a delayed plan takes effect."""
@@ -71,7 +88,9 @@ class Planner:
         """Has the policy decide if that is called for, and puts in force the plan that is due."""
         self._loops.advance_to(cycle)
         before = self._orders[0].plan
-        if self._world.triggers:
+        if self._world.triggers and self._world.hub.down:
+            self._go_without_hub(cycle)
+        elif self._world.triggers:
             snapshot = self.snapshot_to_decide(cycle)
             started_s = time.perf_counter()
             decision = self._orchestrator.decide(snapshot)
@@ -92,6 +111,9 @@ class Planner:
 
     def act_on(self, cycle: int, snapshot: Snapshot, decision: Decision, wall_s: float) -> None:
         """As `act`, with a decision from `as_decision` in place of the policy's."""
+        if self._world.hub.down:
+            self.act(cycle)
+            return
         before = self._orders[0].plan
         self.own_decisions += 1
         self._orchestrator.hold(snapshot, decision)
@@ -105,8 +127,27 @@ class Planner:
         for name, runner in self._loops.runners.items():
             old, new = (p.get(name, AWAITING_PLAN).sensor for p in (before, plan))
             hands_over = old and new and old != new
-            runner.adopt(delivers[name], self._settings.handover if hands_over else 0)
-        self._failures.set_transmitting({share.sensor for share in delivers.values()}, cycle)
+            share = _WRECKED if self._world.actuators[name].down else delivers[name]
+            runner.adopt(share, self._settings.handover if hands_over else 0)
+        self._loops.revision += 1
+        shares = delivers.values()
+        self._failures.set_transmitting({share.sensor for share in shares}, cycle)
+        self._endurance.set_transmitting((share.downlink_power_w for share in shares), cycle)
+
+    def _go_without_hub(self, cycle: int) -> None:
+        """Its plans are gone with it, also those that were waiting out the latency."""
+        world, snapshot = self._world, self.snapshot_to_decide(cycle)
+        world.triggers.clear()
+        self._orders = [_Order(cycle, {}, dict.fromkeys(world.actuators, _WITHOUT_HUB))]
+        if world.keeps_rows:
+            count = len(world.actuators)
+            zeros, causes = np.zeros(count), (NO_HUB,) * count
+            nobody = np.full(count, UNPAIRED)
+            nothing = Decision(nobody, zeros, zeros, zeros, zeros, causes, ("",) * count, 0.0)
+            self._record(snapshot, nothing, NO_HUB, math.nan)
+            uplink, downlink = np.full(len(snapshot.sensor_ids), np.nan), np.full(count, np.nan)
+            unlinked = replace(snapshot, uplink_gain=uplink, downlink_gain=downlink)
+            self._nodes.record(unlinked, cycle, None)
 
     def _trigger(self) -> str:
         return min(self._world.triggers, key=TRIGGERS.index, default="")
@@ -116,7 +157,7 @@ class Planner:
         world.triggers.clear()
         if world.keeps_rows:
             self._record(snapshot, decision, trigger, wall_s)
-            self._nodes.record(snapshot, cycle)
+            self._nodes.record(snapshot, cycle, self._endurance.charge_j(cycle))
 
         due = cycle + (0 if trigger == START else world.clock.cycle_at(self._settings.latency))
         plan = plan_of(snapshot, decision)
@@ -147,6 +188,8 @@ class Planner:
             "switch_cost": switch_cost,
             "topology_changed": changed,
         }
+        if world.hub.down:
+            history["budgets"] = Budgets(0.0, 0.0, 0.0)
         # As dataclasses.replace, in half the time.
         return Snapshot(**vars(snapshot) | history)
 

@@ -9,6 +9,7 @@ from twin.core.random_streams import stream
 from twin.engine.processes.agenda import Agenda, Entry
 from twin.engine.processes.conditions import Conditions
 from twin.engine.processes.event_firing import EventFiring
+from twin.engine.processes.hub_endurance import HubEndurance
 from twin.engine.processes.loops import Loops
 from twin.engine.processes.node_actions import Actions
 from twin.engine.processes.parameters import Parameters
@@ -20,16 +21,23 @@ from twin.scenario.schema.events import Event
 class Script:
     """Events happen in order of time, and at one time in the order of the file."""
 
-    def __init__(self, world: World, loops: Loops, failures: SensorFailures) -> None:
+    def __init__(
+        self,
+        world: World,
+        loops: Loops,
+        failures: SensorFailures,
+        endurance: HubEndurance,
+        conditions: Conditions,
+    ) -> None:
         self._world, self._loops = world, loops
         self._events: list[Event] = []
         self._conditional: list[int] = []
         self._labels: list[str] = []
         self._kinds_seen: Counter[str] = Counter()
         self._agenda = Agenda(world.clock)
-        self._conditions = Conditions(world, loops)
-        self._parameters = Parameters(world, failures, self._agenda)
-        self._actions = Actions(world, loops, failures, self._agenda, self._parameters)
+        self._conditions = conditions
+        self._parameters = Parameters(world, loops, failures, self._agenda)
+        self._actions = Actions(world, loops, failures, endurance, self._agenda, self._parameters)
         # By event: how often it was due, and how often chance then let it happen.
         self._times_due: list[int] = []
         self._times_done: list[int] = []

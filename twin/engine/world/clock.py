@@ -45,6 +45,10 @@ class Clock:
             return NEVER
         return -(-_nanoseconds(time_s) // self.cycle_ns)
 
+    def cycles_within(self, span_s: float) -> int:
+        """The most whole cycles that last no longer than a span of time."""
+        return _nanoseconds(span_s) // self.cycle_ns
+
     def time_s(self, cycle: int) -> float:
         """The time of a cycle boundary, in seconds from the start."""
         return cycle * self.cycle_ns / 1e9

@@ -77,26 +77,34 @@ class World:
     def new_node(self, node_id: str, spec: Spec, time_s: float) -> Node[Spec]:
         """A node whose movement starts at ``time_s``. It is not yet added to the world."""
         node = Node(node_id, spec)
-        self._plot(node, time_s)
+        if isinstance(spec, Actuator) and spec.needs_control:
+            node.hold(time_s)
+        self._set_off(node, time_s)
         return node
 
     def set_moving(self, node: Node[Spec], spec: Spec, time_s: float) -> None:
         """Gives a node keys whose position and movement hold from ``time_s``."""
         node.spec, node.set_off_s, node.progress = spec, None, 0.0
-        self._plot(node, time_s)
+        self._set_off(node, time_s)
         self.changed()
 
     def change_pace(self, node: Node[Spec], spec: Spec, time_s: float) -> None:
         """Gives a node other speeds or pauses for the rest of the way that it is on."""
         assert isinstance(node.path, Polyline)
-        node.spec, node.progress = spec, node.path.progress(time_s - node.moving_since_s)
+        node.spec, node.progress = spec, node.path.progress(node.elapsed_s(time_s))
         if node.set_off_s is None:
             node.set_off_s = node.moving_since_s
-        self._plot(node, time_s)
+        self._set_off(node, time_s)
         self.changed()
 
-    def _plot(self, node: Node[Any], time_s: float) -> None:
-        node.moving_since_s = time_s
+    def _set_off(self, node: Node[Any], time_s: float) -> None:
+        node.moving_since_s, node.waited_s = time_s, 0.0
+        if node.is_held:
+            node.hold(time_s)
+        self._plot(node)
+
+    def _plot(self, node: Node[Any]) -> None:
+        time_s = node.moving_since_s
         set_off_s = time_s if node.set_off_s is None else node.set_off_s
         draws = partial(stream, self.scenario.seed, "movement", node.id, repr(set_off_s))
         horizon_s = self.clock.time_s(self.clock.end) - time_s
@@ -129,16 +137,16 @@ class World:
         """The sensors that work, in the order of a snapshot's."""
         return [sensor for sensor in self.sensors.values() if not sensor.down]
 
-    def take_down(self, sensor: Node[Sensor], cause: str, cycle: int) -> None:
-        """Puts a sensor out of action. ``cause`` is the kind of event that did so."""
-        if not sensor.down:
-            sensor.down_since = cycle
+    def take_down(self, node: Node[Any], cause: str, cycle: int) -> None:
+        """Puts a node out of action. ``cause`` is the kind of event that did so."""
+        if not node.down:
+            node.down_since = cycle
             self.changed(TOPOLOGY)
-        sensor.down = cause
+        node.down = cause
 
-    def bring_back(self, sensor: Node[Sensor]) -> None:
-        """Returns a sensor to work, which calls for a decision."""
-        sensor.down = ""
+    def bring_back(self, node: Node[Any]) -> None:
+        """Returns a sensor or the hub to work, which calls for a decision."""
+        node.down = ""
         self.changed(TOPOLOGY)
 
     def state(self) -> State:
@@ -177,7 +185,7 @@ class World:
 
     def _restored(self, kind: type[Spec], state: State) -> Node[Spec]:
         node: Node[Spec] = Node.restored(kind, state)
-        self._plot(node, node.moving_since_s)
+        self._plot(node)
         return node
 
 

@@ -32,9 +32,13 @@ class Node(Generic[Spec]):
     """When it set off, if its pace has changed since: at ``moving_since_s``, after ``progress``."""
     progress: float = 0.0
     """How far along its legs it had come when its pace last changed."""
+    held_since_s: float | None = None
+    """Since when a robot has stood for want of control, or as a wreck; None while it is free."""
+    waited_s: float = 0.0
+    """How long it stood like that before, since ``moving_since_s``. Its path is so much later."""
 
     down: str = ""
-    """The kind of event that put a sensor out of action; empty while it works."""
+    """The kind of event that put it out of action; empty while it works."""
     down_since: int = 0
     """The cycle at which it went down."""
 
@@ -52,15 +56,53 @@ class Node(Generic[Spec]):
     fails_or_mends_at: int = NEVER
     """The cycle of its next random failure or repair."""
 
+    @property
+    def is_held(self) -> bool:
+        """Whether it stands for want of control, or as a wreck."""
+        return self.held_since_s is not None
+
+    def hold(self, time_s: float) -> None:
+        """Stops the clock of its movement, pauses and timed waypoints included."""
+        self.held_since_s = time_s
+
+    def release(self, time_s: float) -> None:
+        """Lets it go on from where it stood."""
+        assert self.held_since_s is not None
+        self.waited_s += time_s - self.held_since_s
+        self.held_since_s = None
+
+    def elapsed_s(self, time_s: float) -> float:
+        """How far into its path it is at a time."""
+        if self.held_since_s is not None:
+            time_s = min(time_s, self.held_since_s)
+        return time_s - (self.moving_since_s + self.waited_s)
+
+    def has_way_left(self, time_s: float) -> bool:
+        """Whether it would still move after this time, if nothing held it."""
+        return self.path is not None and self.elapsed_s(time_s) < self.path.rests_after_s
+
     def moves_after(self, time_s: float) -> bool:
-        """Whether the node may still move after this time."""
-        return self.path is not None and time_s - self.moving_since_s < self.path.rests_after_s
+        """Whether the node may still move after this time, as things stand."""
+        is_free = self.held_since_s is None or time_s < self.held_since_s
+        return is_free and self.has_way_left(time_s)
 
     def positions_m(self, times_s: Floats) -> Floats:
-        """Where the node is at each of T times: T rows of metres east and north."""
+        """Where the node is at each of T times, as things stand: T rows of metres east and north.
+
+        The loops are stepped before any movement changes, so this is the truth for all the cycles
+        that they have yet to be stepped through, up to the next change.
+        """
         if self.path is None:
             return np.broadcast_to(self.spec.position, (len(times_s), 2))
-        return self.path.at(times_s - self.moving_since_s)
+        if self.held_since_s is not None:
+            times_s = np.minimum(times_s, self.held_since_s)
+        return self.path.at(times_s - (self.moving_since_s + self.waited_s))
+
+    def positions_if_served_m(self, now_s: float, times_s: Floats) -> Floats:
+        """As `positions_m`, if its loop were served from ``now_s`` on. A wreck would stay."""
+        if self.path is None or not self.is_held or self.down:
+            return self.positions_m(times_s)
+        return self.path.at(self.elapsed_s(now_s) + np.maximum(times_s - now_s, 0.0))
 
     def position_m(self, time_s: float) -> tuple[float, float]:
         """Where the node is at a time, in metres east and north: the paper's q_s or q_k."""

@@ -1,0 +1,22 @@
+"""Goals whose success would say nothing about the hub."""
+
+from twin.scenario.problems import listed
+from twin.scenario.schema.scenario import Scenario
+
+
+def goal_warnings(scenario: Scenario) -> list[str]:
+    """A warning if a robot with a place to reach gets there whether it is served or not."""
+    wanted = {goal.actuator for goal in scenario.goals if goal.reach is not None}
+    keys = (key for event in scenario.events for key in event.set or ())
+    if not wanted or any(key.endswith(".needs_control") for key in keys):
+        return []
+    families = wanted | {name.rpartition("-")[0] for name in wanted}
+    free = [each.id for each in scenario.actuators if each.id in wanted and not each.needs_control]
+    added = (event.add_actuator for event in scenario.events)
+    free += [each.id for each in added if each and each.id in families and not each.needs_control]
+    if not free:
+        return []
+    return [
+        f"No outage can delay the goals of {listed(free, 5)}: a robot travels and works even while "
+        "it is not served, unless it has needs_control: true."
+    ]
