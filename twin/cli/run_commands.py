@@ -103,7 +103,7 @@ def branch(
     ] = None,
 ) -> None:
     """Ask "what if" from the middle of a run, and compare the two."""
-    from twin.cli.summary_tables import show_side_by_side
+    from twin.cli.summary_tables import show_goals_side_by_side, show_side_by_side
     from twin.cli.terminal import say
     from twin.engine import resume as checkpointed
     from twin.records.run_records import read_run
@@ -122,6 +122,7 @@ def branch(
         records = checkpointed.branch(
             folder, at_s, overrides, target, overwrite, named, controls, events
         )
+    show_goals_side_by_side({"original": parent.summary, "branch": records.summary})
     say(f"From {at_s:g} s on:", "bold")
     show_side_by_side({"original": before, "branch": records.summary_after(at_s)})
     _wrap_up(records, no_report)

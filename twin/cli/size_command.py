@@ -29,6 +29,10 @@ def size(
             metavar="N", help="The most safety stops in a run, on average. Default: no limit."
         ),
     ] = None,
+    success: Annotated[
+        str | None,
+        typer.Option(metavar="SHARE", help="The least chance that every goal is met."),
+    ] = None,
     confidence: Annotated[
         str, typer.Option(metavar="SHARE", help="How sure the answer must be.")
     ] = "0.95",
@@ -59,6 +63,7 @@ def size(
             folder,
             max_cost=max_cost,
             max_incidents=max_incidents,
+            success=success,
             confidence=confidence,
             tolerance=tolerance,
             seeds=seeds,

@@ -5,11 +5,12 @@ from typing import Any
 
 from twin.cli.terminal import number, say, show_table, warn
 from twin.records.summary import corrected
+from twin.report.goal_wording import goal_sentences, headline
 from twin.report.notes import summary_notes
 
 Figures = Mapping[str, Any]
 
-_MOST_LOOPS_SHOWN = 12
+_MOST_LOOPS_SHOWN = _MOST_GOALS_SHOWN = 12
 _HEADER = ("availability", "incidents", "realized", "expected", "bound", "ratio", "mission cost")
 
 
@@ -24,8 +25,22 @@ def _cells(figures: Figures) -> list[str]:
     ]
 
 
+def _show_goals(summary: Figures, label: str = "") -> None:
+    if text := headline(summary):
+        say(label + text, {True: "bold green", False: "bold red", None: "bold"}[summary["success"]])
+        for sentence in goal_sentences(summary, _MOST_GOALS_SHOWN):
+            say(f"  {sentence}")
+
+
+def show_goals_side_by_side(runs: Mapping[str, Figures]) -> None:
+    """Whether each of several runs succeeded, if they have goals."""
+    for name, summary in runs.items():
+        _show_goals(summary, f"{name}: ")
+
+
 def show_summary(summary: Figures) -> None:
-    """Every loop, or the least available ones where there are many, and the total."""
+    """The goals; then every loop, or the least available where there are many, and the total."""
+    _show_goals(summary)
     for warning in summary["warnings"]:
         warn(warning)
     say(

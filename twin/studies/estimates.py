@@ -1,17 +1,20 @@
 """What the runs of one variant say together."""
 
 import math
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from twin.scenario.schema.scenario import Scenario
-from twin.studies.execution.outcome import Outcome
+from twin.studies.execution.outcome import Outcome, have_goals
 from twin.studies.intervals import (
     CONFIDENCE,
     Interval,
     availability_interval,
+    chance_difference_interval,
+    chance_interval,
     difference_interval,
     mean_interval,
 )
@@ -26,6 +29,8 @@ ESTIMATED = (
     "worst_loop_cost",
     "longest_outage_s",
 )
+OF_GOALS = ("success", "lost_s")
+"""Estimated too where the mission has goals."""
 
 
 def draws_in(scenario: Scenario, warmup_s: float) -> float:
@@ -67,6 +72,8 @@ def estimate(
     outcomes: Sequence[Outcome], figure: str, draws: float, confidence: float = CONFIDENCE
 ) -> Interval:
     values = values_of(outcomes, figure)
+    if figure == "success":
+        return chance_interval(values, confidence)
     if figure in SHARES:
         return availability_interval(values, draws, confidence)
     interval = mean_interval(values, confidence)
@@ -90,12 +97,22 @@ def described(outcomes: Sequence[Outcome], draws: float) -> dict[str, Any]:
     return {
         "runs": len(outcomes),
         "failed": failed,
+        **of_goals(outcomes),
         **columns({name: estimate(outcomes, name, draws) for name in ESTIMATED}),
         "worst_loop": "" if failed else outcomes[worst].figures["worst_loop"],
         "min_availability": float(np.min(least_available)),
         "max_outage_s": float(np.max(values_of(outcomes, "longest_outage_s"))),
         **unseen_in_means(outcomes),
     }
+
+
+def of_goals(outcomes: Sequence[Outcome], confidence: float = CONFIDENCE) -> dict[str, Any]:
+    """The chance of success, the time lost and the goal most often missed; {} without goals."""
+    if not have_goals(outcomes):
+        return {}
+    missed = Counter(filter(None, (outcome.figures.get("missed_goal") for outcome in outcomes)))
+    figures = columns({name: estimate(outcomes, name, math.inf, confidence) for name in OF_GOALS})
+    return figures | {"most_missed": max(missed, key=missed.__getitem__, default="")}
 
 
 def unseen_in_means(outcomes: Sequence[Outcome]) -> dict[str, float]:
@@ -112,14 +129,16 @@ def differences(
     draws: float,
     figures: Sequence[str] = ESTIMATED,
 ) -> dict[str, float]:
-    """Each figure less the baseline's under the same seed; NaN if either has a failed run."""
-    return columns(
-        {
-            name: difference_interval(
-                values_of(outcomes, name),
-                values_of(baseline, name),
-                draws if name in SHARES else math.inf,
-            )
-            for name in figures
-        }
-    )
+    """Each figure less the baseline's under the same seed; NaN if either has a failed run.
+
+    Where there are goals, their figures come first.
+    """
+
+    def difference(name: str) -> Interval:
+        pairs = values_of(outcomes, name), values_of(baseline, name)
+        if name == "success":
+            return chance_difference_interval(*pairs)
+        return difference_interval(*pairs, draws if name in SHARES else math.inf)
+
+    names = [*OF_GOALS * have_goals([*outcomes, *baseline]), *figures]
+    return columns({name: difference(name) for name in names})

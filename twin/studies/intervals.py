@@ -63,6 +63,33 @@ def availability_interval(
     return Interval(mean, max(min(low, mean - unseen), 0.0), min(max(high, mean + unseen), 1.0))
 
 
+def chance_interval(values: ArrayLike, confidence: float = CONFIDENCE) -> Interval:
+    """Clopper and Pearson's interval for a chance, from runs that each give 1 or 0."""
+    sample = np.asarray(values, dtype=float)
+    runs, hits, tail = len(sample), float(sample.sum()), (1 - confidence) / 2
+    if runs < 2 or math.isnan(hits):
+        return mean_interval(sample)
+    low = float(betaincinv(hits, runs - hits + 1, tail)) if hits else 0.0
+    high = float(betaincinv(hits + 1, runs - hits, 1 - tail)) if hits < runs else 1.0
+    return Interval(hits / runs, low, high)
+
+
+def chance_difference_interval(values: ArrayLike, baseline: ArrayLike) -> Interval:
+    """For the difference of two chances, from pairs of runs that each give 1 or 0.
+
+    It is Bonett and Price's adjusted Wald interval: one pair is added that goes each way, so that
+    pairs which all agree still leave a doubt.
+    """
+    differences = np.asarray(values, dtype=float) - np.asarray(baseline, dtype=float)
+    pairs, mean = len(differences), float(differences.mean())
+    if pairs < 2 or math.isnan(mean):
+        return Interval(mean)
+    gained, lost = (float((differences == sign).sum() + 1) / (pairs + 2) for sign in (1, -1))
+    error = math.sqrt((gained + lost - (gained - lost) ** 2) / (pairs + 2))
+    reach = float(ndtri((1 + CONFIDENCE) / 2)) * error
+    return Interval(mean, max(gained - lost - reach, -1.0), min(gained - lost + reach, 1.0))
+
+
 def difference_interval(
     values: ArrayLike, baseline: ArrayLike, draws: float = math.inf
 ) -> Interval:

@@ -42,6 +42,7 @@ class _Panel(NamedTuple):
 
 def results(study: Study, ax: Target = None) -> Figure:
     panels = (
+        _Panel("success", "chance of success (%)", 100),
         _Panel("availability", "availability (%)", 100),
         _Panel("mission_cost", "mission cost (a cycle)"),
         _Panel("realized_cost", "realized cost (a served cycle)"),
@@ -52,6 +53,7 @@ def results(study: Study, ax: Target = None) -> Figure:
 
 def differences(study: Study, ax: Target = None) -> Figure:
     panels = (
+        _Panel("success", "change in success (points)", 100),
         _Panel("availability", "change in availability (points)", 100),
         _Panel("mission_cost", "change in mission cost (a cycle)"),
         _Panel("realized_cost", "change in realized cost (a served cycle)"),
@@ -69,7 +71,7 @@ def tails(study: Study, ax: Target = None) -> Figure:
 
 
 def _draw(study: Study, table: pd.DataFrame, panels: Sequence[_Panel], ax: Target) -> Figure:
-    varied = study.summary["varied"]
+    varied, panels = study.summary["varied"], [each for each in panels if each.figure in table]
     numeric = [key for key, axis in varied.items() if not isinstance(axis["values"][0], str)]
     across = max(numeric, key=lambda key: len(varied[key]["values"]), default=None)
     if across is None or table[across].nunique() < 2:
@@ -106,7 +108,7 @@ def _rows(study: Study, table: pd.DataFrame, panels: Sequence[_Panel], ax: Targe
         axes.errorbar(mean, places, xerr=reach, fmt="o", color=colour(0), markersize=4, capsize=2)
         if "baseline" in table:
             axes.axvline(0, color=MUTED, linewidth=0.8)
-        else:
+        elif panel.figure != "success":
             served = runs[panel.figure].where(runs["availability"] > 0)
             values = served if panel.figure == "realized_cost" else runs[panel.figure]
             axes.plot(panel.scale * values, run_places + 0.27, ".", color=FAINT, markersize=3)

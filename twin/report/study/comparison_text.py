@@ -1,5 +1,7 @@
 """A comparison in words and tables."""
 
+from collections.abc import Mapping
+
 import pandas as pd
 
 from twin.report.study.study_findings import (
@@ -7,6 +9,7 @@ from twin.report.study.study_findings import (
     Column,
     Findings,
     Row,
+    Table,
     amount,
     cost_notes,
     extent,
@@ -17,7 +20,8 @@ from twin.report.study.study_findings import (
     stops,
     table_of,
 )
-from twin.report.wording import counted, duration, listed, number, percent
+from twin.report.study.success_text import NOTE, chance, change, has_goals, succeeds
+from twin.report.wording import NO_VALUE, counted, duration, listed, number, percent
 from twin.studies.execution.study_folder import Study
 from twin.studies.intervals import ROUNDING
 
@@ -26,6 +30,10 @@ _COSTS_NOTE = (
     "mission cost also charges the time down. Safety stops are those of a run."
 )
 _PAIRS_NOTE = "Each variant less its baseline, seed by seed. * The 95% interval excludes zero."
+_GOALS_NOTE = (
+    " Time lost is what outages cost the goal that they held up most. Changes are from the "
+    "baseline, seed by seed; * the interval excludes zero. Warm-up counts here."
+)
 _TAILS_NOTE = "The least available loop and the longest outage of a run: mean, and worst seed."
 
 
@@ -61,6 +69,7 @@ def findings(study: Study) -> Findings:
     note = _COSTS_NOTE + cost_notes(means) + rescue_note
     tables = [
         *failures(study),
+        *_goals(means, paired, name),
         table_of("Results", means, [name, *main], note, figures=["results"]),
     ]
     if len(paired):
@@ -78,6 +87,22 @@ def findings(study: Study) -> Findings:
     return Findings(title, _verdict(study), tables)
 
 
+def _goals(means: pd.DataFrame, paired: pd.DataFrame, name: Column) -> list[Table]:
+    if not has_goals(means):
+        return []
+    changes = {row["variant"]: change(row) for row in paired.to_dict("records")}
+    changed: Column = ("change, points", lambda row: changes.get(row["variant"], NO_VALUE))
+    columns: list[Column] = [
+        name,
+        ("most often missed", lambda row: row["most_missed"] or NO_VALUE),
+        ("success", chance),
+        *[changed] * bool(changes),
+        ("time lost, s", lambda row: amount(row, "lost_s")),
+    ]
+    note = f"With 95% intervals.{NOTE}{_GOALS_NOTE}"
+    return [table_of("Goals", means.fillna({"most_missed": ""}), columns, note, words=2)]
+
+
 def _who(row: Row) -> str:
     return f"({row['worst_loop']})" if row["min_availability"] < 1 else ""
 
@@ -92,7 +117,8 @@ def _baseline(study: Study) -> str:
 
 def _verdict(study: Study) -> list[str]:
     means, paired = study.tables["variants"], study.tables["differences"]
-    sound, sentences = means[means["failed"] == 0], []
+    sound = means[means["failed"] == 0]
+    sentences = _chances(study, sound.dropna(subset="success")) if has_goals(means) else []
     if len(sound) > 1:
         least = sound[sound["mission_cost"] <= sound["mission_cost"].min() * (1 + ROUNDING)]
         best = least.to_dict("records")[0]
@@ -113,15 +139,35 @@ def _verdict(study: Study) -> list[str]:
             "the same": same,
             "not clearly different": unclear,
         }
-        parts = [
-            f"{word} with {_names(list(paired['variant'][chosen]))}"
-            for word, chosen in groups.items()
-            if chosen.any()
-        ]
-        sentences.append(f"Against {_baseline(study)}, mission cost is {'; '.join(parts)}.")
+        sentences.append(f"Against {_baseline(study)}, mission cost is {_sorted(paired, groups)}.")
     if len(study.summary["seeds"]) == 1:
         sentences.append("One seed gives no intervals.")
     return sentences
+
+
+def _chances(study: Study, judged: pd.DataFrame) -> list[str]:
+    if not len(judged):
+        return []
+    best = judged[judged["success"] == judged["success"].max()]
+    text = f"The mission {succeeds(best.to_dict('records')[0])}"
+    if len(best) == len(study.tables["variants"]):
+        return [f"{text}{', in every variant' * (len(best) > 1)}."]
+    sentences = [f"{text} with {_names(list(best['variant']))}, which no other variant reaches."]
+    paired = study.tables["differences"].dropna(subset="success_low")
+    higher, lower = paired["success_low"] > 0, paired["success_high"] < 0
+    groups = {"higher": higher, "lower": lower, "not clearly different": ~(higher | lower)}
+    if len(paired):
+        sentences.append(f"Against {_baseline(study)}, that chance is {_sorted(paired, groups)}.")
+    return sentences
+
+
+def _sorted(paired: pd.DataFrame, groups: Mapping[str, "pd.Series[bool]"]) -> str:
+    """Such as "lower with a and b; higher with c"."""
+    return "; ".join(
+        f"{word} with {_names(list(paired['variant'][chosen]))}"
+        for word, chosen in groups.items()
+        if chosen.any()
+    )
 
 
 def _stopped(sound: pd.DataFrame) -> str:

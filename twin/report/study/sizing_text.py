@@ -21,6 +21,7 @@ from twin.report.study.study_findings import (
     stops,
     table_of,
 )
+from twin.report.study.success_text import chance, has_goals, success_column
 from twin.report.wording import listed, number, percent, prefix_for
 from twin.studies.execution.study_folder import Study
 from twin.studies.sizing.least_budget import BUDGETS, FRESH, SEARCH, Target
@@ -37,6 +38,8 @@ _CAUSES = {
     "latency": "new plans come late (orchestrator.latency)",
     "handover": "loops are changing sensor (orchestrator.handover)",
     "restart_delay": "stopped loops wait to restart (restart_delay)",
+    "no_hub": "there is no hub (a larger hub.battery, or a hub.relief with a shorter gap)",
+    "destroyed": "a hazard has destroyed their actuators",
 }
 _STRAINED = 10
 
@@ -59,6 +62,8 @@ def with_stops(study: Study, name: str) -> pd.DataFrame:
 
 def _goal(question: Mapping[str, Any]) -> str:
     parts = [f"an availability of {100 * question['availability']:.10g}%"]
+    if (least := question.get("success")) is not None:
+        parts.insert(0, f"a chance of success of {100 * least:.10g}%")
     if question["max_cost"] is not None:
         parts.append(f"a realized cost of at most {question['max_cost']:g}")
     if most := question.get("max_incidents"):
@@ -78,8 +83,9 @@ def findings(study: Study) -> Findings:
     def table(title: str, rows: pd.DataFrame, columns: Sequence[Column], **options: Any) -> Table:
         rescued, rescue_note = rescues(rows)
         note = f"Means over seeds; each end in brackets is a one-sided bound {_sure(question)}."
-        note += cost_notes(rows) + rescue_note
-        return table_of(title, rows, [*columns, *rescued], note, words=0, **options)
+        success, success_note = success_column(rows)
+        note += success_note + cost_notes(rows) + rescue_note
+        return table_of(title, rows, [*columns, *success, *rescued], note, words=0, **options)
 
     tables = []
     if not found:
@@ -91,6 +97,10 @@ def findings(study: Study) -> Findings:
         tables.append(table("On fresh seeds", answers, _columns(keys), figures=figures))
         verdict = _answer(keys, found, summary["present"], _goal(question))
         verdict.insert(1, _stops_at(answers))
+        if has_goals(answers):
+            least_sure = answers.nsmallest(1, "success").to_dict("records")[0]
+            worst = ", at the least" * (len(answers) > 1)
+            verdict.insert(1, f"The chance of success there is {chance(least_sure)}{worst}.")
         if any(map(partial_mark, answers.to_dict("records"))):
             verdict.append("Some run never served one of its loops, which its cost leaves out.")
         strain = (answers["realized_cost"] / answers["floor_cost"]).max()
@@ -219,7 +229,12 @@ def _obstacle(
                 f"{number(obstacle['floor_cost'])}, and above that the sensors' power and "
                 "sensing rate, the coder and the link set it."
             )
-    is_down = bool({"availability", "incidents"} & set(missed))
+    if "success" in missed and obstacle["most_missed"]:
+        sentences.append(
+            f"The mission then succeeds in {percent(obstacle['success'], 0)} of runs; the goal "
+            f"that fails most often is `{obstacle['most_missed']}`."
+        )
+    is_down = bool({"availability", "incidents", "success"} & set(missed))
     if is_down and obstacle["lost_to"]:
         causes = [
             f"{percent(lost)} of the time because {_CAUSES.get(cause, f'of {cause}')}"

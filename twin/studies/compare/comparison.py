@@ -9,7 +9,7 @@ from twin.core import limits
 from twin.core.errors import InputError
 from twin.core.plugins import is_plugin
 from twin.scenario.problems import suggest
-from twin.studies.estimates import ESTIMATED, columns, described, differences, draws_in
+from twin.studies.estimates import ESTIMATED, OF_GOALS, columns, described, differences, draws_in
 from twin.studies.execution.runner import Conduct, running, warmup_seconds
 from twin.studies.execution.study_folder import COMPARE, Study
 from twin.studies.execution.values import dimension_of, shape_of
@@ -62,7 +62,8 @@ def compare(
             draws = min(draws, draws_in(other.scenario, warmup_s))
             gaps = differences(outcomes[variant], outcomes[other], draws)
             paired.append(names | {"baseline": other.label} | gaps)
-    header = ["variant", *axes, "baseline", *columns(dict.fromkeys(ESTIMATED, Interval(0.0)))]
+    figures = [*OF_GOALS * any("success" in row for row in means), *ESTIMATED]
+    header = ["variant", *axes, "baseline", *columns(dict.fromkeys(figures, Interval(0.0)))]
     tables = {
         "runs": runner.table(),
         "variants": pd.DataFrame(means),

@@ -1,5 +1,6 @@
 """What a study keeps in memory of one run."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -23,6 +24,9 @@ FIGURES = (
     "wall_s",
     "rescued_decisions",
 )
+GOAL_FIGURES = ("success", "success_s", "lost_s", "missed_goal")
+"""Those of a mission with goals. They are of the whole run, warm-up included."""
+IN_WORDS = ("worst_loop", "missed_goal")
 
 
 @dataclass(frozen=True, slots=True)
@@ -30,7 +34,7 @@ class Outcome:
     """A run's figures, or why it has none."""
 
     figures: dict[str, Any] = field(default_factory=dict)
-    """By the names in `FIGURES`, as in a run's summary."""
+    """By the names in `FIGURES` and, if there are goals, in `GOAL_FIGURES`."""
     lost_to: dict[str, float] = field(default_factory=dict)
     """The share of all loops' time that went unserved, by cause."""
     stops: dict[str, int] = field(default_factory=dict)
@@ -57,9 +61,28 @@ def outcome_of(records: Records, warmup_s: float) -> Outcome:
         # Of the whole run: a study does not keep the times of decisions.
         "rescued_decisions": records.summary.get("rescued_decisions"),
     }
-    figures = {name: summary[name] for name in FIGURES}
+    figures = {name: summary[name] for name in FIGURES} | _goal_figures(summary)
     stops = {name: loop["incidents"] for name, loop in loops.items() if loop["incidents"]}
     return Outcome(figures, _lost_to(records, warmup_s), stops, tuple(summary["warnings"]))
+
+
+def _goal_figures(summary: dict[str, Any]) -> dict[str, Any]:
+    if not (goals := summary.get("goals")):
+        return {}
+    missed = [name for name, goal in goals.items() if not goal["met"]]
+    # A goal that fell with the one that it waited for is not the reason.
+    missed.sort(key=lambda name: (goals[name]["cause"] == "after", goals[name]["missed_s"]))
+    return {
+        "success": float(not missed),
+        "success_s": None if missed else max(goal["time_s"] for goal in goals.values()),
+        "lost_s": max(goal["lost_s"] for goal in goals.values()),
+        "missed_goal": missed[0] if missed else "",
+    }
+
+
+def have_goals(outcomes: Iterable[Outcome]) -> bool:
+    """Whether any of the runs was judged by goals."""
+    return any("success" in outcome.figures for outcome in outcomes)
 
 
 def _lost_to(records: Records, warmup_s: float) -> dict[str, float]:

@@ -12,7 +12,14 @@ from twin.core import units
 from twin.core.errors import InputError
 from twin.core.version import FORMAT, __version__
 from twin.studies.execution.job import Recipe, play
-from twin.studies.execution.outcome import FIGURES, Outcome, outcome_of
+from twin.studies.execution.outcome import (
+    FIGURES,
+    GOAL_FIGURES,
+    IN_WORDS,
+    Outcome,
+    have_goals,
+    outcome_of,
+)
 from twin.studies.execution.pool import LocalPool, Pool
 from twin.studies.execution.store import Store, unpacked
 from twin.studies.execution.study_folder import claimed_for_study
@@ -96,16 +103,16 @@ class Runner:
 
     def table(self) -> pd.DataFrame:
         """A row for each run asked for so far: its variant, seed, status, figures and key."""
-        rows = []
+        rows, figures = [], [*GOAL_FIGURES * have_goals(self._outcomes.values()), *FIGURES]
         for (label, key, seed), variant in self._asked.items():
             outcome = self._outcomes[key]
             rows.append(
                 {"variant": label, **variant.cells, "seed": seed}
                 | {"status": FAILED if outcome.error else OK}
-                | {name: outcome.figures.get(name) for name in FIGURES}
+                | {name: outcome.figures.get(name) for name in figures}
                 | {"error": outcome.error, "key": key}
             )
-        return pd.DataFrame(rows).astype({name: float for name in FIGURES if name != "worst_loop"})
+        return pd.DataFrame(rows).astype({name: float for name in figures if name not in IN_WORDS})
 
     def summary(self, kind: str, name: str, family: Family) -> dict[str, Any]:
         """What every study's summary begins with."""

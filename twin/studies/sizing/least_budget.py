@@ -14,7 +14,7 @@ from twin.core.errors import InputError, TwinError
 from twin.scenario.problems import suggest
 from twin.scenario.schema.nodes import Hub
 from twin.scenario.schema.scenario import Scenario
-from twin.studies.estimates import columns, draws_in, estimate, unseen_in_means
+from twin.studies.estimates import columns, draws_in, estimate, of_goals, unseen_in_means
 from twin.studies.execution.runner import Conduct, Runner, running, warmup_seconds
 from twin.studies.execution.study_folder import SIZE, Study
 from twin.studies.execution.variants import Family, Variant, seed_list
@@ -47,6 +47,8 @@ class Target:
     tolerance: float
     max_incidents: float | None = None
     """Safety stops in a run, of all loops together."""
+    success: float | None = None
+    """The least chance that every goal is met."""
 
     @classmethod
     def read(
@@ -56,6 +58,7 @@ class Target:
         confidence: object,
         tolerance: object,
         max_incidents: object = None,
+        success: object = None,
     ) -> "Target":
         """From numbers, or text such as ``99%``."""
         return cls(
@@ -64,6 +67,7 @@ class Target:
             _number("--confidence", confidence, 0.51, 0.9999, "0.95"),
             _number("--tolerance", tolerance, 0.001, 1, "0.005 or 0.5%"),
             None if max_incidents is None else _stops(max_incidents),
+            None if success is None else _number("--success", success, 0, 0.9999, "0.9 or 90%"),
         )
 
     def missed_by(self, trial: Mapping[Any, Any]) -> list[str]:
@@ -72,6 +76,7 @@ class Target:
         met = {"availability": trial["availability_low"] >= self.availability} | {
             name: most is None or trial[f"{name}_high"] <= most for name, most in caps.items()
         }
+        met["success"] = self.success is None or trial["success_low"] >= self.success
         return [name for name in met if not met[name]]
 
     @property
@@ -122,7 +127,9 @@ def size(
     base = family.variant({})
     warmup_s = warmup_seconds(warmup, [base])
     draws = draws_in(base.scenario, warmup_s)
-    count = _seed_count(seeds, draws, target)
+    if target.success is not None and not base.scenario.goals:
+        raise InputError(f"--success: {base.scenario.name} has no `goals` to succeed in; add some")
+    count = max(_seed_count(seeds, draws, target), _seeds_for_success(seeds, target))
     both = seed_list(2 * count, base.scenario.seed)
     batches = {SEARCH: both[:count], FRESH: both[count:]}
     with running(conduct, [base], warmup_s) as runner:
@@ -153,6 +160,11 @@ def size(
     ]
     if target.max_incidents is None and any(summary["incidents"]):
         summary["warnings"].append(_unlimited_stops(base.scenario, answers))
+    if target.success is None and "success" in answers and (answers["success"] < 1).any():
+        summary["warnings"].append(
+            "With the hub that was found, some runs miss a goal. The target allows that; ask for "
+            "a chance of success with --success."
+        )
     return Study(summary, {"runs": runner.table(), "trials": trials, "answers": answers})
 
 
@@ -199,6 +211,19 @@ def _seed_count(asked: int | None, draws: float, target: Target) -> int:
     return count
 
 
+def _seeds_for_success(asked: int | None, target: Target) -> int:
+    """Enough that runs which all succeed would prove the chance, and by default twice that."""
+    if target.success is None:
+        return 0
+    needed = math.ceil(math.log(1 - target.confidence) / math.log(target.success))
+    if (count := asked or min(2 * needed, _MOST_SEEDS_UNASKED)) < needed:
+        raise InputError(
+            f"{count} runs cannot show a chance of success of {target.success:g} with "
+            f"{target.confidence:.0%} confidence, even if all succeed; use --seeds {needed} or more"
+        )
+    return count
+
+
 class _Search:
     """Trials of budgets against the target, each remembered."""
 
@@ -240,7 +265,7 @@ class _Search:
                     )
                 lost_to.update(outcome.lost_to)
                 stops.update(outcome.stops)
-            figures = columns(
+            figures = of_goals(outcomes, target.two_sided) | columns(
                 {name: estimate(outcomes, name, self._draws, target.two_sided) for name in _FIGURES}
             )
             self.trials[label, batch] = {
@@ -314,9 +339,10 @@ class _Search:
             **{
                 name: _finite(best[name])
                 for name in best
-                if name.startswith(("avail", "realized", "floor", "incidents"))
+                if name.startswith(("avail", "realized", "floor", "incidents", "success"))
             },
             "most_stopped": best["most_stopped"],
+            **({"most_missed": best["most_missed"]} if "most_missed" in best else {}),
             "lost_to": {cause: share / seeds for cause, share in lost_to.most_common()},
             "cures": cures,
         }
