@@ -46,7 +46,7 @@ def test_the_terminal_says_first_whether_the_mission_succeeded(tmp_path):
     run = twin_command("run", tmp_path / "late.yaml", "--out", tmp_path / "run", "--no-report")
     assert (run.code, *run.out.splitlines()[:2]) == (
         0,
-        "The mission failed: there was missed (0 of 1 goal met).",
+        "The mission failed: it missed the goal there (0 of 1 met).",
         "  there: missed at 6 s: a was 5 m from the place at the deadline. Outages cost it 1.5 s.",
     )
     sooner = ("--at", 3.2, "--set", "hub.relief.gap=0.5", "--out", tmp_path / "b", "--no-report")

@@ -18,11 +18,11 @@ def headline(summary: Figures) -> str:
             return f"The mission succeeded: its goal was met at {last}."
         return f"The mission succeeded: all {len(goals):,} goals were met, the last at {last}."
     met = sum(bool(goal["met"]) for goal in goals.values())
-    tally = f"{met:,} of {counted(len(goals), 'goal')} met"
+    tally = f"{met:,} of {len(goals):,} met"
     if missed := [name for name, goal in goals.items() if goal["met"] is False]:
-        verb = "was" if len(missed) == 1 else "were"
-        return f"The mission failed: {listed(missed)} {verb} missed ({tally})."
-    return f"The mission is undecided, since the run was stopped ({tally} so far)."
+        noun = "goal" if len(missed) == 1 else "goals"
+        return f"The mission failed: it missed the {noun} {listed(missed)} ({tally})."
+    return f"The mission is undecided, since the run was stopped (goals: {tally})."
 
 
 def outcome(goal: Figures) -> str:

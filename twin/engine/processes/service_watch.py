@@ -8,6 +8,7 @@ from twin.engine.processes.loop_runner import LoopRunner
 from twin.engine.processes.loops import Loops
 from twin.engine.world.clock import NEVER
 from twin.engine.world.deployment import World
+from twin.records.rows import SERVED, STOPPED
 from twin.scenario.schema.events import ANY_NODE
 
 # Bounds the work that is thrown away when a plan changes early in a long epoch.
@@ -82,8 +83,11 @@ class ServiceWatch:
     def _follow(self, name: str, cycle: int) -> None:
         world, node = self._world, self._world.actuators[name]
         runner, spell = self._loops.runners[name], self._spells.get(name)
-        is_paired = bool(runner.share.sensor)
-        is_served = is_paired and _served_by(runner, cycle + 1) > _served_by(runner, cycle)
+        status = runner.status_at(cycle)
+        is_served = status.state == SERVED
+        if status.state == STOPPED and status.sensor:
+            # It may restart with this very cycle.
+            is_served = _served_by(runner, cycle + 1) > status.totals.served_cycles
         if spell is None or spell.is_served != is_served:
             self._loops.advance_to(cycle)
             self._spells[name] = _Spell(is_served, cycle if is_served and spell else None)
