@@ -2,11 +2,12 @@
 
 import twin
 from tests.cli.builders import twin_command
-from tests.engine.builders import mission
+from tests.engine.builders import PLANT, mission
 from tests.engine.processes.test_needs_control import ARRIVAL, robot
 from tests.report.builders import MARKUP
 from twin.report.analysis.findings import Findings
 from twin.report.analysis.verdict import verdict
+from twin.report.branch import branch_page
 from twin.report.run_page import report_page
 from twin.scenario.loading.dump import to_yaml
 
@@ -38,6 +39,16 @@ def test_a_wreck_is_named_and_a_goals_id_stays_text():
     page = report_page(findings, {})
     assert page.index("missed at 2.5 s: a was destroyed") < page.index('<div class="tiles">')
     assert "<img src=x" not in page
+
+
+def test_a_stranded_wreck_is_laid_to_its_outage_and_its_branch_page_draws():
+    fire = {"id": "fire", "circle": {"center": [0, 0], "radius": 99}, "start": 2}
+    keys = {"events": [{"at": 1, "fail": "hub"}], "hazards": [fire | {"destroys_actuators": True}]}
+    result = twin.run(mission(actuators=[robot(plant=PLANT)], goals=ARRIVAL, **keys))
+    assert verdict(Findings(result))[-1].text.startswith("For a, a hub that stays up longer")
+    # From then on no cycle has a cost to draw.
+    later = Findings(result, 5)
+    assert "Branch: The mission failed" in branch_page(later, later, {})
 
 
 def test_the_terminal_says_first_whether_the_mission_succeeded(tmp_path):

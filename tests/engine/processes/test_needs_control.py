@@ -59,10 +59,13 @@ def test_arrival_is_later_by_exactly_the_time_unserved(keys, lost_s):
     assert arrival(**keys) == pytest.approx((5 + lost_s, lost_s))
 
 
-@pytest.mark.parametrize("epoch_s", [1, 100])
-def test_unforeseen_safety_stops_delay_it_by_the_cycles_that_the_table_shows(epoch_s):
+@pytest.mark.parametrize(
+    ("epoch_s", "link"), [(1, {}), (100, {}), (1, {"coder": "scalar", "loss": 0.05, "delay": 1})]
+)
+def test_unforeseen_safety_stops_delay_it_by_the_cycles_that_the_table_shows(epoch_s, link):
     shaky = robot(safety_limit=0.11, restart_delay=0.03, route=ROUTE | {"speed": 2})
-    result = play(duration=40, channel={"epoch": epoch_s}, actuators=[shaky], goals=ARRIVAL)
+    keys = {"duration": 40, "channel": {"epoch": epoch_s}, "link": link}
+    result = play(**keys, actuators=[shaky], goals=ARRIVAL)
     served = np.repeat(result.loops.state == "served", result.loops.cycles)
     assert result.summary["incidents"] > 10
     arrives = np.searchsorted(served.cumsum(), 2500) + 1

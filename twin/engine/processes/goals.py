@@ -74,7 +74,7 @@ class Goals:
         """At so many boundaries from this one on; None without a place or a robot."""
         if goal.reach is None or (robot := self._world.actuators.get(goal.actuator)) is None:
             return None
-        times_s = np.arange(cycle, cycle + cycles) * self._world.clock.cycle_s
+        times_s = np.arange(cycle, cycle + cycles, dtype=np.float64) * self._world.clock.cycle_s
         return np.asarray(np.hypot(*(robot.positions_m(times_s) - goal.reach).T))
 
     def _distance_m(self, goal: Goal, cycle: int) -> float | None:

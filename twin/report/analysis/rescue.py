@@ -61,6 +61,14 @@ def _lost(goal: Mapping[str, Any], until_s: float | None, rows: Stretches) -> st
     return f"{duration(goal['lost_s'])}, {'mostly ' * (len(down_s) > 1)}because {because}"
 
 
+def root_cause(rows: Stretches, name: str, cause: str) -> str:
+    """The cause to cure. For a robot that was overrun in an outage, it is that outage's."""
+    if cause != "destroyed":
+        return cause
+    causes = rows["cause"][rows.of(rows.names.index(name))].tolist()
+    return str(causes[max(causes.index(cause) - 1, 0)] or cause)
+
+
 def losses(rows: Stretches, events: Columns, since_s: float, end_s: float) -> str:
     """Sentences on the time without a hub and on the robots that were destroyed; often none."""
     sentences = []

@@ -152,7 +152,7 @@ def _chances(study: Study, judged: pd.DataFrame) -> list[str]:
     text = f"The mission {succeeds(best.to_dict('records')[0])}"
     if len(best) == len(study.tables["variants"]):
         return [f"{text}{', in every variant' * (len(best) > 1)}."]
-    sentences = [f"{text} with {_names(list(best['variant']))}, which no other variant reaches."]
+    sentences = [f"{text} with {_names(list(best['variant']))}, the most of any variant."]
     paired = study.tables["differences"].dropna(subset="success_low")
     higher, lower = paired["success_low"] > 0, paired["success_high"] < 0
     groups = {"higher": higher, "lower": lower, "not clearly different": ~(higher | lower)}
