@@ -18,6 +18,7 @@ from .api import Simulation as Simulation
 from .engine.observation import Observation as Observation
 from .engine.observation import LoopStatus as LoopStatus
 from .engine.observation import LoopTotals as LoopTotals
+from .records.goal_status import GoalStatus as GoalStatus
 
 # Studies
 from .study_api import compare as compare

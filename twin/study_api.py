@@ -121,6 +121,7 @@ def size(
     *,
     max_cost: float | str | None = None,
     max_incidents: float | str | None = None,
+    success: float | str | None = None,
     confidence: float | str = 0.95,
     tolerance: float | str = 0.005,
     seeds: int | None = None,
@@ -142,6 +143,7 @@ def size(
         out: The study's folder. Finished runs are kept there, and never computed again.
         max_cost: The greatest realized cost, if there is a limit.
         max_incidents: The most safety stops a run, if there is a limit; 0 allows none in any run.
+        success: The least chance that every goal is met, if that is asked for.
         confidence: How sure, one-sidedly, the target must be.
         tolerance: The share of the amount to within which it is found.
         seeds: How many the search uses, and as many fresh ones confirm the answer.
@@ -161,7 +163,9 @@ def size(
         TwinError: A run failed.
     """
     keys = [find] if isinstance(find, str) else find
-    target = least_budget.Target.read(availability, max_cost, confidence, tolerance, max_incidents)
+    target = least_budget.Target.read(
+        availability, max_cost, confidence, tolerance, max_incidents, success
+    )
     family, conduct = Family(scenario, changes), _conduct(out, workers, scheduler, progress)
     return _stored(least_budget.size(family, keys, target, seeds, points, warmup, conduct), out)
 

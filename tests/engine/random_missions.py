@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from tests.engine.builders import actuator, mission, sensor
+from tests.engine.builders import actuator, sensor
+from tests.engine.random_rescues import random_rescue
 
 
 def random_mission(seed, policy):
@@ -51,7 +52,7 @@ def random_mission(seed, policy):
         "map": grid | {"unexplained": [[0.5] * 3] * 3},
     }
     fitted = {"model": "log_distance", "log_distance": law, "shadowing": {"sigma": 6}}
-    return mission(
+    return random_rescue(
         seed=seed,
         duration=4,
         hub={

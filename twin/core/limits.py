@@ -32,6 +32,8 @@ MAX_TERRAIN_CELLS = 1_000_000
 """Cells of terrain in a scenario. A finer file is thinned to this, with a warning."""
 MAX_RIDGE_POINTS = 200
 """Points in all the ridges of a terrain."""
+MAX_GOALS = 500
+"""Goals."""
 MAX_EVENTS = 5_000
 """Entries under `events`."""
 MAX_EVENT_FIRINGS = 100_000

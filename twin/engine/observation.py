@@ -4,6 +4,7 @@ from dataclasses import astuple, dataclass
 
 from twin.core.arrays import Floats
 from twin.orchestration.snapshot import Snapshot
+from twin.records.goal_status import GoalStatus, success_of
 
 LEFT = "left"
 
@@ -79,6 +80,17 @@ class Observation:
     """By actuator, for every loop that the mission has had."""
     snapshot: Snapshot
     """What a policy would be shown: budgets, gains and who is in range of whom."""
+    goals: dict[str, GoalStatus]
+    """How each goal stands, by id."""
+    hub_down: str
+    """The kind of event that took the hub away, whose budgets are then 0; empty while it flies."""
+    hub_battery_j: float | None
+    """The energy left in the hub's battery; None without a battery, or without a hub."""
+
+    @property
+    def success(self) -> bool | None:
+        """True once all goals are met, False once one is missed; otherwise None."""
+        return success_of(self.goals.values())
 
     @property
     def availability(self) -> float:

@@ -5,6 +5,7 @@ from typing import Annotated, NamedTuple
 from twin.core.arrays import Floats
 
 SERVED, OPEN_LOOP, STOPPED = "served", "open_loop", "stopped"
+NO_HUB = "no_hub"
 
 
 class LoopRow(NamedTuple):
@@ -19,7 +20,7 @@ class LoopRow(NamedTuple):
     cause: Annotated[
         str,
         "Why it is not served: `no_sensor`, `uplink`, `downlink`, `cpu`, `sensing_rate`, "
-        "`policy`, `latency`, `handover` or `restart_delay`.",
+        "`policy`, `latency`, `handover`, `restart_delay`, `no_hub` or `destroyed`.",
     ]
     bottleneck: Annotated[
         str, "What limits a paired loop most: `uplink`, `downlink`, `cpu` or `sensing_rate`."
@@ -53,7 +54,9 @@ class DecisionRow(NamedTuple):
 
     time_s: Annotated[float, "When the snapshot was taken."]
     trigger: Annotated[
-        str, "The strongest reason for it: `start`, `topology`, `parameter` or `epoch`."
+        str,
+        "The strongest reason for it: `start`, `topology`, `parameter` or `epoch`. A row with "
+        "`no_hub` only marks such a time while the hub is gone.",
     ]
     rollback: Annotated[bool, "Whether I and the learning rate were rolled back."]
     candidates: Annotated[int | None, "I: the pairings that the policy set out to try."]
@@ -100,9 +103,10 @@ class EventRow(NamedTuple):
         str,
         "A scripted action's key, `note`, or one that emerges: `release`, `destroyed`, "
         "`battery_flat`, `random_failure`, `repair`, `range_enter`, `range_exit`, "
-        "`hazard_start`, `hazard_end`, `shed`, `served`, `safety_stop`, `restart`.",
+        "`hazard_start`, `hazard_end`, `shed`, `served`, `safety_stop`, `restart`, `relief`, "
+        "`goal_met`, `goal_missed`.",
     ]
-    id: Annotated[str, "The node or hazard concerned; the actuator for a range crossing."]
+    id: Annotated[str, "The node, hazard or goal concerned; the actuator for a range crossing."]
     detail: Annotated[str, "What happened, in words."]
     note: Annotated[str, "The script's note."]
     scripted: Annotated[bool, "Whether the script caused it."]
@@ -110,7 +114,8 @@ class EventRow(NamedTuple):
         str, "The sensor of a range crossing, or through which a loop is `served`."
     ] = ""
     cause: Annotated[
-        str, "Why a loop is `shed`, as in `loops`; the hazard that `destroyed` a sensor."
+        str,
+        "Why a loop is `shed` or a goal missed; the hazard that `destroyed` a node.",
     ] = ""
     key: Annotated[str, "The dotted key of a `set` or a `ramp`."] = ""
     value: Annotated[float | None, "Its new or final value in SI, if that is a number."] = None
@@ -124,7 +129,7 @@ class HazardRow(NamedTuple):
     time_s: Annotated[float, "From when the outline holds; a row only where it changes."]
     id: Annotated[str, "The hazard."]
     effects: Annotated[str, "What it does, in words."]
-    destroys: Annotated[bool, "Whether it destroys sensors."]
+    destroys: Annotated[bool, "Whether it destroys sensors or actuators."]
     outline: Annotated[str, "Its shape as WKT in local metres; empty once it is gone."]
 
 

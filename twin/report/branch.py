@@ -46,6 +46,7 @@ def branch_page(
         sides=[
             {
                 "name": name,
+                "goals": side.goals,
                 "verdict": verdict.verdict(side),
                 "image": image_source(figure),
                 "incidents": listings.incident_listing(
@@ -70,7 +71,7 @@ def _cautions(original: Findings, branch: Findings) -> list[str]:
 
 def _outcome(original: Findings, branch: Findings) -> str:
     before, after = original.summary, branch.summary
-    if before["loops"] == after["loops"]:
+    if before["loops"] == after["loops"] and before.get("goals") == after.get("goals"):
         return "The branch comes out exactly as the original did."
     costs = (before["mission_cost"], after["mission_cost"])
     return (

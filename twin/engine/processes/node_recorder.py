@@ -23,11 +23,12 @@ class NodeRecorder:
         self._link_gains = LinkGains(world)
         self._drawn: dict[str, list[str]] = {}
 
-    def record(self, snapshot: Snapshot, cycle: int) -> None:
+    def record(self, snapshot: Snapshot, cycle: int, hub_charge_j: float | None) -> None:
         """Adds a row for each working node, and one for each hazard that has changed."""
         world, time_s = self._world, snapshot.time_s
         hub, sensors = world.hub, world.live_sensors()
-        rows = [NodeRow(time_s, hub.id, "hub", *hub.position_m(time_s))]
+        row = NodeRow(time_s, hub.id, "hub", *hub.position_m(time_s), battery_j=hub_charge_j)
+        rows = [] if hub.down else [row]
         gains, ranges_m = snapshot.uplink_gain.tolist(), self._coverage.ranges_m(sensors, cycle)
         for node, gain, range_m in zip(sensors, gains, ranges_m.tolist(), strict=True):
             place_m, charge_j = node.position_m(time_s), self._failures.charge_j(node, cycle)
@@ -43,8 +44,8 @@ class NodeRecorder:
             effects, outline = drawn = [shape.effects, shape.outline(time_s)]
             if drawn != self._drawn.get(name, [effects, ""]):
                 self._drawn[name] = drawn
-                row = HazardRow(time_s, name, effects, shape.hazard.destroys, outline)
-                self._recorder.add("hazards", [row])
+                destroys = shape.hazard.destroys or shape.hazard.destroys_actuators
+                self._recorder.add("hazards", [HazardRow(time_s, name, effects, destroys, outline)])
 
     def _with_terrain(self, rows: list[NodeRow], time_s: float) -> list[NodeRow]:
         links = self._link_gains.links(time_s, epoch=0)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from twin.core.arrays import Floats
+from twin.records.rows import NO_HUB
 from twin.report.analysis.columns import share_of
 from twin.report.analysis.stretches import Stretches
 from twin.report.analysis.terms import BUDGETS, Budget
@@ -36,7 +37,7 @@ def estimate_more(rows: Stretches) -> list[Estimate]:
         saved = _share_saved(rows, budget)[rows.decision]
         priced = realized > 0 and np.isfinite(saved[rows.served]).all()
         saving = float(at_stake @ np.nan_to_num(saved)) if priced else None
-        amounts = np.unique(rows.decisions[budget.column])
+        amounts = np.unique(rows.decisions[budget.column][rows.decisions["trigger"] != NO_HUB])
         estimates.append(
             Estimate(
                 budget,

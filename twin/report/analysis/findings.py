@@ -15,6 +15,7 @@ from twin.report.analysis.budget_gains import Estimate, estimate_more
 from twin.report.analysis.columns import columns_of, share_of
 from twin.report.analysis.incidents import Incident, find_incidents
 from twin.report.analysis.ratios import Ratio, cost_ratio
+from twin.report.analysis.rescue import GoalReport, report_goals
 from twin.report.analysis.scene import Scene
 from twin.report.analysis.story import Entry, tell
 from twin.report.analysis.stretches import Stretches
@@ -93,6 +94,10 @@ class Findings:
             for loop, name in enumerate(self.rows.names)
             if name in figures
         ]
+
+    @cached_property
+    def goals(self) -> GoalReport:
+        return report_goals(self.summary, self.rows)
 
     @cached_property
     def total(self) -> LoopResult:

@@ -57,7 +57,9 @@ class Life:
 
     @cached_property
     def usual_gain(self) -> float:
-        return float(np.median(self.gain))
+        """Over the times at which there was a hub."""
+        known = self.gain[~np.isnan(self.gain)]
+        return float(np.median(known)) if len(known) else 0.0
 
 
 @dataclass(frozen=True, eq=False)

@@ -22,10 +22,11 @@ class Theme(NamedTuple):
 # In order of importance. `marker` is Matplotlib's and `symbol` is Plotly's.
 ROUTINE = "routine"
 THEMES = {
+    "goal": Theme("goal met or missed", "●", "o", "circle", "#0067a3"),
     "script": Theme("script or hazard", "◆", "D", "diamond", INK),
     "stop": Theme("safety stop", "■", "s", "square", "#b34700"),
-    "loss": Theme("sensor lost", "✕", "X", "x", "#882255"),
-    "gain": Theme("sensor gained", "▼", "v", "triangle-down", "#117733"),
+    "loss": Theme("node lost", "✕", "X", "x", "#882255"),
+    "gain": Theme("node gained", "▼", "v", "triangle-down", "#117733"),
     ROUTINE: Theme("routine", "·", "|", "line-ns-open", FAINT),
 }
 
@@ -57,6 +58,9 @@ _KINDS = {
     "drop_sensor": _Kind("gain", several="land", brief="{id} lands"),
     "restore": _Kind("gain", several="work again"),
     "repair": _Kind("gain", several="are repaired"),
+    "relief": _Kind("gain", "a fresh hub takes over"),
+    "goal_met": _Kind("goal", "goal {id} {detail}"),
+    "goal_missed": _Kind("goal", "goal {id} {detail}"),
     "release": _Kind(ROUTINE, several="are released"),
     "shed": _Kind(ROUTINE, "{id} is {detail}", "are not served"),
     "served": _Kind(ROUTINE, "{id} is {detail}", "are served again"),

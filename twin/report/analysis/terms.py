@@ -80,6 +80,12 @@ CAUSES = {
         "it was waiting to restart after a safety stop",
         "a shorter restart_delay, or more bits to prevent the stop",
     ),
+    "no_hub": Cause(
+        "no hub", "there was no hub", "a hub that stays up longer or is replaced sooner"
+    ),
+    "destroyed": Cause(
+        "destroyed", "a hazard had destroyed it", "a way out of the hazard's path in time"
+    ),
 }
 
 

@@ -5,12 +5,14 @@ import sys
 
 import numpy as np
 
+from twin.records.rows import NO_HUB
 from twin.report.analysis.columns import SAME_TIME_S, Columns, latest
 from twin.report.analysis.scene import Scene
 from twin.report.analysis.story import describe, theme_of
 from twin.report.analysis.stretches import Stretches
 from twin.report.analysis.terms import BUDGETS
 from twin.report.wording import quantity
+from twin.scenario.schema.nodes import HUB_ID
 
 # A link this far below its median is worth naming.
 _FADE_DB = 5.0
@@ -68,6 +70,10 @@ class Triggers:
             return describe(events, kicks[:1])
         if rows.served[row] and rows.charged[row] > _ASTRAY * rows["planned_cost"][row]:
             return "chance or the coder: the cost strays from its plan"
+        if rows["cause"][row] in (NO_HUB, "destroyed"):
+            lost = HUB_ID if rows["cause"][row] == NO_HUB else name
+            own = [e for e in at_once if events["id"][e] == lost and self._is(e, "loss", ())]
+            return self._first_kind(own)
         if rows["cause"][row] == "handover":
             return f"it changes sensor to {rows['sensor'][row]}"
         losses = [

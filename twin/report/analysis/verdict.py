@@ -10,6 +10,7 @@ from twin.report.analysis.budget_gains import MORE
 from twin.report.analysis.findings import Findings
 from twin.report.analysis.incidents import OUTAGE, SPIKE, Incident
 from twin.report.analysis.ratios import Ratio
+from twin.report.analysis.rescue import losses, root_cause
 from twin.report.analysis.terms import cause_of
 from twin.report.notes import summary_notes
 from twin.report.wording import NO_VALUE, counted, duration, instant, listed, number, percent, ratio
@@ -93,8 +94,9 @@ def verdict(findings: Findings) -> list[Sentence]:
     """What happened, which loop suffered and why, what it cost, and what would have helped."""
     if not findings.loops:
         return [Sentence("What happened", "No loop ran, so there is nothing to judge.")]
+    lost = losses(findings.rows, findings.events, findings.start_s, findings.end_s)
     sentences = (
-        Sentence("What happened", _outcome(findings)),
+        Sentence("What happened", f"{_outcome(findings)} {lost}".strip()),
         Sentence("Who suffered, and why", _sufferer(findings)),
         Sentence("What it cost", _cost(findings)),
         Sentence("What would have helped", " ".join(filter(None, _remedies(findings)))),
@@ -256,7 +258,7 @@ def _against_outage(findings: Findings) -> str:
     if not outages:
         return ""
     name = outages[0].loop
-    cause, _ = _main_cause(findings, name)
+    cause = root_cause(findings.rows, name, _main_cause(findings, name)[0])
     worst = max(outages, key=lambda outage: (outage.constraint == cause, outage.extra_cost))
     if cause == "restart_delay" and name in findings.own_dynamics:
         return (

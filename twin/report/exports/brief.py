@@ -56,6 +56,12 @@ def _opening(sheets: Sheets, findings: Findings, title: str) -> None:
     sheets.paragraph(title, 17, weight="bold")
     for text in filter(None, (verdict.subtitle(findings), findings.summary["description"])):
         sheets.paragraph(text, 8, color=MUTED)
+    if findings.goals.headline:
+        sheets.paragraph(findings.goals.headline, 11, weight="bold")
+    for goal in findings.goals.lines:
+        sheets.paragraph(
+            f"{goal.name} ({goal.task}): {goal.outcome}. Lost to outages: {goal.lost}."
+        )
     sheets.make_room(0.8)
     tiles = verdict.tiles(findings)
     step_in = (TEXT_WIDTH_IN + 0.06) / len(tiles)

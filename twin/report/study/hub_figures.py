@@ -41,12 +41,14 @@ def search(study: Study, ax: Target = None) -> Figure:
     others = [trials[other] == summary["present"][other] for other in BUDGETS if other != key]
     trials = trials[others[0] & others[1] & (trials[key] > 0)].sort_values(key)
     size, label = _budget_axis(key, trials[key].median())
-    all_axes = panels_in_a_row(ax, 3, WIDTH_IN, 3.8)
     panels = (
+        *[("success", 100, "chance of success (%)", question.get("success"))]
+        * ("success" in trials),
         ("availability", 100, "availability (%)", question["availability"]),
         ("realized_cost", 1, "realized cost (a served cycle)", question["max_cost"]),
         ("incidents", 1, "safety stops (a run)", question.get("max_incidents")),
     )
+    all_axes = panels_in_a_row(ax, len(panels), WIDTH_IN, 3.8)
     for axes, (name, scale, title, target) in zip(all_axes, panels, strict=True):
         for number, batch in enumerate((SEARCH, FRESH)):
             if len(rows := trials[trials["seeds"] == batch]):

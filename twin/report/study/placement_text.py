@@ -16,6 +16,7 @@ from twin.report.study.study_findings import (
     stops,
     table_of,
 )
+from twin.report.study.success_text import has_goals, succeeds, success_column
 from twin.report.wording import NO_VALUE, listed, number, percent
 from twin.studies.execution.study_folder import PRESENT, Study
 
@@ -28,6 +29,7 @@ _NOTE = (
 def findings(study: Study) -> Findings:
     sites = study.tables["sites"]
     rescued, rescue_note = rescues(sites)
+    success, success_note = success_column(sites)
     columns: list[Column] = [
         ("site", lambda row: row["site"]),
         (
@@ -35,6 +37,7 @@ def findings(study: Study) -> Findings:
             lambda row: f"{row['x_m']:.0f}, {row['y_m']:.0f}, {row['height_m']:.0f}",
         ),
         ("planned", lambda row: number(row["planned_cost"])),
+        *success,
         ("availability", share),
         STOPS,
         ("mission cost", lambda row: amount(row, "mission_cost")),
@@ -43,7 +46,9 @@ def findings(study: Study) -> Findings:
     ]
     tables = [
         *failures(study),
-        table_of("Sites", sites, columns, _NOTE + rescue_note, figures=["map", "heights"]),
+        table_of(
+            "Sites", sites, columns, _NOTE + success_note + rescue_note, figures=["map", "heights"]
+        ),
     ]
     title = f"{study.summary['name']}: placing the hub, {extent(study)}"
     return Findings(title, _verdict(study), tables)
@@ -83,6 +88,9 @@ def _verdict(study: Study) -> list[str]:
         ]
         if site["change_mission_cost"] < 0 and not site["change_mission_cost_high"] < 0:
             sentences.insert(1, "These seeds do not show the gain clearly; more --seeds may.")
+    if has_goals(study.tables["sites"]):
+        against = "" if site is own or own["failed"] else f"; {PRESENT} it {succeeds(own)}"
+        sentences.insert(1, f"The mission then {succeeds(site)}{against}.")
     heights = study.tables["heights"]
     for _, dips in heights[heights["minimum"]].groupby(["x_m", "y_m"], sort=False):
         if len(dips := dips[dips["site"] == dips["site"].iloc[0]]) > 1:

@@ -18,7 +18,7 @@ from twin.scenario.tree import Items, Keys, from_python, place_of
 Source = str | os.PathLike[str] | Mapping[str, Any] | Scenario
 
 NODE_LISTS = ("sensors", "actuators")
-LISTS_BY_ID = ("hazards", "sensor_fields", "actuator_fields")
+LISTS_BY_ID = ("hazards", "goals", "sensor_fields", "actuator_fields")
 STORED_NAME = "scenario.yaml"
 
 

@@ -5,11 +5,13 @@ from typing import Annotated, Any, Literal
 from pydantic import Field
 
 from twin.control.link_settings import LinkSettings
+from twin.core.limits import MAX_GOALS
 from twin.core.section import Section
 from twin.core.units import Count, Degrees, Metres, Seconds, Text
 from twin.orchestration.settings import OrchestratorSettings
 from twin.scenario.schema.channel_spec import ChannelSpec
 from twin.scenario.schema.events import Event
+from twin.scenario.schema.goals import Goal
 from twin.scenario.schema.hazards import Hazard
 from twin.scenario.schema.movement import Span
 from twin.scenario.schema.nodes import Actuator, Hub, Sensor
@@ -90,6 +92,8 @@ class Scenario(Section):
     """The loops at the start, listed or from a [node file](#node-file)."""
     hazards: tuple[Hazard, ...] = ()
     """Fire, smoke, rubble, interference."""
+    goals: Annotated[tuple[Goal, ...], Field(max_length=MAX_GOALS)] = ()
+    """What must be achieved. The mission is a success if all of them are met."""
     events: tuple[Event, ...] = ()
     """The script. Events at the same time happen in the order of the file."""
     terrain: TerrainSpec | None = None

@@ -47,7 +47,7 @@ def place(
     warmup: float | str,
     conduct: Conduct,
 ) -> Study:
-    """Recommends the site with the least mission cost, which may be the scenario's own."""
+    """Recommends the site of most successes and then least mission cost, perhaps the present."""
     lowest_m, highest_m = _height_limits(*heights)
     base = family.variant({})
     scenario = base.scenario
@@ -193,6 +193,8 @@ def _rows(
 def _best(rows: Sequence[dict[str, Any]], may_stay: bool) -> int | None:
     """Of the sites without a failed run. The last is the scenario's own, and wins a tie."""
     sound = [n for n in range(len(rows) - (not may_stay)) if not rows[n]["failed"]]
+    most = max((rows[n].get("success", 0) for n in sound), default=0)
+    sound = [n for n in sound if rows[n].get("success", 0) == most]
     least = min((rows[n]["mission_cost"] for n in sound), default=0.0)
     return max(
         (n for n in sound if rows[n]["mission_cost"] <= least * (1 + ROUNDING)), default=None

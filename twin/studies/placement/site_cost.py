@@ -97,9 +97,10 @@ def sample_mission(scenario: Scenario, warmup_s: float) -> list[Instant]:
         event.model_copy(update={"set": _without_policy(event.set)}) if event.set else event
         for event in scenario.events
     )
-    mission = Scheduler(
-        scenario.model_copy(update={"orchestrator": settings, "events": events}), Recorder(None)
-    )
+    # A robot that is stranded under the present site might go all the way under another.
+    robots = tuple(each.model_copy(update={"needs_control": False}) for each in scenario.actuators)
+    changes = {"orchestrator": settings, "events": events, "actuators": robots}
+    mission = Scheduler(scenario.model_copy(update=changes), Recorder(None))
     clock, loops = mission.world.clock, max(len(scenario.actuators), 1)
     first, last = clock.epoch(clock.cycle_at(warmup_s)), clock.epoch(clock.end - 1)
     # The look at an epoch comes before its events, and those at 0 often set the scene.
