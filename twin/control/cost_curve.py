@@ -3,6 +3,9 @@
 import math
 from dataclasses import dataclass
 
+_ROOT_STEPS = 100
+_ROOT_TOLERANCE = 1e-13
+
 
 @dataclass(frozen=True)
 class CostCurve:
@@ -40,6 +43,31 @@ class CostCurve:
             scale * math.exp(-slope * margin) / -math.expm1(-slope * margin)
             for scale, slope in zip(self.scales, self.slopes, strict=True)
         )
+
+    def bits_for(self, cost: float) -> float:
+        """The inverse of `cost`.
+
+        Args:
+            cost: The mean cost of a cycle that is not to be passed.
+
+        Returns:
+            The least CNER that costs no more, in bits a cycle; infinite if none does.
+        """
+        room = cost - self.floor
+        terms = [term for term in zip(self.scales, self.slopes, strict=True) if term[0] > 0]
+        if room < 0 or (room == 0 and terms):
+            return math.inf
+        # The root lies beyond that of each term alone, and from there Newton's steps only rise.
+        margin = max((math.log1p(scale / room) / slope for scale, slope in terms), default=0.0)
+        for _ in range(_ROOT_STEPS if 0 < margin < math.inf else 0):
+            excess, fall = -room, 0.0
+            for scale, slope in terms:
+                w = math.exp(-slope * margin) / -math.expm1(-slope * margin)
+                excess, fall = excess + scale * w, fall + scale * slope * w * (1 + w)
+            if excess <= _ROOT_TOLERANCE * margin * fall:
+                break
+            margin += excess / fall
+        return self.min_bits + margin / math.log(2)
 
 
 def paper_curve(states: int, entropy_bits: float, noise_variance: float) -> CostCurve:
