@@ -31,7 +31,7 @@ class Status(IntEnum):
     OPTIMAL = dual_newton.OPTIMAL
     """The allocation is within the budgets and has the least cost."""
     INFEASIBLE = dual_newton.INFEASIBLE
-    """No allocation keeps every paired loop stable."""
+    """No allocation keeps every paired loop stable and within any ``max_cost``."""
     FAILED = dual_newton.FAILED
     """The solver proved neither."""
 
@@ -52,7 +52,8 @@ class Evaluation:
     """L* of (26), summed over the paired loops; infinite unless OPTIMAL."""
     shortfall: Floats
     """Bits a cycle by which every loop's need would have to fall for an INFEASIBLE pairing to fit;
-    infinite for a pair out of range or a sensor used twice, and 0 under any other status."""
+    infinite for a pair out of range, a sensor used twice or a ``max_cost`` that no rate meets, and
+    0 under any other status."""
     priority: Floats
     """The total priority of the paired loops."""
     bandwidth_hz: Floats
@@ -120,13 +121,15 @@ class Critic:
         self.budgets = np.array(
             [budgets.bandwidth_hz, budgets.downlink_power_w, budgets.cpu_hz], float
         )
-        self.free_price = dual_newton.FREE_PRICE * (float(self.terms[:, :, 0].sum()) or 1.0)
+        # The scale of K curves, however many the pairs have between them.
+        scale = float(self.terms[:, :, 0].sum()) * (self.actuators / max(len(self.terms), 1))
+        self.free_price = dual_newton.FREE_PRICE * (scale or 1.0)
         self._index = pair_index(self.pairs, self.sensors, self.actuators)
         self._sensor = np.append(self.pairs["sensor"], UNPAIRED)
 
     @cached_property
     def usable(self) -> Bools:
-        """S by K: whether a pair is in range, and stable if it had the whole hub to itself."""
+        """S by K: whether a pair is in range, and could be served if it had the whole hub."""
         return np.isin(self._index[:-1], self.usable_places)
 
     @cached_property
@@ -193,7 +196,8 @@ class Critic:
             places: Rows of K places.
 
         Returns:
-            For each row, whether some allocation keeps all its loops stable.
+            For each row, whether some allocation keeps all its loops stable and within any
+            ``max_cost``.
 
         Raises:
             InputError: A row is not the places of a pairing.
@@ -205,8 +209,9 @@ class Critic:
 
             minimise Σₖ Cₖ(Dₖ) over each loop's bandwidth, downlink power and CPU
 
-        Cₖ is the loop's curve and Dₖ its CNER, (14). This also solves (P2), equation (22), since a
-        sensor does best at full power, (23).
+        Cₖ is the pair's curve and Dₖ its CNER, (14). This also solves (P2), equation (22), since a
+        sensor does best at full power, (23). Short packets are planned on a concave bound just
+        under their rate, so the allocation carries a little more than Dₖ.
 
         Args:
             pairings: One pairing, or rows of them. One with a sensor out of range or used twice is
@@ -386,7 +391,7 @@ def attainable_bits(
 ) -> Floats:
     """The CNER that each stage of each loop allows on given resources: (9), (12) and (13).
 
-    A loop's CNER, (14), is the least of its four.
+    A loop's CNER, (14), is the least of its four. The links are those of the snapshot's modem.
 
     Args:
         snapshot: The deployment.
@@ -411,10 +416,11 @@ def attainable_bits(
         snapshot.noise_w_per_hz,
         bandwidth_hz=bandwidth_hz[k],
         cpu_hz=cpu_hz[k],
-        uplink_received_w=snapshot.uplink_gain[s] * snapshot.uplink_power_w[s],
+        uplink_received_w=snapshot.uplink_gains(s, k) * snapshot.uplink_power_w[s],
         downlink_received_w=snapshot.downlink_gain[k] * downlink_power_w[k],
         extraction=snapshot.extraction[s],
         cycles_per_bit=snapshot.cycles_per_bit[s],
         sensing_bits=snapshot.sensing_bits[s],
+        modem=snapshot.modem,
     )
     return limits

@@ -23,8 +23,9 @@ class Decision:
     cner_bits: Floats
     """Each loop's bits of command a cycle; at most what (14) allows on these resources."""
     cause: tuple[str, ...]
-    """Why a loop is shed: no_sensor, uplink, downlink, cpu, sensing_rate or policy (it could have
-    been served, but the policy did not). Empty if it is served."""
+    """Why a loop is shed: no_sensor, uplink, downlink, cpu, sensing_rate, max_cost (it would
+    fit if no loop had one) or policy (it could have been served, but the policy did not). Empty if
+    it is served."""
     bottleneck: tuple[str, ...]
     """What limits a served loop most: uplink, downlink, cpu or sensing_rate. Empty if shed."""
     planned_cost: float

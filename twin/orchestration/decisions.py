@@ -9,12 +9,16 @@ from numpy.typing import ArrayLike
 from twin.core.arrays import Floats, Ints
 from twin.core.errors import InputError, TwinError
 from twin.orchestration.allocation.margin import shares_with_margin
+from twin.orchestration.allocation.pricing import planning_limits
 from twin.orchestration.critic import Critic, Evaluation, attainable_bits
 from twin.orchestration.decision import Decision
 from twin.orchestration.pairing_checks import one_pairing
 from twin.orchestration.shedding import causes, shed_within
-from twin.orchestration.snapshot import UNPAIRED
+from twin.orchestration.snapshot import UNPAIRED, Snapshot
 from twin.radio.rates import LIMITS
+
+# A CNER within this part of its limit was meant to be at it; CVXPY is no more accurate.
+_AT_THE_LIMIT = 1e-5
 
 
 def decide(critic: Critic, pairing: ArrayLike) -> Decision:
@@ -60,8 +64,9 @@ def from_allocation(
 ) -> Decision:
     """The decision of a policy that shares out the budgets itself. Its CNERs follow from (14).
 
-    A loop that its share cannot keep stable, (18), or whose sensor is out of range, is shed, and
-    that share goes unused. No margin is added. A run refuses shares that overrun a budget.
+    A loop that its share cannot keep stable, (18), and within its ``max_cost``, or whose sensor is
+    out of range, is shed, and that share goes unused. No margin is added. Short packets are planned
+    on the critic's bound, as for every other policy. A run refuses shares that overrun a budget.
 
     Args:
         critic: The critic of the snapshot.
@@ -83,9 +88,9 @@ def from_allocation(
         _by_actuator("downlink_power_w", downlink_power_w, asked),
         _by_actuator("cpu_hz", cpu_hz, asked),
     ]
-    limits = attainable_bits(snapshot, asked, *given)
+    limits = _planned_limits(critic, asked, given)
     bits, places = limits.min(axis=0), critic.places(asked)
-    served = (places >= 0) & (bits >= np.append(critic.pairs["need_bits"], 0.0)[places])
+    served = (places >= 0) & (bits >= np.append(critic.pairs["least_bits"], 0.0)[places])
     kept = np.where(served, asked, UNPAIRED)
     bandwidth, power, cpu, bits = (np.where(served, part, 0.0) for part in (*given, bits))
     return Decision(
@@ -96,8 +101,44 @@ def from_allocation(
         cner_bits=bits,
         cause=causes(critic, kept),
         bottleneck=_names(limits.argmin(axis=0), kept),
-        planned_cost=float(sum(snapshot.curves[k].cost(bits[k]) for k in np.flatnonzero(served))),
+        planned_cost=float(
+            sum(snapshot.curve(kept[k], k).cost(bits[k]) for k in np.flatnonzero(served))
+        ),
     )
+
+
+def carried_bits(snapshot: Snapshot, decision: Decision) -> Floats:
+    """The CNERs at which a decision's loops run.
+
+    They are the decision's own, except with short packets. Those are planned on a bound, and a loop
+    that was given all that the bound allows runs at all that its share really carries.
+
+    Args:
+        snapshot: The deployment that the decision was made for.
+        decision: A legal decision.
+
+    Returns:
+        Each loop's bits a cycle, which are never fewer than were planned.
+    """
+    planned = decision.cner_bits
+    if snapshot.modem.block_error is None:
+        return planned
+    given = [decision.bandwidth_hz, decision.downlink_power_w, decision.cpu_hz]
+    allowed = _planned_limits(Critic(snapshot), decision.pairing, given).min(axis=0)
+    carried = attainable_bits(snapshot, decision.pairing, *given).min(axis=0)
+    return np.where(planned >= allowed * (1 - _AT_THE_LIMIT), np.maximum(carried, planned), planned)
+
+
+def _planned_limits(critic: Critic, pairing: Ints, given: list[Floats]) -> Floats:
+    """As `attainable_bits`, but on the critic's bound where packets are short."""
+    if critic.snapshot.modem.block_error is None:
+        return attainable_bits(critic.snapshot, pairing, *given)
+    places = critic.places(pairing)
+    paired, budgets = places >= 0, np.where(critic.budgets > 0, critic.budgets, np.inf)
+    shares = np.ascontiguousarray(np.array(given)[:, paired] / budgets[:, None])
+    limits = np.zeros((len(LIMITS), critic.actuators))
+    limits[:, paired] = planning_limits(critic.pairs[places[paired]], shares)
+    return limits
 
 
 def with_bound(decision: Decision, bound: float) -> Decision:

@@ -11,7 +11,7 @@ from twin.orchestration.decision import Decision
 from twin.orchestration.snapshot import UNPAIRED, Snapshot
 from twin.radio.rates import LIMITS
 
-CAUSES = ("no_sensor", *LIMITS, "policy")
+CAUSES = ("no_sensor", *LIMITS, "max_cost", "policy")
 _RESOURCES = ("bandwidth_hz", "downlink_power_w", "cpu_hz")
 _TOLERANCE = 1e-9
 _COST_TOLERANCE = 1e-5
@@ -116,12 +116,19 @@ def _check_rates(decision: Decision, snapshot: Snapshot) -> None:
         )
     cost = 0.0
     for k in np.flatnonzero(decision.pairing != UNPAIRED).tolist():
-        cost += snapshot.curves[k].cost(decision.cner_bits[k])
-        if math.isinf(cost):
+        curve, bits = snapshot.curve(decision.pairing[k], k), decision.cner_bits[k]
+        most = math.inf if snapshot.max_cost is None else snapshot.max_cost[k]
+        if math.isinf(own_cost := curve.cost(bits)):
             raise _Illegal(
-                f"served {snapshot.actuator_ids[k]} at {decision.cner_bits[k]:.6g} bits a cycle; "
-                f"it needs more than {snapshot.curves[k].min_bits:.6g} or must be shed"
+                f"served {snapshot.actuator_ids[k]} at {bits:.6g} bits a cycle; "
+                f"it needs more than {curve.min_bits:.6g} or must be shed"
             )
+        if own_cost > most * (1 + _TOLERANCE):
+            raise _Illegal(
+                f"served {snapshot.actuator_ids[k]} at a planned cost of {own_cost:.10g}; it must "
+                f"be kept within its max_cost of {most:.10g} or be shed"
+            )
+        cost += own_cost
     if not math.isclose(decision.planned_cost, cost, rel_tol=_COST_TOLERANCE, abs_tol=1e-300):
         raise _Illegal(f"planned a cost of {decision.planned_cost:.6g}; its rates cost {cost:.6g}")
 

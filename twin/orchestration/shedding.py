@@ -1,10 +1,13 @@
 """When there is too little to go round: whom to serve, and why the others are not served."""
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from twin.core.arrays import Floats, Ints
 from twin.orchestration.allocation.feasibility import loads
+from twin.orchestration.allocation.packed_pairs import Pairs, pack_pairs
 from twin.orchestration.critic import Critic, cheapest_pairing
 from twin.orchestration.pairing.goals import shed_priority
 from twin.orchestration.pairing_checks import pairing_in_range
@@ -14,7 +17,7 @@ from twin.radio.rates import LIMITS
 
 
 def shed_within(critic: Critic, pairing: ArrayLike) -> Ints:
-    """Drops loops from a pairing until the rest can be stable, (18). No loop changes its sensor.
+    """Drops loops from a pairing until the rest can be served. No loop changes its sensor.
 
     Args:
         critic: The critic of the snapshot.
@@ -72,23 +75,36 @@ def causes(critic: Critic, pairing: Ints) -> tuple[str, ...]:
         return ("",) * len(pairing)
     idle = np.ones(critic.sensors, bool)
     idle[pairing[pairing != UNPAIRED]] = False
+    snapshot, unlimited = critic.snapshot, critic.pairs
+    if snapshot.max_cost is not None:
+        unlimited = pack_pairs(replace(snapshot, max_cost=None))
     return tuple(
-        _cause(critic, pairing, k, np.flatnonzero(idle & critic.snapshot.in_range[:, k]))
+        _cause(critic, unlimited, pairing, k, np.flatnonzero(idle & snapshot.in_range[:, k]))
         if sensor == UNPAIRED
         else ""
         for k, sensor in enumerate(pairing)
     )
 
 
-def _cause(critic: Critic, pairing: Ints, actuator: int, idle_sensors: Ints) -> str:
+def _cause(
+    critic: Critic, unlimited: Pairs, pairing: Ints, actuator: int, idle_sensors: Ints
+) -> str:
+    """``unlimited`` holds the critic's pairs as they would be if no loop had a ``max_cost``."""
     trials = np.tile(pairing, (len(idle_sensors), 1))
     trials[:, actuator] = idle_sensors
     if len(trials) == 0:
         trials = _make_room(critic, pairing, actuator)[None]
         if (trials != UNPAIRED).sum() <= (pairing != UNPAIRED).sum():
             return "no_sensor"
-    shares, limits = loads(critic.pairs, critic.places(trials))
-    return "policy" if shares.min() <= 1 else LIMITS[limits[shares.argmin()]]
+    places = critic.places(trials)
+    shares, limits = loads(critic.pairs, places)
+    if shares.min() <= 1:
+        return "policy"
+    if unlimited is not critic.pairs:
+        shares, limits = loads(unlimited, places)
+        if shares.min() <= 1 or np.isinf(critic.pairs["cost_bits"][places[:, actuator]]).all():
+            return "max_cost"
+    return LIMITS[int(limits[shares.argmin()])]
 
 
 def _make_room(critic: Critic, pairing: Ints, actuator: int) -> Ints:

@@ -106,6 +106,20 @@ class Snapshot:
             return self.curves[actuator]
         return self.pair_curves.curves[int(self.pair_curves.by_pair[sensor, actuator])]
 
+    def curves_of(self, sensors: Ints, actuators: Ints) -> tuple[tuple[CostCurve, ...], Ints]:
+        """As `curve`, for many pairs at once.
+
+        Args:
+            sensors: Each pair's sensor, by index.
+            actuators: Its actuator.
+
+        Returns:
+            The curves that pairs may have, and the index among them of each pair's.
+        """
+        if self.pair_curves is None:
+            return self.curves, actuators
+        return self.pair_curves.curves, self.pair_curves.by_pair[sensors, actuators]
+
     def uplink_gains(self, sensors: Ints, actuators: Ints) -> Floats:
         """The gains at which some pairs' uplinks are planned.
 

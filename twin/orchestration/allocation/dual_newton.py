@@ -24,7 +24,7 @@ from twin.orchestration.allocation.steps import (
     newton,
 )
 from twin.radio.rates import CPU, DOWNLINK, SENSING, UPLINK
-from twin.radio.scaled_limits import cpu_share, downlink_power, limits
+from twin.radio.scaled_limits import band_bits, cpu_share, downlink_power, limits
 
 OPTIMAL, INFEASIBLE, FAILED = range(3)
 # The rows of an allocation are the three resources and then these.
@@ -130,7 +130,7 @@ def _start(pairs: Pairs, terms: Floats, chosen: Ints, allocation: Floats) -> tup
             loops += 1
             scale += abs(pairs[i].floor)
             for j in range(terms.shape[1]):
-                scale += terms[pairs[i].actuator, j, 0]
+                scale += terms[pairs[i].curve, j, 0]
             if pairs[i].alone_bits > 0:
                 spare_band -= pairs[i].need_bandwidth
                 spare_cpu -= cpu_share(pairs[i], pairs[i].need_bits)
@@ -141,7 +141,7 @@ def _start(pairs: Pairs, terms: Floats, chosen: Ints, allocation: Floats) -> tup
     for k, i in enumerate(chosen):
         if i >= 0 and pairs[i].alone_bits > 0:
             b = allocation[UPLINK, k] = pairs[i].need_bandwidth + spare_band / loops
-            carried = limits(pairs[i], b, 0.0, 0.0)[UPLINK]
+            carried = band_bits(pairs[i], b)
             bits = allocation[BITS, k] = max(carried, pairs[i].need_bits)
             cpu += cpu_share(pairs[i], bits)
     # Loops get even shares of the spare bandwidth, cut back in step if the CPU cannot follow.
@@ -230,7 +230,8 @@ def _hand_out(
         if all_free and bits > 0:
             allocation[DOWNLINK, k] = min(allocation[DOWNLINK, k], downlink_power(pair, bits, b))
             allocation[CPU, k] = min(allocation[CPU, k], cpu_share(pair, bits))
-        cost += curve(pair, terms, bits)[0] if bits > pair.min_bits else math.inf
+        is_served = bits > pair.min_bits and bits >= pair.cost_bits
+        cost += curve(pair, terms, bits)[0] if is_served else math.inf
     return cost
 
 

@@ -1,5 +1,6 @@
-"""Whether the budgets can keep a set of loops stable, and by how much they miss.
+"""Whether the budgets can meet the needs of a set of loops, and by how much they miss.
 
+A loop needs the CNER that keeps it stable, or the one that keeps it within its ``max_cost``.
 ``chosen`` holds each actuator's place among the pairs, or -1 if it is not served.
 """
 

@@ -2,20 +2,30 @@
 
 A record holds the coefficients of `twin.radio.scaled_limits`, where resources are fractions of
 their budgets: bandwidth b, downlink power p and CPU f. For a CNER of D bits a cycle,
-x = D / (downlink_bits · b) is the downlink's spectral efficiency in nats.
+x = (D + downlink_overhead) / (downlink_bits · b) is the downlink's spectral efficiency in nats.
 """
 
 import math
+from functools import lru_cache
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
+from twin.control.cost_curve import CostCurve
 from twin.core.arrays import Floats, Ints
 from twin.core.jit import kernel
 from twin.orchestration.snapshot import Snapshot
-from twin.radio.rates import UPLINK
-from twin.radio.scaled_limits import COEFFICIENTS, limits, set_coefficients, uplink_bandwidth
+from twin.radio.scaled_limits import (
+    COEFFICIENTS,
+    allow_for_short_packets,
+    band_bits,
+    band_per_bit,
+    limits,
+    set_coefficients,
+    shannon_bandwidth,
+    uplink_bandwidth,
+)
 
 # Stability, (18), is strict: a loop needs this fraction (of at least one bit) above its pole.
 LEAST_MARGIN = 1e-9
@@ -25,21 +35,28 @@ _MOST_BANDWIDTH = 2.0
 _SERIES_BELOW = 1e-3
 _ROOT_TOLERANCE = 1e-8
 _ROOT_STEPS = 50
+_CROSSING_TOLERANCE = 1e-14
+
+_bits_for = lru_cache(maxsize=4096)(CostCurve.bits_for)
 
 PAIR = np.dtype(
-    [("sensor", np.int64), ("actuator", np.int64)]
+    [("sensor", np.int64), ("actuator", np.int64), ("curve", np.int64)]
     + [
         (name, np.float64)
         for name in (
             *COEFFICIENTS,
             "floor",
             "min_bits",
-            "need_bits",  # the least CNER at which the loop is served
+            "cost_bits",  # the CNER at which it costs its max_cost; 0 without one
+            "least_bits",  # the least CNER at which the loop is served
+            "need_bits",  # the least that is planned, so that rounding cannot take it under that
             "need_bandwidth",  # what the uplink takes to carry it
             "need_relief",  # relief(x) there, the most that it can be
             "alone_bits",  # the CNER with the whole hub to itself
             "top_bits",
             "top_bandwidth",
+            "capped_from",  # between these bandwidths the modem's highest efficiency sets the CNER
+            "capped_until",
         )
     ]
 )
@@ -50,34 +67,53 @@ Pairs: TypeAlias = NDArray[Any]
 def pack_pairs(snapshot: Snapshot) -> Pairs:
     """The pairs in range, ordered by actuator and then by sensor."""
     actuator, sensor = np.nonzero(snapshot.in_range.T)
-    budgets = snapshot.budgets
+    budgets, modem = snapshot.budgets, snapshot.modem
+    curves, curve = snapshot.curves_of(sensor, actuator)
     pairs = np.zeros(len(sensor), PAIR)
-    pairs["sensor"], pairs["actuator"] = sensor, actuator
+    pairs["sensor"], pairs["actuator"], pairs["curve"] = sensor, actuator, curve
     set_coefficients(
         pairs,
         snapshot.timing,
         snapshot.noise_w_per_hz,
         bandwidth_hz=budgets.bandwidth_hz,
         cpu_hz=budgets.cpu_hz,
-        uplink_received_w=(snapshot.uplink_gain * snapshot.uplink_power_w)[sensor],
+        uplink_received_w=snapshot.uplink_gains(sensor, actuator) * snapshot.uplink_power_w[sensor],
         downlink_received_w=snapshot.downlink_gain[actuator] * budgets.downlink_power_w,
         extraction=snapshot.extraction[sensor],
         cycles_per_bit=snapshot.cycles_per_bit[sensor],
         sensing_bits=snapshot.sensing_bits[sensor],
+        modem=modem,
     )
-    pairs["floor"] = np.array([curve.floor for curve in snapshot.curves])[actuator]
-    pairs["min_bits"] = np.array([curve.min_bits for curve in snapshot.curves])[actuator]
-    _fill_ranges(pairs)
+    share = 1 / max(len(snapshot.curves), 1)
+    if modem.block_error is not None:
+        # By the actuator's own curve, so that its downlink is the same with every sensor.
+        needed_bits = np.array([max(own.min_bits, 0.0) for own in snapshot.curves])
+        allow_for_short_packets(
+            pairs,
+            snapshot.timing,
+            budgets.bandwidth_hz,
+            modem.block_error,
+            share=share,
+            needed_bits=needed_bits[actuator],
+        )
+    pairs["floor"] = np.array([each.floor for each in curves])[curve]
+    pairs["min_bits"] = np.array([each.min_bits for each in curves])[curve]
+    if snapshot.max_cost is not None:
+        limited = np.isfinite(snapshot.max_cost[actuator])
+        asked = zip(curve[limited], snapshot.max_cost[actuator[limited]].tolist(), strict=True)
+        pairs["cost_bits"][limited] = [max(_bits_for(curves[c], most), 0.0) for c, most in asked]
+    _fill_ranges(pairs, share)
     return pairs
 
 
 def pack_terms(snapshot: Snapshot) -> Floats:
-    """By actuator and term, the curve's scale and its slope in nats a bit; padded with zeros."""
-    most = max((len(curve.scales) for curve in snapshot.curves), default=0)
-    terms = np.zeros((len(snapshot.curves), most, 2))
-    for k, curve in enumerate(snapshot.curves):
-        terms[k, : len(curve.scales), 0] = curve.scales
-        terms[k, : len(curve.slopes), 1] = curve.slopes
+    """By a pair's ``curve`` and by term: the scale, and the slope in nats a bit; zeros pad them."""
+    curves = (snapshot.pair_curves or snapshot).curves
+    most = max((len(curve.scales) for curve in curves), default=0)
+    terms = np.zeros((len(curves), most, 2))
+    for c, curve in enumerate(curves):
+        terms[c, : len(curve.scales), 0] = curve.scales
+        terms[c, : len(curve.slopes), 1] = curve.slopes
     terms[:, :, 1] *= math.log(2)
     return terms
 
@@ -90,20 +126,73 @@ def pair_index(pairs: Pairs, sensors: int, actuators: int) -> Ints:
 
 
 @kernel
-def _fill_ranges(pairs: Pairs) -> None:
+def _fill_ranges(pairs: Pairs, share: float) -> None:
     for i in range(len(pairs)):
         pair = pairs[i]
-        pair.need_bits = max(0.0, pair.min_bits + LEAST_MARGIN * max(1.0, abs(pair.min_bits)))
+        _fill_need(pair, share)
         pair.need_bandwidth = uplink_bandwidth(pair, pair.need_bits)
         pair.need_relief = math.inf
-        if 0 < pair.need_bandwidth < math.inf:
+        # With overheads, x need not be greatest at the least CNER.
+        if 0 < pair.need_bandwidth < math.inf and pair.downlink_overhead == 0:
             pair.need_relief = relief(pair.need_bits / (pair.downlink_bits * pair.need_bandwidth))
         pair.alone_bits = min(limits(pair, 1.0, 1.0, 1.0))
-        pair.top_bits = limits(pair, _MOST_BANDWIDTH, 1.0, 1.0)[UPLINK]
+        pair.top_bits = band_bits(pair, _MOST_BANDWIDTH)
         pair.top_bandwidth = _MOST_BANDWIDTH
         if pair.sensing_cap < pair.top_bits:
             pair.top_bits = pair.sensing_cap
             pair.top_bandwidth = min(uplink_bandwidth(pair, pair.top_bits), _MOST_BANDWIDTH)
+        if band_per_bit(pair) > 0 and pair.alone_bits > 0:
+            pair.capped_from, pair.capped_until = _capped_range(pair)
+
+
+@kernel
+def _fill_need(pair: Pair, share: float) -> None:
+    stable_bits = max(0.0, pair.min_bits + LEAST_MARGIN * max(1.0, abs(pair.min_bits)))
+    pair.least_bits = pair.need_bits = stable_bits
+    slack = LEAST_MARGIN * max(1.0, pair.cost_bits)
+    sends = pair.cost_bits > 0
+    if pair.downlink_overhead > 0 and stable_bits == 0 and not sends:
+        # To pay an overhead only when there are bits to send would not be convex. So a plant that
+        # needs none always pays it, or never sends if an equal share of the hub could not.
+        sends = min(limits(pair, share, share, share)) > 2 * slack
+        if not sends:
+            pair.uplink_snr = 0.0
+    if sends:
+        pair.least_bits = max(stable_bits, pair.cost_bits + slack)
+        pair.need_bits = max(stable_bits, pair.cost_bits + 2 * slack)
+
+
+@kernel
+def _capped_range(pair: Pair) -> tuple[float, float]:
+    """The bandwidths between which (25e) allows more than the highest efficiency; 0, 0 if none."""
+    efficiency = 1 / (band_per_bit(pair) * pair.uplink_bits)
+    until = min(pair.uplink_snr / math.expm1(efficiency), _MOST_BANDWIDTH)
+    if pair.uplink_overhead == 0 or until == 0:
+        return 0.0, until
+    start = _crossing(pair, efficiency, shannon_bandwidth(pair, pair.uplink_overhead), 1.0)
+    until = _crossing(pair, efficiency, until, -1.0)
+    return (start, until) if start < until else (0.0, 0.0)
+
+
+@kernel
+def _crossing(pair: Pair, efficiency: float, b: float, direction: float) -> float:
+    """The first bandwidth from b on, upwards or downwards, at which (25e) reaches an efficiency.
+
+    NaN if there is none. The surplus is concave, so Newton's steps from outside never pass it.
+    """
+    for _ in range(_ROOT_STEPS):
+        snr = pair.uplink_snr / b
+        spare = math.log1p(snr) - efficiency
+        surplus, slope = (
+            b * spare - pair.uplink_overhead / pair.uplink_bits,
+            spare - snr / (1 + snr),
+        )
+        if surplus >= -_CROSSING_TOLERANCE * b * efficiency:
+            return b
+        b -= surplus / slope
+        if not (slope * direction > 0 and b > 0):
+            break
+    return math.nan
 
 
 @kernel
@@ -136,4 +225,5 @@ def best_efficiency(pair: Pair, price_ratio: float) -> float:
 @kernel
 def bandwidth_at(pair: Pair, bits: float, uplink_need: float, efficiency: float) -> float:
     """Both links share one band: it suits the uplink and keeps the downlink within x."""
-    return float(max(uplink_need, bits / (pair.downlink_bits * efficiency)))
+    sent = bits + pair.downlink_overhead
+    return float(max(uplink_need, sent / (pair.downlink_bits * efficiency)))

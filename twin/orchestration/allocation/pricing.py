@@ -1,4 +1,4 @@
-"""Pairs at given prices, and a greedy packing of the cheapest."""
+"""Pairs at given prices or on given shares, and a greedy packing of the cheapest."""
 
 import numpy as np
 
@@ -7,7 +7,7 @@ from twin.core.jit import kernel
 from twin.orchestration.allocation.demand import EXACT, bare_demand, demand
 from twin.orchestration.allocation.feasibility import load
 from twin.orchestration.allocation.packed_pairs import Pairs
-from twin.radio.scaled_limits import cpu_share
+from twin.radio.scaled_limits import cpu_share, limits
 
 
 @kernel
@@ -32,6 +32,16 @@ def price_pairs(
         parts[n, 0], parts[n, 1], parts[n, 2], parts[n, 3] = cost, b, p, f
         value[n] = cost + asked[0] * b + asked[1] * p + asked[2] * f
     return value, parts
+
+
+@kernel
+def planning_limits(loops: Pairs, shares: Floats) -> Floats:
+    """4 by K: what each stage of some pairs allows on shares of the three budgets, 3 by K."""
+    allowed = np.empty((4, len(loops)))
+    for k in range(len(loops)):
+        for stage, bits in enumerate(limits(loops[k], shares[0, k], shares[1, k], shares[2, k])):
+            allowed[stage, k] = bits
+    return allowed
 
 
 @kernel

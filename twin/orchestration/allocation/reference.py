@@ -16,7 +16,7 @@ from cvxpy.atoms.elementwise.exp import exp
 from cvxpy.atoms.elementwise.logistic import logistic
 from cvxpy.atoms.elementwise.rel_entr import rel_entr
 
-from twin.core.arrays import Floats, Ints
+from twin.core.arrays import Bools, Floats, Ints
 from twin.orchestration.allocation.dual_newton import FAILED, INFEASIBLE, OPTIMAL
 from twin.orchestration.allocation.packed_pairs import Pairs
 from twin.radio.scaled_limits import limits
@@ -26,45 +26,60 @@ _STEP_FRACTIONS = (0.99, 0.8)
 # The cost recomputed from the allocation must agree this well with the solver's own.
 _AGREEMENT = 1e-5
 _SHAPES_KEPT = 64
+# A loop is asked for this part more than its max_cost takes, to cover the solver's tolerance.
+_CLEARANCE = 1e-7
 
 
 class _Link:
-    """bits ≤ scale · b · ln(1 + snr · power / b), with a large SNR taken outside the cone."""
+    """bits + overhead ≤ scale · b · ln(1 + snr · power / b), and bits · band_per_bit ≤ b.
 
-    def __init__(self, bits: Any, bandwidth: Any, power: Any) -> None:
-        self.per_bit, self.log_size, self.noise, self.signal = (
-            cp.Parameter(bits.shape, nonneg=True) for _ in range(4)
+    A large SNR is taken outside the cone. The second limit is left out unless it is ``capped``.
+    """
+
+    def __init__(self, name: str, bits: Any, bandwidth: Any, power: Any, capped: bool) -> None:
+        self._name = name
+        self.per_bit, self.log_size, self.noise, self.signal, self.overhead, self.band_per_bit = (
+            cp.Parameter(bits.shape, nonneg=True) for _ in range(6)
         )
         received = multiply(self.noise, bandwidth) + multiply(self.signal, power)
         nats = multiply(self.log_size, bandwidth) - rel_entr(bandwidth, received)
-        self.constraint = multiply(self.per_bit, bits) <= nats
+        self.constraints = [multiply(self.per_bit, bits) + self.overhead <= nats]
+        if capped:
+            self.constraints.append(multiply(self.band_per_bit, bits) <= bandwidth)
 
-    def set(self, scale: Floats, snr: Floats) -> None:
+    def set(self, pairs: Pairs, live: Bools) -> None:
+        def field(name: str, otherwise: float) -> Floats:
+            return np.where(live, pairs[f"{self._name}_{name}"], otherwise)
+
+        scale, snr = field("bits", 1.0), field("snr", 1.0)
         size = np.maximum(snr, 1.0)
         self.per_bit.value, self.log_size.value = 1 / scale, np.log(size)
         self.noise.value, self.signal.value = 1 / size, snr / size
+        self.overhead.value = field("overhead", 0.0) / scale
+        self.band_per_bit.value = field("band_per_bit", 0.0)
+
+    def worth(self) -> Any:
+        """By loop, the cost that one more bit on this link would save."""
+        sizes = (self.per_bit.value, self.band_per_bit.value)
+        return sum(c.dual_value * size for c, size in zip(self.constraints, sizes, strict=False))
 
 
 class _Model:
     """Two parametrised problems on one feasible set: least cost, and greatest common margin."""
 
-    def __init__(self, loops: int, terms: int) -> None:
+    def __init__(self, loops: int, terms: int, capped: bool) -> None:
         self.shares = cp.Variable((3, loops), nonneg=True)
         bandwidth, power, cpu = self.shares[0], self.shares[1], self.shares[2]
         bits = cp.Variable(loops)
-        self.cpu_per_bit, self.cap, self.need, self.unstable = (
-            cp.Parameter(loops, nonneg=True) for _ in range(4)
+        self.cpu_per_bit, self.cap, self.need, self.unstable, self.least = (
+            cp.Parameter(loops, nonneg=True) for _ in range(5)
         )
-        self.uplink = _Link(bits, bandwidth, np.ones(loops))
-        self.downlink = _Link(bits, bandwidth, power)
-        self.limits = [
-            self.uplink.constraint,
-            self.downlink.constraint,
-            multiply(self.cpu_per_bit, bits) <= cpu,
-            bits <= self.cap,
-        ]
+        self.uplink = _Link("uplink", bits, bandwidth, np.ones(loops), capped)
+        self.downlink = _Link("downlink", bits, bandwidth, power, capped)
+        self.computing, self.sensing = multiply(self.cpu_per_bit, bits) <= cpu, bits <= self.cap
         self.budgets = self.shares @ np.ones(loops) <= 1
-        allowed = [*self.limits, self.budgets]
+        links = [*self.uplink.constraints, *self.downlink.constraints]
+        allowed = [*links, self.computing, self.sensing, self.budgets]
 
         # A term is scale · e^z with e^z ≥ 1 / (e^u − 1), which is u ≥ ln(1 + e^−z).
         self.scales = cp.Parameter(terms, nonneg=True)
@@ -72,7 +87,7 @@ class _Model:
         z = cp.Variable(terms)
         curves = logistic(-z) <= self.slopes @ bits - self.offsets
         self.least_cost = cp.Problem(
-            cp.Minimize(self.scales @ exp(z)), [*allowed, curves, bits >= 0]
+            cp.Minimize(self.scales @ exp(z)), [*allowed, curves, bits >= self.least]
         )
 
         margin = cp.Variable()
@@ -82,13 +97,14 @@ class _Model:
     def set(self, pairs: Pairs, terms: Floats) -> None:
         """Load the loops. One that can carry nothing is held at zero bits by its cap alone."""
         live = pairs["alone_bits"] > 0
-        for link, name in ((self.uplink, "uplink"), (self.downlink, "downlink")):
-            link.set(*(np.where(live, pairs[f"{name}_{part}"], 1.0) for part in ("bits", "snr")))
+        self.uplink.set(pairs, live)
+        self.downlink.set(pairs, live)
         self.cpu_per_bit.value = np.where(live, pairs["cpu_per_bit"], 0.0)
         self.cap.value = np.where(
             live, np.minimum(pairs["sensing_cap"], 2 * pairs["alone_bits"] + 1), 0
         )
         self.need.value = pairs["need_bits"]
+        self.least.value = pairs["cost_bits"] + _CLEARANCE * np.ceil(pairs["cost_bits"])
         self.unstable.value = (pairs["need_bits"] > 0).astype(float)
         loop, term = np.nonzero(terms[:, :, 0])
         scales, slopes = terms[loop, term].T
@@ -118,9 +134,9 @@ def allocate(
         if len(served) == 0:
             continue
         loops = pairs[places[served]]
-        found = _least_cost(loops, terms[served])
+        found = _least_cost(loops, terms[loops["curve"]])
         if found is None:
-            unstable = _proven_infeasible(loops, terms[served])
+            unstable = _proven_infeasible(loops, terms[loops["curve"]])
             status[row], cost[row] = INFEASIBLE if unstable else FAILED, math.inf
         else:
             cost[row], prices[row], allocation[row][:, served], bottleneck[row, served] = found
@@ -128,7 +144,8 @@ def allocate(
 
 
 def _loaded(pairs: Pairs, terms: Floats) -> _Model:
-    model = _model(len(pairs), int(np.count_nonzero(terms[:, :, 0])))
+    capped = bool(pairs["downlink_band_per_bit"].any())
+    model = _model(len(pairs), int(np.count_nonzero(terms[:, :, 0])), capped)
     model.set(pairs, terms)
     return model
 
@@ -163,10 +180,15 @@ def _least_cost(pairs: Pairs, terms: Floats) -> tuple[float, Floats, Floats, Int
     floor, unit = pairs["floor"].sum(), terms[:, :, 0].sum()
     cost = floor + parts[terms[:, :, 0] > 0].sum()
     claimed = floor + unit * model.least_cost.value
-    if (margins <= 0).any() or abs(cost - claimed) > _AGREEMENT * max(cost, unit):
+    is_served = (margins > 0) & (bits >= pairs["cost_bits"])
+    if not is_served.all() or abs(cost - claimed) > _AGREEMENT * max(cost, unit):
         return None
-    per_bit = [model.uplink.per_bit.value, model.downlink.per_bit.value, model.cpu_per_bit.value, 1]
-    worth = [limit.dual_value * size for limit, size in zip(model.limits, per_bit, strict=True)]
+    worth = [
+        model.uplink.worth(),
+        model.downlink.worth(),
+        model.computing.dual_value * model.cpu_per_bit.value,
+        model.sensing.dual_value,
+    ]
     prices = unit * np.maximum(model.budgets.dual_value, 0.0)
     return float(cost), prices, np.vstack([shares, bits]), np.argmax(worth, axis=0)
 

@@ -11,6 +11,7 @@ from twin.orchestration.decisions import decide, from_allocation
 from twin.orchestration.policies.baselines.utility import Cca
 from twin.orchestration.shedding import shed_within
 from twin.orchestration.snapshot import Budgets, Snapshot
+from twin.radio.modem import SHANNON
 
 # Links without limit carry this many times the bits that the CPU could process.
 _AMPLE = 1e3
@@ -20,7 +21,7 @@ class CcaDa(Cca):
     """The paper's CCA-DA scheme: pairs by (35), and solves (P3) for the links and the CPU apart."""
 
     def allocate(self, critic: Critic, pairing: Ints) -> Decision:
-        # Each side keeps every loop above its pole, so the lesser of the two CNERs is stable.
+        # Each side meets every loop's need, so the lesser of the two CNERs does.
         kept = shed_within(critic, pairing)
         links = decide(Critic(_without_computing(critic.snapshot), self._settings), kept)
         cpu = decide(Critic(_without_links(critic), self._settings), kept)
@@ -37,7 +38,8 @@ def _without_links(critic: Critic) -> Snapshot:
     cycles = snapshot.cycles_per_bit
     raw_bits = timing.compute_s * snapshot.budgets.cpu_hz / cycles[cycles > 0].min(initial=np.inf)
     useful = snapshot.extraction[snapshot.extraction > 0].min(initial=1.0)
-    raw_bits += critic.pairs["need_bits"].max(initial=0.0) * critic.actuators / useful
+    need_bits = critic.pairs["need_bits"]
+    raw_bits += need_bits[np.isfinite(need_bits)].max(initial=0.0) * critic.actuators / useful
     bandwidth_hz = _AMPLE * (1 + raw_bits) / min(timing.uplink_s, timing.downlink_s)
     return replace(
         snapshot,
@@ -46,4 +48,6 @@ def _without_links(critic: Critic) -> Snapshot:
         uplink_gain=np.ones(critic.sensors),
         uplink_power_w=np.ones(critic.sensors),
         downlink_gain=np.ones(critic.actuators),
+        modem=SHANNON,
+        pair_uplink_gain=None,
     )

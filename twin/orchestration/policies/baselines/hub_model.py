@@ -18,16 +18,34 @@ class Hub:
         self.bandwidth, self.power, self.cpu, self.bits = (
             program.variables(count) for _ in range(4)
         )
-        self.whole_power = float(count)
+        self.whole = float(count)
+        """A whole budget, in even shares."""
         for resource in (self.bandwidth, self.power, self.cpu):
             program.at_least_zero(resource)
             program.at_least_zero(float(count) - resource.total())
-        nats = link_nats(program, self.bandwidth, loops["downlink_snr"], self.power)
-        program.at_least_zero(nats * (loops["downlink_bits"] / (count * unit_bits)) - self.bits)
+        carried = link_rate(program, loops, "downlink", self, self.bandwidth, count * unit_bits)
+        program.at_least_zero(carried - self.bits)
 
 
-def link_nats(program: Program, bandwidth: Affine, snr: Floats, power: Affine | float) -> Affine:
-    """At most b · ln(1 + snr · power / b). A large SNR is taken outside the cone."""
+def link_rate(
+    program: Program, loops: Pairs, link: str, hub: Hub, bandwidth: Affine, unit: Floats
+) -> Affine:
+    """At most the CNER that each record's link carries, by `twin.radio.scaled_limits`.
+
+    Args:
+        program: Where the constraints go.
+        loops: The critic's records.
+        link: "uplink" or "downlink".
+        hub: The resources.
+        bandwidth: Each record's, in even shares of the band.
+        unit: The bits that the result counts in, times the hub's number of loops.
+    """
+    snr, power = loops[f"{link}_snr"], hub.power if link == "downlink" else hub.whole
+    # A large SNR is taken outside the cone.
     size, inside = np.maximum(snr, 1.0), program.variables(len(snr))
     program.below_log(inside, bandwidth, bandwidth * (1 / size) + power * (snr / size))
-    return inside + bandwidth * np.log(size)
+    nats = inside + bandwidth * np.log(size)
+    rate = nats * (loops[f"{link}_bits"] / unit) - loops[f"{link}_overhead"] * hub.whole / unit
+    if (band_per_bit := loops[f"{link}_band_per_bit"]).any():
+        program.at_least_zero(bandwidth - rate * (band_per_bit * unit))
+    return rate

@@ -78,7 +78,7 @@ def _shares(weights: Floats, admitted: Bools) -> Floats:
 
 @kernel
 def _costs(pairs: Pairs, terms: Floats, shares: Floats) -> Floats:
-    """Each pair's cost on its actuator's share of all three budgets; infinite if unstable."""
+    """Each pair's cost on its actuator's share of all three budgets; infinite if too little."""
     costs = np.full(len(pairs), math.inf)
     for i in range(len(pairs)):
         pair = pairs[i]

@@ -11,7 +11,7 @@ from twin.orchestration.critic import Critic
 from twin.orchestration.decision import Decision
 from twin.orchestration.decisions import from_allocation
 from twin.orchestration.policies.baselines.conic import Program
-from twin.orchestration.policies.baselines.hub_model import Hub, link_nats
+from twin.orchestration.policies.baselines.hub_model import Hub, link_rate
 from twin.orchestration.policies.baselines.levels import ceilings, highest, levelled
 from twin.orchestration.policies.baselines.utility import CommFirst
 from twin.orchestration.shedding import shed_within
@@ -71,8 +71,8 @@ class MaxSumRate(_RateScheme):
 def _greatest_sum(loops: Pairs, owed: Floats) -> Floats:
     program, unit = Program(), loops["alone_bits"] / len(loops)
     hub = Hub(program, loops, unit)
-    nats = link_nats(program, hub.bandwidth, loops["uplink_snr"], hub.whole_power)
-    program.at_least_zero(nats * (loops["uplink_bits"] / loops["alone_bits"]) - hub.bits)
+    carried = link_rate(program, loops, "uplink", hub, hub.bandwidth, loops["alone_bits"])
+    program.at_least_zero(carried - hub.bits)
     program.at_least_zero(hub.cpu - hub.bits * (loops["cpu_per_bit"] * loops["alone_bits"]))
     program.at_least_zero(hub.bits - owed / unit)
     program.at_least_zero(ceilings(loops) / unit - hub.bits)

@@ -9,7 +9,6 @@ Only the two products are not convex. Each round bounds them from the safe side 
 point, by |4·Δx·Δy| ≤ (Δx ± Δy)², so the cost falls from round to round.
 """
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,7 +16,8 @@ import numpy as np
 from twin.core.arrays import Floats, Ints
 from twin.orchestration.allocation.packed_pairs import Pairs
 from twin.orchestration.policies.baselines.conic import Affine, Program
-from twin.orchestration.policies.baselines.hub_model import Hub, link_nats
+from twin.orchestration.policies.baselines.hub_model import Hub, link_rate
+from twin.orchestration.policies.baselines.sca_costs import Curves, LoopCosts, PairCosts
 from twin.radio.rates import shannon_nats
 
 _MOST_ROUNDS = 30
@@ -26,21 +26,18 @@ _LEAST_GAIN = 1e-3
 _SOLVER_TOLERANCE = 1e-5
 # In the bound on a·r, a change of weight counts as this part of a relative change of rate.
 _WEIGHT_SCALE = 0.3
-# Within this many nats of its pole a cost curve goes on as a straight line. The start may then
-# be unstable, and a problem that is infeasible still yields the weights that come closest.
-_STRAIGHT_BELOW_NATS = 0.02
-_STEEPEST = math.exp(_STRAIGHT_BELOW_NATS) / math.expm1(_STRAIGHT_BELOW_NATS) ** 2
 # A round measures each quantity by its last value, but never by less than this part of its range.
 _SMALLEST_UNIT = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
 class Point:
-    """A weight for each pair; a fraction of the band and a CNER for each loop."""
+    """A weight for each pair; a fraction of the band and a CNER for each loop; their cost."""
 
     weights: Floats
     bandwidth: Floats
     bits: Floats
+    cost: float
 
 
 class Relaxation:
@@ -52,9 +49,10 @@ class Relaxation:
         self._first: Ints = first
         self._sensor: Ints = np.unique(pairs["sensor"], return_inverse=True)[1]
         self._loops, self._count = pairs[first], len(first)
-        terms = terms[self._loops["actuator"]]
-        self._term_loop, term = np.nonzero(terms[:, :, 0])
-        self._scale, self._slope = terms[self._term_loop, term].T
+        self._curves = Curves(self._loops, terms)
+        self._costs: LoopCosts | PairCosts = LoopCosts(self._loops, terms)
+        if (pairs["curve"] != self._loops["curve"][self._loop]).any() or pairs["cost_bits"].any():
+            self._costs = PairCosts(pairs, terms, self._loop)
         self._caps = np.minimum(pairs["sensing_cap"], self._most(self._uplinks(1.0))[self._loop])
 
     def solve(self) -> Point:
@@ -65,32 +63,27 @@ class Relaxation:
             better = self._round(point)
             if better is None:
                 break
-            point, before, cost = better, cost, self.excess_cost(better.bits)
+            point, before, cost = better, cost, better.cost
             if before - cost <= _LEAST_GAIN * cost:
                 break
         return point
 
-    def excess_cost(self, bits: Floats) -> float:
-        """The cost above the floors."""
-        nats = self._slope * (bits - self._loops["min_bits"])[self._term_loop]
-        held = np.maximum(nats, _STRAIGHT_BELOW_NATS)
-        curved = np.exp(-held) / -np.expm1(-held)
-        return float(self._scale @ (curved + _STEEPEST * (held - nats)))
-
     def _start(self) -> Point:
         weights = 1 / np.bincount(self._loop)[self._loop]
         # Loops start with bandwidth in proportion to the CNER at which their curves level out.
-        knees = np.bincount(self._term_loop, 1 / self._slope) / np.bincount(self._term_loop)
+        curves = self._curves
+        knees = np.bincount(curves.record, 1 / curves.slope) / np.bincount(curves.record)
         wanted = self._loops["need_bits"] + knees
         shares = wanted / wanted.sum()
         with np.errstate(divide="ignore"):
             limits = (
                 self._blend(weights, self._uplinks(shares[self._loop])),
-                shannon_nats(self._loops["downlink_bits"], shares, self._loops["downlink_snr"], 1),
+                _carried(self._loops, "downlink", shares, noise=1),
                 shares / self._blend(weights, self._pairs["cpu_per_bit"]),
                 self._blend(weights, self._caps),
             )
-        return Point(weights, shares, np.min(limits, axis=0))
+        bits = np.min(limits, axis=0)
+        return Point(weights, shares, bits, self._costs.at(weights, bits))
 
     def _round(self, point: Point) -> Point | None:
         program, loop = Program(), self._loop
@@ -103,15 +96,17 @@ class Relaxation:
             program.at_least_zero(self._by_loop(weights * (self._caps / unit[loop])) - hub.bits)
         self._bound_uplink(program, hub, weights, point, unit)
         self._bound_cpu(program, hub, weights, point, unit)
-        size = max(self.excess_cost(point.bits), _SMALLEST_UNIT * self._scale.sum())
-        cost = self._cost(program, hub.bits[self._term_loop] * unit[self._term_loop])
+        size = max(point.cost, _SMALLEST_UNIT * self._curves.scale.sum())
+        cost = self._costs.within(program, weights, hub.bits, unit)
         solution = program.minimise(cost * (self._count / size), _SOLVER_TOLERANCE)
         if solution is None:
             return None
+        found, bits = np.maximum(weights.at(solution), 0), hub.bits.at(solution) * unit
         return Point(
-            np.maximum(weights.at(solution), 0),
+            found,
             np.maximum(hub.bandwidth.at(solution), _SOLVER_TOLERANCE) / self._count,
-            hub.bits.at(solution) * unit,
+            bits,
+            self._costs.reached(found, bits, float(cost.at(solution).sum())),
         )
 
     def _bound_uplink(
@@ -119,10 +114,10 @@ class Relaxation:
     ) -> None:
         pairs, loop = self._pairs, self._loop
         old = self._uplinks(point.bandwidth[loop])
-        size = self._most(old)
+        size = self._most(old + pairs["uplink_overhead"])
         old /= size[loop]
-        nats = link_nats(program, hub.bandwidth[loop], pairs["uplink_snr"], hub.whole_power)
-        rates = nats * (pairs["uplink_bits"] / (self._count * size[loop]))
+        unit_rate = self._count * size[loop]
+        rates = link_rate(program, pairs, "uplink", hub, hub.bandwidth[loop], unit_rate)
         moved = weights - point.weights
         tangent = self._by_loop(rates * point.weights + moved * old)
         # A loop's weights sum to 1, so a change common to all its rates drops out of Σ Δa·Δr.
@@ -145,21 +140,8 @@ class Relaxation:
         room = hub.cpu * (computes / (self._count * unit * size)) - tangent + (1 - computes)
         program.squares_below(error, np.arange(self._count), room)
 
-    def _cost(self, program: Program, bits: Affine) -> Affine:
-        """z ≥ 1 / (eʸ − 1) is y ≥ z·ln(z / (z + 1)) + (z + 1)·ln((z + 1) / z)."""
-        z, part, short = (program.variables(len(bits)) for _ in range(3))
-        nats = (bits - self._loops["min_bits"][self._term_loop]) * self._slope + short
-        program.below_log(part, z, z + 1.0)
-        program.below_log(0.0 - nats - part, z + 1.0, z)
-        program.at_least_zero(short)
-        cost: Affine = (z + short * _STEEPEST) * self._scale
-        return cost
-
     def _uplinks(self, bandwidth: Floats | float) -> Floats:
-        pairs = self._pairs
-        return np.asarray(
-            shannon_nats(pairs["uplink_bits"], bandwidth, pairs["uplink_snr"], bandwidth)
-        )
+        return _carried(self._pairs, "uplink", bandwidth, noise=bandwidth)
 
     def _by_loop(self, by_pair: Affine) -> Affine:
         return by_pair.summed(self._loop, self._count)
@@ -169,3 +151,11 @@ class Relaxation:
 
     def _most(self, by_pair: Floats) -> Floats:
         return np.maximum.reduceat(by_pair, self._first)
+
+
+def _carried(pairs: Pairs, link: str, bandwidth: Floats | float, noise: Floats | float) -> Floats:
+    """A link's CNER on a share of the band, at its SNR over ``noise``. It can be negative."""
+    bits = shannon_nats(pairs[f"{link}_bits"], bandwidth, pairs[f"{link}_snr"], noise)
+    with np.errstate(divide="ignore"):
+        most = bandwidth / pairs[f"{link}_band_per_bit"]
+    return np.asarray(np.minimum(bits - pairs[f"{link}_overhead"], most))

@@ -34,19 +34,20 @@ class Cca(Scheme):
 def utility_pairing(critic: Critic, omega: float) -> Ints:
     """The matching of greatest utility, (36), with ω on the channel and 1 − ω on the CPU's load.
 
-    Pairs that the whole hub could not keep stable are left out. That changes no answer that
+    Pairs that the whole hub could not serve are left out. That changes no answer that
     was feasible, and saves some that were not.
     """
     snapshot = critic.snapshot
-    channel = _parts(snapshot.uplink_gain, snapshot.in_range)
-    speed = 1 / np.maximum(snapshot.cycles_per_bit, _LEAST_CYCLES_PER_BIT)
+    gains = snapshot.uplink_gains(np.arange(critic.sensors)[:, None], np.arange(critic.actuators))
+    channel = _parts(gains, snapshot.in_range)
+    speed = 1 / np.maximum(snapshot.cycles_per_bit[:, None], _LEAST_CYCLES_PER_BIT)
     score = omega * channel + (1 - omega) * _parts(speed, snapshot.in_range)
     utility = score * entropy_weights(snapshot)
     return cheapest_pairing(np.where(critic.usable, -utility, np.inf), critic.priority)
 
 
-def _parts(by_sensor: Floats, in_range: Bools) -> Floats:
+def _parts(scores: Floats, in_range: Bools) -> Floats:
     """S by K: each sensor's part of the total over those that cover the actuator."""
-    covering = by_sensor[:, None] * in_range
+    covering = scores * in_range
     total = covering.sum(axis=0)
     return np.asarray(covering / np.where(total > 0, total, 1.0))

@@ -38,7 +38,7 @@ def printed_pairs(snapshot: Snapshot) -> Pairs:
     effective, covered = (np.asarray(snapshot.in_range.any(axis=axis)) for axis in (1, 0))
     entropy = np.array([curve.min_bits for curve in snapshot.curves], dtype=float)
     sensors = [
-        _log_min_max(snapshot.uplink_gain, effective),
+        _log_min_max(_sensor_gains(snapshot), effective),
         _log_min_max(snapshot.cycles_per_bit, effective),
     ]
     actuators = [_log_min_max(snapshot.downlink_gain, covered), _min_max(entropy, covered)]
@@ -50,6 +50,15 @@ def printed_pairs(snapshot: Snapshot) -> Pairs:
         sensor_of,
         actuator_of,
     )
+
+
+def _sensor_gains(snapshot: Snapshot) -> Floats:
+    """The network takes one gain a sensor: where pairs differ, their mean in decibels."""
+    if snapshot.pair_uplink_gain is None:
+        return snapshot.uplink_gain
+    logs = np.log(np.maximum(snapshot.pair_uplink_gain, np.finfo(float).tiny))
+    covered = np.maximum(snapshot.in_range.sum(axis=1), 1)
+    return np.asarray(np.exp(logs.sum(axis=1, where=snapshot.in_range) / covered))
 
 
 def _min_max(values: Floats, counted: Bools) -> Floats:

@@ -42,13 +42,16 @@ def shortlist(critic: Critic) -> Shortlist:
     listed = (rank < SHORTLIST) | (assignment[actuator] == sensor)
     actuator, sensor, rank = actuator[listed], sensor[listed], rank[listed]
 
-    floors = np.array([curve.floor for curve in snapshot.curves])
+    records = critic.pairs[critic.place_of(sensor, actuator)]
+    # Of a loop's floors the least, so that a noisy sensor's higher one counts against it.
+    floors = np.full(critic.actuators, np.inf)
+    np.minimum.at(floors, actuator, records["floor"])
     hub = [*np.log1p(prices * critic.budgets / scale), np.log(max(critic.actuators, 1))]
     traits = [
         np.log1p(rank),
         assignment[actuator] == sensor,
         *_competition(costs[sensor, actuator] - floors[actuator], sensor, actuator),
-        *_headroom(snapshot, sensor, actuator),
+        *_headroom(snapshot, sensor, actuator, records["cost_bits"]),
         *(np.full(len(sensor), trait / 4) for trait in hub),
     ]
     pairs = Pairs(
@@ -102,20 +105,23 @@ def _competition(cost: Floats, sensor: Ints, actuator: Ints) -> list[Floats]:
     ]
 
 
-def _headroom(snapshot: Snapshot, sensor: Ints, actuator: Ints) -> list[Floats]:
+def _headroom(snapshot: Snapshot, sensor: Ints, actuator: Ints, cost_bits: Floats) -> list[Floats]:
     """The bits that each stage would carry on an equal share of the budgets, against the need."""
     budgets, loops = snapshot.budgets, max(len(snapshot.curves), 1)
-    wanted = np.array([max(c.min_bits, 0) + 1 / max(c.slopes, default=1) for c in snapshot.curves])
+    curves, curve = snapshot.curves_of(sensor, actuator)
+    knees = np.array([max(c.min_bits, 0) + 1 / max(c.slopes, default=1) for c in curves])
+    wanted = np.maximum(knees[curve], cost_bits)
     stages = cner_limits(
         snapshot.timing,
         snapshot.noise_w_per_hz,
         bandwidth_hz=budgets.bandwidth_hz / loops,
         cpu_hz=budgets.cpu_hz / loops,
-        uplink_received_w=(snapshot.uplink_gain * snapshot.uplink_power_w)[sensor],
+        uplink_received_w=snapshot.uplink_gains(sensor, actuator) * snapshot.uplink_power_w[sensor],
         downlink_received_w=snapshot.downlink_gain[actuator] * budgets.downlink_power_w / loops,
         extraction=snapshot.extraction[sensor],
         cycles_per_bit=snapshot.cycles_per_bit[sensor],
         sensing_bits=snapshot.sensing_bits[sensor],
+        modem=snapshot.modem,
     )
     with np.errstate(divide="ignore", invalid="ignore"):
-        return [np.nan_to_num(np.log(bits / wanted[actuator])).clip(-2, 2) for bits in stages]
+        return [np.nan_to_num(np.log(bits / wanted)).clip(-2, 2) for bits in stages]
