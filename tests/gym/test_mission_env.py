@@ -12,7 +12,7 @@ from gymnasium.utils.env_checker import check_env, data_equivalence
 import twin
 from tests.checkout import ROOT
 from tests.engine.builders import PLANT, actuator, mission, sensor
-from twin.gym import ACTUATOR_COLUMNS, HUB_COLUMNS, SENSOR_COLUMNS, SC3TwinEnv
+from twin.gym import ACTUATOR_COLUMNS, HUB_COLUMNS, PAIR_COLUMNS, SENSOR_COLUMNS, SC3TwinEnv
 
 ID = "twin.gym:SC3Twin-v0"
 FADING = {"fading": "rayleigh"}
@@ -135,7 +135,8 @@ def test_the_observation_holds_what_its_columns_say():
         hub={"position": [100, 0], "bandwidth": 1e5, "downlink_power": 2, "cpu": 5e8},
         channel={"noise_density": 1e-20},
         sensors=[sensor("s", 400, 200, power=0.5, sensing_rate=9000)],
-        actuators=[actuator("a", 0, -50, priority=3)],
+        actuators=[actuator("a", 0, -50, priority=3, max_cost=7)],
+        link={"modem": {"preset": "nr", "block_error": 1e-9}},
     )
     env = SC3TwinEnv(scenario)
     env.reset(seed=1)
@@ -146,12 +147,15 @@ def test_the_observation_holds_what_its_columns_say():
         for power_w, gain in ((0.5, seen.snapshot.uplink_gain), (2, seen.snapshot.downlink_gain))
     )
     hub = {"time_left": 0.9, "bandwidth_mhz": 0.1, "downlink_power_w": 2, "cpu_ghz": 0.5}
+    hub |= {"gap_db": 2, "max_efficiency": 7.4063, "block_error": 1e-9}
     probe = {"snr_db": up, "cycles_per_bit": 100, "extraction": 0.01, "sensing_bits": 9000}
     # Equation (15) for four states, each with noise of variance 0.01.
     curve = {"min_bits": 2, "floor_cost": 0.04, "curve_scale": 0.04, "curve_slope": 2 / 4}
     loop = {"served": 1, "stopped": 0, "cner_bits": seen.loops["a"].cner_bits, "switch_cost": 0}
+    loop["max_cost"] = 7
     for key, columns, wanted in (
         ("hub", HUB_COLUMNS, hub | {"topology_changed": 0}),
+        ("pairs", PAIR_COLUMNS, curve | {"snr_db": up}),
         ("sensors", SENSOR_COLUMNS, probe | {"east_km": 0.3, "north_km": 0.2}),
         (
             "actuators",

@@ -15,8 +15,8 @@ except ModuleNotFoundError as error:
     ) from None
 
 from twin.gym.mission_env import SC3TwinEnv
-from twin.gym.observation_arrays import ACTUATOR_COLUMNS, HUB_COLUMNS, SENSOR_COLUMNS
+from twin.gym.observation_arrays import ACTUATOR_COLUMNS, HUB_COLUMNS, PAIR_COLUMNS, SENSOR_COLUMNS
 
-__all__ = ["ACTUATOR_COLUMNS", "HUB_COLUMNS", "SENSOR_COLUMNS", "SC3TwinEnv"]
+__all__ = ["ACTUATOR_COLUMNS", "HUB_COLUMNS", "PAIR_COLUMNS", "SENSOR_COLUMNS", "SC3TwinEnv"]
 
 gymnasium.register("SC3Twin-v0", entry_point="twin.gym.mission_env:SC3TwinEnv")

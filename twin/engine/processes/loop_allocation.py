@@ -1,16 +1,19 @@
 """One loop's part of a plan, by node id, so that it outlives the snapshot it was made for."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from twin.orchestration.critic import attainable_bits
 from twin.orchestration.decision import Decision
+from twin.orchestration.decisions import carried_bits
 from twin.orchestration.snapshot import UNPAIRED, Snapshot
 from twin.radio.rates import LIMITS
 
 # Stages whose limits differ by less than this part are equally tight.
 _TIE = 1e-6
+_ROUNDING = 1e-9
 
 
 class LoopAllocation(NamedTuple):
@@ -23,6 +26,8 @@ class LoopAllocation(NamedTuple):
     downlink_power_w: float = 0.0
     cpu_hz: float = 0.0
     cner_bits: float = 0.0
+    efficiency: float = 0.0
+    """The bit/s/Hz that the busier of its two links needs to carry the CNER on the band."""
 
     @property
     def resources(self) -> tuple[float, float, float]:
@@ -36,12 +41,24 @@ AWAITING_PLAN = LoopAllocation(cause="latency")
 
 
 def plan_of(snapshot: Snapshot, decision: Decision) -> Plan:
-    """A decision by actuator id."""
-    sensors = ["" if s == UNPAIRED else snapshot.sensor_ids[s] for s in decision.pairing.tolist()]
+    """A decision by actuator id, at the CNERs at which its loops run."""
+    pairing = decision.pairing.tolist()
+    sensors = ["" if s == UNPAIRED else snapshot.sensor_ids[s] for s in pairing]
     resources = (decision.bandwidth_hz, decision.downlink_power_w, decision.cpu_hz)
-    numbers = np.array([*resources, decision.cner_bits], dtype=float).tolist()
-    shares = map(LoopAllocation, sensors, decision.cause, decision.bottleneck, *numbers)
+    numbers = np.array([*resources, carried_bits(snapshot, decision)], dtype=float).tolist()
+    needs = [
+        _efficiency(snapshot, *loop) for loop in zip(pairing, numbers[0], numbers[3], strict=True)
+    ]
+    shares = map(LoopAllocation, sensors, decision.cause, decision.bottleneck, *numbers, needs)
     return dict(zip(snapshot.actuator_ids, shares, strict=True))
+
+
+def _efficiency(snapshot: Snapshot, sensor: int, bandwidth_hz: float, cner_bits: float) -> float:
+    if cner_bits == 0:
+        return 0.0
+    timing = snapshot.timing
+    time_s = min(snapshot.extraction.item(sensor) * timing.uplink_s, timing.downlink_s)
+    return float(cner_bits / (time_s * bandwidth_hz))
 
 
 def pairing_of(plan: Plan, snapshot: Snapshot) -> list[int]:
@@ -56,7 +73,8 @@ def delivered(plan: Plan, snapshot: Snapshot) -> Plan:
 
     The CNER is the least of the four limits, so it may be above the plan's as well as below. A
     loop whose sensor is gone or out of range gets nothing. Where a budget has been cut, the shares
-    of it shrink in proportion, which uses up every loop's margin before any loop loses a bit.
+    of it shrink in proportion, which uses up every loop's margin before any loop loses a bit. A
+    loop that its share no longer keeps within its ``max_cost`` is not served.
     """
     shares = [plan.get(actuator, AWAITING_PLAN) for actuator in snapshot.actuator_ids]
     pairing = np.array(
@@ -80,7 +98,13 @@ def delivered(plan: Plan, snapshot: Snapshot) -> Plan:
     cner_bits = limits.min(axis=0)
     now = {}
     for k, (actuator, share) in enumerate(zip(snapshot.actuator_ids, shares, strict=True)):
-        if cner_bits[k] > 0 or (pairing[k] != UNPAIRED and share.cner_bits == 0):
+        sensor, bits = int(pairing[k]), float(cner_bits[k])
+        most = math.inf if snapshot.max_cost is None else snapshot.max_cost[k]
+        if bits == 0 and (sensor == UNPAIRED or share.cner_bits > 0):
+            now[actuator] = AWAITING_PLAN if share.sensor else share
+        elif most < math.inf and snapshot.curve(sensor, k).cost(bits) > most * (1 + _ROUNDING):
+            now[actuator] = LoopAllocation(cause="max_cost")
+        else:
             bottleneck = _bottleneck(share.bottleneck, limits[:, k].tolist())
             bandwidth_hz, downlink_power_w, cpu_hz = resources[:, k].tolist()
             now[actuator] = share._replace(
@@ -88,10 +112,9 @@ def delivered(plan: Plan, snapshot: Snapshot) -> Plan:
                 bandwidth_hz=bandwidth_hz,
                 downlink_power_w=downlink_power_w,
                 cpu_hz=cpu_hz,
-                cner_bits=float(cner_bits[k]),
+                cner_bits=bits,
+                efficiency=_efficiency(snapshot, sensor, bandwidth_hz, bits),
             )
-        else:
-            now[actuator] = AWAITING_PLAN if share.sensor else share
     return now
 
 

@@ -1,13 +1,15 @@
 """Whether a scenario's opening layout can be served, without running it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from twin.engine.processes.loop_allocation import plan_of
+from twin.engine.processes.loop_allocation import Plan, plan_of
 from twin.engine.processes.snapshots import snapshot_at_start
+from twin.engine.review.cost_limits import pair_floor_warnings
 from twin.engine.review.scenario_warnings import check_actor, scenario_warnings
 from twin.orchestration.optimal import best_decision
+from twin.radio.modem import NR_MAX_EFFICIENCY, is_beyond_nr
 from twin.scenario.schema.scenario import Scenario
 
 
@@ -43,6 +45,8 @@ class Check:
     """One for each actuator at the start."""
     warnings: list[str]
     """What a user should know before trusting a run's results."""
+    notes: list[str] = field(default_factory=list)
+    """Where the plan relies on more than real equipment gives, and the key that drops that."""
 
 
 def check(scenario: Scenario) -> Check:
@@ -59,7 +63,9 @@ def check(scenario: Scenario) -> Check:
     """
     check_actor(scenario)
     snapshot = snapshot_at_start(scenario, fading=False)
-    plan = plan_of(snapshot, best_decision(snapshot))
+    decision = best_decision(snapshot)
+    plan = plan_of(snapshot, decision)
+    curves = [snapshot.curve(s, k) for k, s in enumerate(decision.pairing.tolist())]
     loops = [
         LoopCheck(
             id=name,
@@ -72,7 +78,18 @@ def check(scenario: Scenario) -> Check:
             planned_cost=curve.cost(share.cner_bits) if share.sensor else None,
         )
         for (name, share), covered, curve in zip(
-            plan.items(), snapshot.in_range.T, snapshot.curves, strict=True
+            plan.items(), snapshot.in_range.T, curves, strict=True
         )
     ]
-    return Check(all(loop.sensor for loop in loops), loops, scenario_warnings(scenario))
+    warnings = scenario_warnings(scenario) + pair_floor_warnings(snapshot)
+    return Check(all(loop.sensor for loop in loops), loops, warnings, _modem_notes(plan))
+
+
+def _modem_notes(plan: Plan) -> list[str]:
+    most = max((share.efficiency for share in plan.values()), default=0.0)
+    if not is_beyond_nr(most):
+        return []
+    return [
+        f"This plan needs up to {most:.3g} bit/s/Hz on a link, and 5G NR carries at most "
+        f"{NR_MAX_EFFICIENCY}. Set link.modem=nr to plan for a real modem."
+    ]
