@@ -113,7 +113,7 @@ class Critic:
         self.sensors, self.actuators = len(snapshot.sensor_ids), len(snapshot.actuator_ids)
         self.pairs = pack_pairs(snapshot)
         self.terms = pack_terms(snapshot)
-        self.usable_places = np.flatnonzero(self.pairs["alone_bits"] >= self.pairs["need_bits"])
+        self.usable_places = (self.pairs["alone_bits"] >= self.pairs["need_bits"]).nonzero()[0]
         """The places of the pairs that are `usable`."""
         self.priority = np.asarray(snapshot.priority, float)
         self.priority_tolerance = PRIORITY_TOLERANCE * float(self.priority.sum())
@@ -125,7 +125,7 @@ class Critic:
         scale = float(self.terms[:, :, 0].sum()) * (self.actuators / max(len(self.terms), 1))
         self.free_price = dual_newton.FREE_PRICE * (scale or 1.0)
         self._index = pair_index(self.pairs, self.sensors, self.actuators)
-        self._sensor = np.append(self.pairs["sensor"], UNPAIRED)
+        self._sensor = np.concatenate((self.pairs["sensor"], [UNPAIRED]))
 
     @cached_property
     def usable(self) -> Bools:

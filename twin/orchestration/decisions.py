@@ -102,7 +102,7 @@ def from_allocation(
         cause=causes(critic, kept),
         bottleneck=_names(limits.argmin(axis=0), kept),
         planned_cost=float(
-            sum(snapshot.curve(kept[k], k).cost(bits[k]) for k in np.flatnonzero(served))
+            sum(snapshot.curve(kept[k], k).cost(bits[k]) for k in np.flatnonzero(served).tolist())
         ),
     )
 
@@ -180,7 +180,7 @@ def _with_margin(critic: Critic, solved: Evaluation) -> Floats:
     bandwidth = solved.bandwidth_hz[0, served] / (critic.budgets[0] or 1.0)
     shares = np.zeros((3, critic.actuators))
     shares[:, served] = shares_with_margin(
-        critic.pairs[places[served]], solved.cner_bits[0, served], bandwidth
+        critic.pairs.take(places[served]), solved.cner_bits[0, served], bandwidth
     )
     return np.asarray(shares * critic.budgets[:, None])
 

@@ -46,7 +46,7 @@ class Demand(NamedTuple):
     bottleneck: int
 
 
-@kernel
+@kernel(allocates=False)
 def curve(pair: Pair, terms: Floats, bits: float) -> tuple[float, float, float]:
     """The cost at a CNER, (37), what one more bit saves, and how fast that saving falls, (38).
 
@@ -109,7 +109,7 @@ def _path(
     return bits, power, per_bit, power_per_bit, slope, downlink_price, 0.0
 
 
-@kernel
+@kernel(allocates=False)
 def _smooth_piece(
     pair: Pair, terms: Floats, prices: Prices, best_x: float, least: float, most: float
 ) -> tuple[float, float, bool]:
@@ -129,7 +129,7 @@ def _smooth_piece(
     return least, most, capped
 
 
-@kernel
+@kernel(allocates=False)
 def demand(pair: Pair, terms: Floats, prices: Prices, guess: float, tolerance: float) -> Demand:
     """The purchase of a usable pair at positive prices, searched from a guess of its bandwidth."""
     if pair.alone_bits <= 0:

@@ -73,7 +73,7 @@ def allocate(
     return status, cost, prices, allocation, bottleneck
 
 
-@kernel
+@kernel(allocates=False)
 def _clear(
     pairs: Pairs,
     terms: Floats,
@@ -121,7 +121,7 @@ def _clear(
     )
 
 
-@kernel
+@kernel(allocates=False)
 def _start(pairs: Pairs, terms: Floats, chosen: Ints, allocation: Floats) -> tuple[float, Prices]:
     """The free price (0 without loops) and a guess that the scarcer budget alone has a price."""
     loops, scale, spare_band, spare_cpu, cpu_per_bit = 0, 0.0, 1.0, 1.0, 0.0
@@ -160,7 +160,7 @@ def _start(pairs: Pairs, terms: Floats, chosen: Ints, allocation: Floats) -> tup
     return free, (free, free, price) if cpu > 1 else (price, free, free)
 
 
-@kernel
+@kernel(allocates=False)
 def _dual(
     pairs: Pairs,
     terms: Floats,
@@ -196,7 +196,7 @@ def _dual(
     return value, (b, p, f), (bb, bp, bf, pp, pf, ff)
 
 
-@kernel
+@kernel(allocates=False)
 def _hand_out(
     pairs: Pairs, terms: Floats, chosen: Ints, all_free: bool, allocation: Floats, bottleneck: Ints
 ) -> float:

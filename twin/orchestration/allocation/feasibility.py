@@ -19,7 +19,7 @@ _BISECTIONS = 60
 _SHORTFALL_TOLERANCE = 1e-6
 
 
-@kernel
+@kernel(allocates=False)
 def load(pairs: Pairs, chosen: Ints) -> tuple[float, int]:
     """The largest share of any limit that stability, (18), takes, and which limit that is.
 
@@ -43,7 +43,7 @@ def load(pairs: Pairs, chosen: Ints) -> tuple[float, int]:
     return share, limit
 
 
-@kernel
+@kernel(allocates=False)
 def _power_load(pairs: Pairs, chosen: Ints, uplink_need: float) -> float:
     power = 0.0
     for i in chosen:

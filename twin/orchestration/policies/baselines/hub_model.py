@@ -45,7 +45,8 @@ def link_rate(
     size, inside = np.maximum(snr, 1.0), program.variables(len(snr))
     program.below_log(inside, bandwidth, bandwidth * (1 / size) + power * (snr / size))
     nats = inside + bandwidth * np.log(size)
-    rate = nats * (loops[f"{link}_bits"] / unit) - loops[f"{link}_overhead"] * hub.whole / unit
+    overhead = loops[f"{link}_overhead"] * hub.whole / unit
+    rate: Affine = nats * (loops[f"{link}_bits"] / unit) - overhead
     if (band_per_bit := loops[f"{link}_band_per_bit"]).any():
         program.at_least_zero(bandwidth - rate * (band_per_bit * unit))
     return rate

@@ -94,7 +94,7 @@ class PairCosts:
         program.at_least_zero(lacking)
         program.at_least_zero(parts + lacking - weights * (self._need / size))
         above = self._curves.cost(program, parts[pair] * size[pair], weights[pair])
-        rest = weights * self._floor + lacking * (self._per_lacking_bit * size)
+        rest: Affine = weights * self._floor + lacking * (self._per_lacking_bit * size)
         return above.total() + rest.total()
 
     def reached(self, weights: Floats, bits: Floats, solved: float) -> float:
