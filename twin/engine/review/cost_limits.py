@@ -12,7 +12,7 @@ from twin.scenario.schema.scenario import Scenario
 def max_cost_warnings(scenario: Scenario) -> list[str]:
     """For each loop, the first time in the script that its ``max_cost`` is not above its floor."""
     warnings = []
-    for history in loop_histories(scenario):
+    for history in loop_histories(scenario) if _has_max_cost(scenario) else ():
         for time_s, actuator, link, objective in history.settings:
             if actuator.max_cost is None:
                 continue
@@ -23,6 +23,14 @@ def max_cost_warnings(scenario: Scenario) -> list[str]:
                 warnings.append(_sentence(actuator.id, actuator.max_cost, floor, "") + when)
                 break
     return warnings
+
+
+def _has_max_cost(scenario: Scenario) -> bool:
+    """Spares other scenarios a walk through their script."""
+    added = [event.add_actuator for event in scenario.events if event.add_actuator]
+    keys = [key for event in scenario.events for key in event.set or ()]
+    is_given = any(actuator.max_cost for actuator in (*scenario.actuators, *added))
+    return is_given or any(key.endswith(".max_cost") for key in keys)
 
 
 def pair_floor_warnings(snapshot: Snapshot) -> list[str]:
