@@ -1,5 +1,6 @@
-"""Whether the budgets can keep a set of loops stable, and by how much they miss.
+"""Whether the budgets can meet the needs of a set of loops, and by how much they miss.
 
+A loop needs the CNER that keeps it stable, or the one that keeps it within its ``max_cost``.
 ``chosen`` holds each actuator's place among the pairs, or -1 if it is not served.
 """
 
@@ -18,7 +19,7 @@ _BISECTIONS = 60
 _SHORTFALL_TOLERANCE = 1e-6
 
 
-@kernel
+@kernel(allocates=False)
 def load(pairs: Pairs, chosen: Ints) -> tuple[float, int]:
     """The largest share of any limit that stability, (18), takes, and which limit that is.
 
@@ -42,7 +43,7 @@ def load(pairs: Pairs, chosen: Ints) -> tuple[float, int]:
     return share, limit
 
 
-@kernel
+@kernel(allocates=False)
 def _power_load(pairs: Pairs, chosen: Ints, uplink_need: float) -> float:
     power = 0.0
     for i in chosen:
