@@ -41,6 +41,7 @@ from .orchestration.snapshot import Budgets as Budgets
 from .orchestration.snapshot import UNPAIRED as UNPAIRED
 from .radio.rates import Timing as Timing
 from .radio.rates import link_bits as link_bits
+from .radio.modem import Modem as Modem
 from .control.cost_curve import CostCurve as CostCurve
 from .control.cost_curve import paper_curve as paper_curve
 from .orchestration.critic import Critic as Critic

@@ -28,6 +28,7 @@ def random_mission(seed, policy):
     def new_actuator(name):
         plant = {"states": pick(1, 4, 20), "entropy": pick(-2, 0, 3, 8, 15)}
         keys = {"plant": plant, "priority": pick(1, 1, 3), "restart_delay": pick(0, 0.4)}
+        keys["max_cost"] = pick(None, None, 0.05, 1)
         return actuator(name, *point(), **keys, **movement())
 
     def new_terrain():
@@ -62,6 +63,7 @@ def random_mission(seed, policy):
         },
         channel={"fading": pick("rayleigh", "rician", "none"), "epoch": 0.7}
         | (fitted if seed % 4 == 2 else {}),
+        link={"modem": pick("shannon", "nr", {"gap": 3, "block_error": 1e-3})},
         orchestrator={
             "policy": policy,
             "latency": pick(0, 0, 0.05, 1),

@@ -59,6 +59,8 @@ def check(
         say("Feasible: at the start and without fading, every loop can be served.", "green")
     else:
         say(f"Not feasible: even without fading, the best plan sheds {_names(shed)}.", "red")
+    for note in found.notes:
+        say(f"Note: {note}")
     for warning in found.warnings:
         warn(warning)
 

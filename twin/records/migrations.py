@@ -9,7 +9,7 @@ from twin.records.tables import arrow_schema
 
 # Columns that format 1 did not have. What cannot be recovered reads as unknown.
 _ADDED_COLUMNS = {
-    "loops": ("least_charge",),
+    "loops": ("least_charge", "efficiency"),
     "decisions": ("rescued",),
     "nodes": ("altitude_m", "diffraction_db"),
     "events": ("sensor", "cause", "key", "value", "start_value", "ramp_s"),

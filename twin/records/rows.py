@@ -20,7 +20,7 @@ class LoopRow(NamedTuple):
     cause: Annotated[
         str,
         "Why it is not served: `no_sensor`, `uplink`, `downlink`, `cpu`, `sensing_rate`, "
-        "`policy`, `latency`, `handover`, `restart_delay`, `no_hub` or `destroyed`.",
+        "`max_cost`, `policy`, `latency`, `handover`, `restart_delay`, `no_hub` or `destroyed`.",
     ]
     bottleneck: Annotated[
         str, "What limits a paired loop most: `uplink`, `downlink`, `cpu` or `sensing_rate`."
@@ -46,6 +46,9 @@ class LoopRow(NamedTuple):
         float,
         "The least that the mission cost charges for a cycle: the cost with unlimited bits over "
         "`link.delay` if that is past the safety limit, and otherwise 0.",
+    ] = 0.0
+    efficiency: Annotated[
+        float, "The bit/s/Hz that the busier of its two links needs for that CNER on its band."
     ] = 0.0
 
 

@@ -215,6 +215,7 @@ class LoopRunner:
                 safety_limit=self._limit,
                 incident=incident,
                 least_charge=self._least_charge,
+                efficiency=share.efficiency,
             )
         )
 

@@ -20,7 +20,7 @@ from twin.scenario.validation.check_extent import first_time_s
 _KEYS = {
     "link": ("loss", "delay"),
     "orchestrator": ("objective",),
-    "actuators": ("plant", "safety_limit", "tags"),
+    "actuators": ("plant", "safety_limit", "max_cost", "tags"),
 }
 _RAMP_STEPS = 8
 # Each event that may or may not happen can double the versions of a section.

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from twin.engine.review.cost_limits import max_cost_warnings
 from twin.engine.review.goal_warnings import goal_warnings
 from twin.engine.review.loop_warnings import loop_warnings
 from twin.engine.review.survey_warnings import survey_warnings
@@ -20,7 +21,14 @@ _COHERENCE = 0.423
 
 def scenario_warnings(scenario: Scenario) -> list[str]:
     """Where a run of the scenario would strain the model's assumptions, in plain sentences."""
-    reviews = (goal_warnings, loop_warnings, terrain_warnings, _quasi_static, survey_warnings)
+    reviews = (
+        goal_warnings,
+        loop_warnings,
+        max_cost_warnings,
+        terrain_warnings,
+        _quasi_static,
+        survey_warnings,
+    )
     return [warning for review in reviews for warning in review(scenario)]
 
 

@@ -16,7 +16,6 @@ from twin.report.analysis.columns import Column, Columns, latest, scripted_value
 from twin.report.analysis.scene import Life, Scene
 from twin.report.analysis.terms import RELIEF_COLOURS, SHADOW_TINT
 from twin.scenario.loader import stored_terrain
-from twin.scenario.schema.nodes import HUB_ID
 
 Box = tuple[float, float, float, float]
 """West, south, east and north."""
@@ -44,7 +43,7 @@ class Landscape:
 
     def __init__(self, terrain: Terrain, carrier_hz: float, scene: Scene, events: Columns) -> None:
         self._terrain, self._scene = terrain, scene
-        self.hub = scene.lives_of(HUB_ID)[0]
+        self.hub = scene.all_hubs()
         self.carriers_hz = scripted_values("channel.carrier", carrier_hz, events, self.hub.times_s)
         """At each decision."""
         self._last_shadow: tuple[object, Column] = None, np.empty(0)

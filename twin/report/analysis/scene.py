@@ -1,6 +1,6 @@
 """Where the nodes and hazards were."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -12,6 +12,7 @@ import shapely
 from twin.core.arrays import Floats
 from twin.radio.path_loss import from_db
 from twin.report.analysis.columns import Columns, codes_of, columns_of, latest
+from twin.scenario.schema.nodes import HUB_ID
 
 _MARGIN = 0.07
 _LEAST_SPAN_M = 200.0
@@ -91,7 +92,15 @@ class Scene:
 
     @property
     def has_terrain(self) -> bool:
-        return bool(self.lives and np.isfinite(self.lives[0].altitude_m[0]))
+        """Whether any link ran over terrain, which takes a hub."""
+        return any(np.isfinite(life.altitude_m[0]) for life in self.lives_of(HUB_ID))
+
+    def all_hubs(self) -> Life:
+        """The records of every hub that flew, one after another."""
+        hubs = self.lives_of(HUB_ID)
+        columns = (name for name, value in vars(hubs[0]).items() if isinstance(value, np.ndarray))
+        joined = {name: np.concatenate([getattr(hub, name) for hub in hubs]) for name in columns}
+        return replace(hubs[-1], **joined)
 
     def names(self, kind: str) -> list[str]:
         """In order of appearance."""

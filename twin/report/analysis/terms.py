@@ -64,6 +64,11 @@ CAUSES = {
     "sensing_rate": Cause(
         "sensing rate", "its sensors produced too few bits", "a faster sensor within reach"
     ),
+    "max_cost": Cause(
+        "max_cost",
+        "serving it would have taken it, or another loop, past its max_cost",
+        "a higher max_cost, or more of what limits the loops",
+    ),
     "policy": Cause(
         "the policy's choice",
         "the policy left it out although it could have been served",

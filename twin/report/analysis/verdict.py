@@ -9,6 +9,7 @@ from twin.report.analysis.breakdown import PARTS
 from twin.report.analysis.budget_gains import MORE
 from twin.report.analysis.findings import Findings
 from twin.report.analysis.incidents import OUTAGE, SPIKE, Incident
+from twin.report.analysis.modem_note import modem_note
 from twin.report.analysis.ratios import Ratio
 from twin.report.analysis.rescue import losses, root_cause
 from twin.report.analysis.terms import cause_of
@@ -100,6 +101,7 @@ def verdict(findings: Findings) -> list[Sentence]:
         Sentence("Who suffered, and why", _sufferer(findings)),
         Sentence("What it cost", _cost(findings)),
         Sentence("What would have helped", " ".join(filter(None, _remedies(findings)))),
+        Sentence("What it relies on", modem_note(findings.rows)),
     )
     return [sentence for sentence in sentences if sentence.text]
 

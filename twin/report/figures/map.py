@@ -34,6 +34,7 @@ from twin.report.canvas import (
 )
 from twin.report.style import FAINT, INK, MUTED, colour, matplotlib_text, short_name
 from twin.report.wording import instant
+from twin.scenario.schema.nodes import HUB_ID
 
 _LOOKS = {
     "hub": ("*", INK, 13),
@@ -109,7 +110,7 @@ def _lay(axes: Axes, findings: Findings, picture: Column) -> None:
 def draw_moment(axes: Axes, findings: Findings, time_s: float) -> None:
     """The radio shadow, hazards, nodes, trails and pairings as they were at one time."""
     scene, rows = findings.scene, findings.rows
-    if (land := findings.landscape) is not None:
+    if (land := findings.landscape) is not None and scene.find(HUB_ID, time_s):
         _lay(axes, findings, land.shadow(scene.extent_m, land.decision_at(time_s)))
     _draw_hazards(axes, findings, time_s)
     named = len(scene.names("sensor")) <= MOST_NAMED_SENSORS

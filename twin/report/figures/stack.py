@@ -103,9 +103,6 @@ def log_scale(axes: Axes) -> None:
         axes.set_yticks([])
         return
     axes.set_yscale("log")
-    if axes.get_ylim()[0] <= 0:
-        # Nothing was drawn, as for a loop that is stopped throughout.
-        axes.set_ylim(1, 10)
     low, high = axes.get_ylim()
     decades = np.log10(high / low)
     if decades < 0.8:

@@ -34,6 +34,7 @@ _CAUSES = {
     "uplink": "the uplink is too weak (more bandwidth or sensor power, or try `twin place`)",
     "downlink": "the downlink is too weak (more power or bandwidth, or try `twin place`)",
     "cpu": "the CPU is too slow",
+    "max_cost": "serving it would take a loop past its max_cost (raise that)",
     "policy": "the policy sheds loops that could be served (try orchestrator.policy=optimal)",
     "latency": "new plans come late (orchestrator.latency)",
     "handover": "loops are changing sensor (orchestrator.handover)",

@@ -45,6 +45,8 @@ def merge(under: Any, over: Any, key: str = "") -> Any:
         return over
     if key == "environment" and isinstance(under, str):
         under = _environment(under, over)
+    if key == "modem" and isinstance(under, str):
+        under = Keys(over.place, {"preset": under})
     if not isinstance(under, Keys):
         return over
     given = _given(over)

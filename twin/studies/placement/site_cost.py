@@ -69,9 +69,8 @@ class Instant:
             self.snapshot, uplink_gain=gains[is_uplink], downlink_gain=gains[~is_uplink]
         )
         decision = best_decision(snapshot, settings)
-        planned = [
-            c.cost(bits) for c, bits in zip(snapshot.curves, decision.cner_bits, strict=True)
-        ]
+        curves = [snapshot.curve(s, k) for k, s in enumerate(decision.pairing.tolist())]
+        planned = [c.cost(bits) for c, bits in zip(curves, decision.cner_bits, strict=True)]
         served = decision.pairing != UNPAIRED
         return np.minimum(np.where(served, planned, np.inf), self.safety_limits)
 
@@ -80,6 +79,8 @@ class Instant:
         values = vars(self.snapshot) | vars(self.links) | self.factors._asdict()
         values["safety_limits"] = self.safety_limits
         values["path_loss"] = self.channel.model, self.channel.log_distance
+        if (by_pair := values.pop("pair_curves")) is not None:
+            values["pair_curves"], values["curve_of_pair"] = by_pair
         # Only the built-in model is known not to change with time.
         if not is_plugin(self.channel.model):
             del values["time_s"], values["epoch"]

@@ -6,6 +6,8 @@ if (terrain) run.lives.forEach((life, i) => (life.link = terrain.links[i]));
 
 const decisionNow = () => Math.max(latest(terrain.decided, view.time), 0);
 
+const hubNow = () => liveAt("hub", view.time);
+
 function terrainImages() {
   if (!terrain) return [];
   const [west, south, east, north] = terrain.box;
@@ -13,7 +15,7 @@ function terrainImages() {
   const under = { xref: "x", yref: "y", sizing: "stretch", layer: "below" };
   const shadow = terrain.shadows[terrain.shadowAt[decisionNow()]];
   // A millimetre apart, since Plotly takes two images in the same place for one.
-  return [terrain.relief, shadow].map((source, i) => ({
+  return (hubNow() ? [terrain.relief, shadow] : [terrain.relief]).map((source, i) => ({
     source,
     x: west + i / 1000,
     ...place,
@@ -47,7 +49,7 @@ function profiledNode() {
 }
 
 function profileTraces(life) {
-  const [node, hub] = [life, run.lives.find(({ kind }) => kind === "hub")].map(linkNow);
+  const [node, hub] = [life, hubNow()].map(linkNow);
   const length = Math.hypot(hub.x - node.x, hub.y - node.y);
   const shares = sequence(PROFILE_POINTS + 1, (i) => i / PROFILE_POINTS);
   const straight = (key) => shares.map((share) => node[key] + share * (hub[key] - node[key]));
@@ -89,7 +91,7 @@ function profileTraces(life) {
 }
 
 function drawProfile() {
-  const life = profiledNode();
+  const life = hubNow() && profiledNode();
   const { traces, range } = life ? profileTraces(life) : { traces: [], range: [0, 1] };
   const loss = life && linkNow(life).loss;
   const cost = Number.isFinite(loss) ? `${loss.toFixed(1)} dB of diffraction` : "measured gain";
