@@ -1,6 +1,6 @@
 """The scenario's ``link`` keys: how commands are coded and what happens to them on the way."""
 
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Discriminator, Field, Tag, model_validator
 
@@ -53,6 +53,9 @@ class LinkSettings(Section):
     ] = 0.0
     """The probability that a cycle's command is lost, or `{probability, burst}` for losses in
     runs. The sender learns of each loss before the next cycle."""
+    on_loss: Literal["predict", "zero", "hold"] = "predict"
+    """What the actuator applies in place of a lost command: the one for its own prediction of
+    the state, nothing, or its last command again."""
     delay: int = Field(default=0, ge=0, le=MAX_DELAY_CYCLES)
     """Whole cycles between sensing and the command taking effect; the controller predicts
     across them."""
@@ -61,7 +64,11 @@ class LinkSettings(Section):
 
     def __hash__(self) -> int:
         # Options are a dictionary, so they count only when two links are compared.
-        return hash((self.coder, self.effort, self.loss, self.delay))
+        return hash((self.coder, self.effort, self.loss, self.on_loss, self.delay))
+
+    def without_modem(self) -> "LinkSettings":
+        """The keys that bear on a loop once its CNER is given."""
+        return self if self.modem is SHANNON else self.model_copy(update={"modem": SHANNON})
 
     @property
     def loss_chain(self) -> tuple[float, float]:

@@ -4,15 +4,17 @@ from typing import Any
 
 import pyarrow as pa
 
+from twin.records import state_errors
 from twin.records.event_wording import event_facts
 from twin.records.tables import arrow_schema
 
 # Columns that format 1 did not have. What cannot be recovered reads as unknown.
 _ADDED_COLUMNS = {
-    "loops": ("least_charge",),
+    "loops": ("least_charge", "lost_cycles", *state_errors.COLUMNS),
     "decisions": ("rescued",),
     "nodes": ("altitude_m", "diffraction_db"),
     "events": ("sensor", "cause", "key", "value", "start_value", "ramp_s"),
+    "trace": ("command",),
 }
 
 

@@ -1,5 +1,6 @@
 """The rows of a run's tables. Each field's annotation gives the column's type and meaning."""
 
+from collections.abc import Sequence
 from typing import Annotated, NamedTuple
 
 from twin.core.arrays import Floats
@@ -35,17 +36,35 @@ class LoopRow(NamedTuple):
     ]
     expected_cost: Annotated[float, "The coder's mean cost from its covariance, where known."]
     realized_cost: Annotated[float, "The mean of xᵀQx + uᵀRu as simulated. Empty while stopped."]
-    achievable_cost: Annotated[float, "The least cost of any coder at that CNER, as the bound."]
+    achievable_cost: Annotated[
+        float, "The least cost of any coder at that CNER through its sensor, as the bound."
+    ]
     planned_cost: Annotated[float, "The planning curve at that CNER, as the bound."]
-    floor_cost: Annotated[float, "tr(WS): the cost with unlimited bits."]
+    floor_cost: Annotated[
+        float, "The cost with unlimited bits: tr(WS), and more through a noisy sensor."
+    ]
     needed_bits: Annotated[float, "The CNER that stability needs."]
     safety_limit: Annotated[float, "The cost in one cycle past which the loop is stopped."]
     incident: Annotated[bool, "Whether the stretch ended in a safety stop."]
     least_charge: Annotated[
         float,
         "The least that the mission cost charges for a cycle: the cost with unlimited bits over "
-        "`link.delay` if that is past the safety limit, and otherwise 0.",
+        "`link.delay` if that is past the safety limit, the limit if a sensor's noise puts "
+        "it there, and otherwise 0.",
     ] = 0.0
+    lost_cycles: Annotated[int | None, "The served cycles whose command was lost on the way."] = (
+        None
+    )
+    state_names: Annotated[
+        Sequence[str] | None,
+        "The plant's states. This and the next three are empty while stopped, and for a plant "
+        "like the paper's that has no `limits` or `saturation`.",
+    ] = None
+    state_units: Annotated[
+        Sequence[str] | None, "Their units in the next two columns, where angles are in degrees."
+    ] = None
+    rms_error: Annotated[Floats | None, "Each state's root mean square."] = None
+    peak_error: Annotated[Floats | None, "Each state's greatest size."] = None
 
 
 class DecisionRow(NamedTuple):
@@ -110,7 +129,9 @@ class EventRow(NamedTuple):
         str, "The sensor of a range crossing, or through which a loop is `served`."
     ] = ""
     cause: Annotated[
-        str, "Why a loop is `shed`, as in `loops`; the hazard that `destroyed` a sensor."
+        str,
+        "Why a loop is `shed`, as in `loops`; the hazard that `destroyed` a sensor; the state "
+        "whose limit brought a `safety_stop`.",
     ] = ""
     key: Annotated[str, "The dotted key of a `set` or a `ramp`."] = ""
     value: Annotated[float | None, "Its new or final value in SI, if that is a number."] = None
@@ -136,6 +157,7 @@ class TraceRow(NamedTuple):
     cost: Annotated[float, "xᵀQx + uᵀRu in this cycle."]
     bits: Annotated[float, "Bits sent in this cycle."]
     state: Annotated[Floats, "The state vector x."]
+    command: Annotated[Floats, "The input u as it was applied, after any loss or saturation."]
 
 
 Row = LoopRow | DecisionRow | NodeRow | EventRow | HazardRow | TraceRow

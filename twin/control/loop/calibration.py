@@ -35,13 +35,13 @@ _POLE_REACH = 10
 
 
 def calibrated_curve(plant: Plant, link: LinkSettings, safety_limit: float | None) -> CostCurve:
-    """The mean cost against the rate, down to where the loop begins to pass its safety limit.
+    """The mean cost against the rate, down to where the loop begins to pass its limits.
 
-    The curve is the same for every run: it has its own noise, and ignores what the seed sets in a
-    plant.
+    The trials have their own noise. They ignore the angles that the seed gives a plant like the
+    paper's, except where those bear on its cost: with held commands, limits or saturation.
 
     Args:
-        plant: The linear model, which is what the trials simulate.
+        plant: The linear model with its limits and saturation, which is what the trials simulate.
         link: The coder, losses and delay.
         safety_limit: The cost of one cycle that stops the loop; None for the default.
 
@@ -52,7 +52,8 @@ def calibrated_curve(plant: Plant, link: LinkSettings, safety_limit: float | Non
     factor = float(f"{safety_limit / plant.floor_cost:.2g}") if safety_limit else SAFETY_FACTOR
     if link.coder != "trellis":
         link = link.model_copy(update={"effort": LinkSettings().effort})
-    stand_in, multiple = plant.for_calibration()
+    is_particular = plant.is_bounded or link.on_loss == "hold"
+    stand_in, multiple = (plant, 1.0) if is_particular else plant.for_calibration()
     own_coder = is_plugin(link.coder) and LoopKernel(stand_in, link, 0, "calibration").own_coder
     curve = _calibrate(stand_in, link, factor, own_coder.identity if own_coder else None)
     scales = tuple(scale * multiple for scale in curve.scales)
@@ -70,8 +71,8 @@ def _calibrate(
         key = f"{plant.fingerprint} {link.model_dump_json()} {safety_factor}".encode()
         found = remembered("calibration", key, lambda: _measure(plant, link, safety_factor))
     # A user's coder may have a longest message, beyond which more bits save nothing.
-    may_raise_floor = bool(own_coder) or not link.is_perfect
-    unsafe, exact = float(found["unsafe"]), exact_lossy_curve(plant, link)
+    may_raise_floor = bool(own_coder) or plant.saturates or not link.is_perfect
+    unsafe, exact = float(found["unsafe"]), _exact_curve(plant, link)
     if exact is not None and unsafe <= exact.min_bits:
         return exact
     rates, costs, floor = found["rates"], found["costs"], plant.floor_cost
@@ -91,6 +92,15 @@ def _calibrate(
     return fit_curve(plant.states, points, floor, [unsafe], may_raise_floor)
 
 
+def _exact_curve(plant: Plant, link: LinkSettings) -> CostCurve | None:
+    """The mean cost where it is known, so that the trials need only find where stops begin."""
+    if plant.saturates:
+        return None
+    if link.coder == "ideal" and not link.loss_chain[0]:
+        return plant.achievable_curve(link.delay)
+    return exact_lossy_curve(plant, link)
+
+
 def _lost_below(plant: Plant, link: LinkSettings) -> float:
     """The rate up to which losses make the mean cost infinite, through runs too rare to simulate.
 
@@ -103,7 +113,7 @@ def _lost_below(plant: Plant, link: LinkSettings) -> float:
 def _measure(plant: Plant, link: LinkSettings, safety_factor: float) -> Arrays:
     """The costs at rates that hold the loop, and the highest rate that is too low to."""
     trial = _Trial(plant, link, safety_factor * plant.floor_cost)
-    exact, lost_below = exact_lossy_curve(plant, link), _lost_below(plant, link)
+    exact, lost_below = _exact_curve(plant, link), _lost_below(plant, link)
     margin = float(_TOP_BITS_PER_STATE * max(plant.states, 4))
     margin = max(margin, 2 * (lost_below - plant.stabilising_bits))
     best_cost, best_incidents = trial.run(plant.stabilising_bits + margin)
@@ -134,6 +144,11 @@ def _measure(plant: Plant, link: LinkSettings, safety_factor: float) -> Arrays:
             break
     if exact is not None:
         held = {rate: exact.cost(rate) for rate in held}
+    elif link.on_loss != "predict" and math.isfinite(with_any_bits := least_cost(plant, link)):
+        # Long runs of losses weigh so much here that a trial is far off, but alike at every rate.
+        scale = with_any_bits / best_cost
+        scale = scale if link.coder == "ideal" and not plant.saturates else max(scale, 1.0)
+        held = {rate: max(cost * scale, with_any_bits) for rate, cost in held.items()}
     elif best_incidents:
         # A loop that keeps restarting from rest seems cheaper than any coder could make it.
         least = partial(plant.achievable_cost, delay=link.delay)
@@ -141,7 +156,7 @@ def _measure(plant: Plant, link: LinkSettings, safety_factor: float) -> Arrays:
     return {
         "rates": np.array(list(held)),
         "costs": np.array(list(held.values())),
-        "unsafe": np.array(-math.inf if best_incidents else failed),
+        "unsafe": np.array(-math.inf if best_incidents and not plant.is_bounded else failed),
     }
 
 
@@ -166,7 +181,7 @@ class _Trial:
         while now < self._warm_up + self._cycles and incidents <= allowed_incidents:
             cycles = min(_CHUNK_CYCLES, self._warm_up + self._cycles - now)
             log = kernel.new_log(cycles)
-            done, _, _, incident = kernel.run(now, cycles, rate, self._limit, log)
+            done, _, _, incident, _ = kernel.run(now, cycles, rate, self._limit, log)
             # Over time the cost is the floor plus this, which is far less noisy than the cost.
             miss = log.command[:done] + log.state[:done] @ self._K.T
             regrets.append(np.minimum(((miss @ self._curvature) * miss).sum(axis=1), self._limit))

@@ -13,7 +13,8 @@ from twin.control.loop.loop_kernel import LoopKernel
 from twin.control.loop.outage import outage_cost
 from twin.control.plants.own_dynamics import OwnDynamics
 from twin.control.plants.plant import Plant
-from twin.core.arrays import Floats, State
+from twin.control.plants.sensing import Sensing
+from twin.core.arrays import Bools, Floats, State
 from twin.core.errors import InputError
 from twin.core.limits import MAX_MAGNITUDE
 from twin.core.random_streams import stream
@@ -30,19 +31,27 @@ class Stretch:
     realized_cost: float
     """The mean of xᵀQx + uᵀRu over the simulated states; NaN when stopped."""
     expected_cost: float
-    """Its mean by the covariance recursion; NaN when stopped, or with a real coder or a user's
-    dynamics."""
+    """Its mean by the covariance recursion; NaN when stopped, or with a real coder, saturation
+    or a user's dynamics."""
     incident: bool = False
-    """Whether the last cycle passed the safety limit."""
+    """Whether the last cycle passed the safety limit, or one of the plant's limits."""
     trace: Log | None = None
     """Each cycle's cost, bits, state and more, if asked for. Stopped cycles have NaN costs."""
+    lost_cycles: int = 0
+    """The served cycles whose message was lost, by ``link.loss`` or by the radio."""
+    squares: Floats | None = None
+    """Each state's squares, summed. None when stopped, or if the plant names no states."""
+    peaks: Floats | None = None
+    """Each state's greatest size, likewise."""
+    passed: tuple[int, float] | None = None
+    """The index and the value of the state that ended it by passing its limit, if one did."""
 
 
 class Loop:
     """One SC³ closed loop: a plant, its coder, estimator and regulator. It starts from rest.
 
     Args:
-        plant: The linear model of equations (1) and (2).
+        plant: The linear model of equations (1) and (2), with any limits and saturation.
         link: The coder, losses and delay.
         seed: With ``actuator_id``, it keys the noise, the losses and random kicks.
         actuator_id: The loop's name.
@@ -62,13 +71,32 @@ class Loop:
         dynamics: OwnDynamics | None = None,
     ) -> None:
         self._seed, self._id = seed, actuator_id
-        self._kernel = LoopKernel(plant, link, seed, actuator_id, dynamics)
+        self._kernel = LoopKernel(plant, link.without_modem(), seed, actuator_id, dynamics)
         self._safety_limit, self._restart_cycles = float(safety_limit), restart_cycles
         self._stopped_at: int | None = None
         self._kicks = 0
 
+    def use_sensor(self, sensor_id: str, noise: float) -> None:
+        """Senses through this sensor in the served cycles from now on.
+
+        Args:
+            sensor_id: With the seed and the cycle, it keys the measurement noise.
+            noise: The variance of the sensor's error on each state.
+        """
+        self._kernel.sense(Sensing.through(sensor_id, noise))
+
+    @property
+    def sensor_noise(self) -> float:
+        """The variance of the error of the sensor in use."""
+        return self._kernel.sensing.noise
+
     def advance(
-        self, start_cycle: int, cycles: int, cner_bits: float | None, trace: bool = False
+        self,
+        start_cycle: int,
+        cycles: int,
+        cner_bits: float | None,
+        trace: bool = False,
+        dropped: Bools | None = None,
     ) -> list[Stretch]:
         """Steps the loop through cycles at one rate.
 
@@ -77,10 +105,17 @@ class Loop:
             cycles: How many to step.
             cner_bits: The CNER (14) in bits a cycle, or None if the loop is not served.
             trace: Whether to keep a row for every cycle.
+            dropped: For each of the cycles, whether the radio loses its message. That acts as a
+                loss by ``link.loss`` does, and leaves those losses as they are.
 
         Returns:
             The stretches that those cycles fall into, in order.
         """
+        if dropped is not None:
+            # A copy, since the kernel would be compiled again for any other kind of array.
+            dropped = np.array(dropped, dtype=np.bool_)
+            if dropped.shape != (cycles,):
+                raise ValueError(f"dropped has the shape {dropped.shape}, for {cycles} cycles")
         rate = None if cner_bits is None else min(max(float(cner_bits), 0.0), MAX_MAGNITUDE)
         now, end = int(start_cycle), int(start_cycle + cycles)
         stretches = []
@@ -92,7 +127,8 @@ class Loop:
                     now += stretches[-1].cycles
                     continue
                 self._stopped_at = None
-            stretches.append(self._run(now, end - now, rate, trace))
+            to_drop = None if dropped is None else dropped[now - start_cycle :]
+            stretches.append(self._run(now, end - now, rate, trace, to_drop))
             now += stretches[-1].cycles
         return stretches
 
@@ -132,10 +168,11 @@ class Loop:
         """Change the loop mid-run; the arguments are those of the class. A plant with another
         number of states starts from rest."""
         self._safety_limit, self._restart_cycles = float(safety_limit), restart_cycles
-        old = self._kernel
+        old, link = self._kernel, link.without_modem()
         before = (old.plant.fingerprint, old.link, old.own_dynamics and old.own_dynamics.choice)
         if (plant.fingerprint, link, dynamics and dynamics.choice) != before:
             self._kernel = LoopKernel(plant, link, self._seed, self._id, dynamics)
+            self._kernel.sense(old.sensing)
             if plant.states == old.plant.states and self._stopped_at is None:
                 self._kernel.take_over(old)
 
@@ -149,7 +186,7 @@ class Loop:
         return self._kernel.process.x.copy()
 
     def outage_cost(self, cycles: int, cner_bits: float) -> float:
-        """What a gap in service would cost, by the linear model.
+        """What a gap in service would cost, by the linear model and with the sensor in use.
 
         Args:
             cycles: The length of the gap.
@@ -162,37 +199,58 @@ class Loop:
         if cycles <= 0:
             return 0.0
         kernel = self._kernel
-        extra = outage_cost(kernel.plant, kernel.link, int(cycles), cner_bits, self._safety_limit)
+        extra = outage_cost(
+            kernel.plant, kernel.link, int(cycles), cner_bits, self._safety_limit, self.sensor_noise
+        )
         return min(extra, self._safety_limit * (cycles + self._restart_cycles + 1))
 
     def state(self) -> State:
         """A copy of all that ``restore`` needs."""
         arrays = {name: array.copy() for name, array in self._kernel.arrays().items()}
-        return {"stopped_at": self._stopped_at, "kicks": self._kicks, "arrays": arrays}
+        return {
+            "stopped_at": self._stopped_at,
+            "kicks": self._kicks,
+            "sensing": self._kernel.sensing,
+            "arrays": arrays,
+        }
 
     def restore(self, state: State) -> None:
         """Continue from ``state``, which came from a loop with the same plant and link."""
         self._stopped_at, self._kicks = state["stopped_at"], state["kicks"]
+        self._kernel.sense(Sensing(*state.get("sensing", ())))
         self._kernel.load(state["arrays"])
 
-    def _run(self, start: int, cycles: int, rate: float | None, trace: bool) -> Stretch:
-        kernel = self._kernel
+    def _run(
+        self, start: int, cycles: int, rate: float | None, trace: bool, dropped: Bools | None
+    ) -> Stretch:
+        kernel, passed = self._kernel, None
         log = kernel.new_log(cycles, rate or 0.0) if trace else None
-        done, realized, expected, incident = kernel.run(
-            start, cycles, rate, self._safety_limit, log
+        done, realized, expected, incident, lost_cycles = kernel.run(
+            start, cycles, rate, self._safety_limit, log, dropped
         )
         if incident:
-            self._stopped_at = start + done
+            self._stopped_at, passed = start + done, self._passed_limit()
             kernel.rest()
             log = log and Log._make(column[:done].copy() for column in log)
+        is_watched = len(kernel.monitor.peaks) > 0
         return Stretch(
             done,
             "open_loop" if rate is None else "served",
             realized / done,
-            expected / done if kernel.is_ideal and not kernel.own_dynamics else math.nan,
+            expected / done if kernel.knows_expected else math.nan,
             incident,
             log,
+            lost_cycles,
+            kernel.monitor.squares.copy() if is_watched else None,
+            kernel.monitor.peaks.copy() if is_watched else None,
+            passed,
         )
+
+    def _passed_limit(self) -> tuple[int, float] | None:
+        for index, (low, high) in enumerate(self._kernel.monitor.limits.tolist()):
+            if (value := float(self._kernel.process.x[index])) < low or value > high:
+                return index, value
+        return None
 
     def _wait(self, cycles: int, trace: bool) -> Stretch:
         log = self._kernel.new_log(cycles) if trace else None

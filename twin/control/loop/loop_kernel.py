@@ -1,6 +1,7 @@
 """Assembles the kernel's parts for one plant and link, and owns the arrays that they change."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,27 +19,44 @@ from twin.control.loop.cycles import (
     Controller,
     Log,
     Losses,
+    Monitor,
     Process,
     run_cycles,
 )
 from twin.control.noise import noise_buffer, noise_key, noise_shape
-from twin.control.plants.estimator import IS_SETTLED
+from twin.control.plants.components import ranges_of
+from twin.control.plants.estimator import IS_SETTLED, Estimator
+from twin.control.plants.held_command import COMMAND, HOLD, IDLE
 from twin.control.plants.own_dynamics import OwnDynamics
 from twin.control.plants.plant import Plant
-from twin.core.arrays import Floats
+from twin.control.plants.sensing import EXACT, Sensing
+from twin.control.plants.sensor_filter import SensorFilter
+from twin.core.arrays import Bools, Floats
 from twin.core.plugins import is_plugin
 
 # A real coder does about as well as the ideal one with this share of the spare bits.
 _REAL_EFFICIENCY = 0.6
+_ON_LOSS = {"predict": COMMAND, "zero": IDLE, "hold": HOLD}
+_NONE_DROPPED = np.zeros(0, np.bool_)
+
+
+class Outcome(NamedTuple):
+    """What ``run_cycles`` returns."""
+
+    cycles: int
+    realized_sum: float
+    expected_sum: float
+    incident: bool
+    lost_cycles: int
 
 
 class LoopKernel:
     """The plant, estimator, coder and controller of one loop, as ``run_cycles`` takes them.
 
-    It starts from rest: x = 0, and both ends know so.
+    It starts from rest: x = 0, and both ends know so. Its sensor is exact until ``sense``.
 
     Args:
-        plant: The linear model.
+        plant: The linear model, with any limits and saturation.
         link: The coder, losses and delay.
         seed: With ``actuator_id``, it keys the noise and the losses.
         actuator_id: The loop's name.
@@ -56,12 +74,15 @@ class LoopKernel:
         n = plant.states
         self.plant, self.link = plant, link
         self.is_ideal = link.coder == "ideal"
-        self._parts = plant.kernel_parts(link.delay, tracks_cost=self.is_ideal)
+        self.knows_expected = self.is_ideal and not (own_dynamics or plant.saturates)
+        """Whether the covariance recursion gives the mean cost: only in a linear loop."""
+        holds = self.knows_expected and link.on_loss == "hold"
+        self._parts = plant.kernel_parts(link.delay, self.is_ideal, holds)
         self.dynamics, self.estimator = self._parts.dynamics, self._parts.estimator
         self.block = Block.empty(n, all_alike=plant.is_even)
+        self.sensing, self._seed = EXACT, seed
         self.own_dynamics = own_dynamics
-        if own_dynamics is not None:
-            self.dynamics = own_dynamics.part(self.dynamics, self.estimator, self.is_ideal)
+        self._bridge_own_dynamics()
         self.own_coder = OwnCoder(link, self.block, actuator_id) if is_plugin(link.coder) else None
         self.coder: Coder = (
             self.own_coder.part
@@ -69,7 +90,12 @@ class LoopKernel:
             else _coder(plant, link, noise_key(seed, "test channel", actuator_id))
         )
         commands = np.zeros((link.delay + 1, plant.inputs))
-        self.controller = Controller(np.zeros(n), commands, np.zeros(n))
+        saturation = ranges_of(plant.input_components)
+        self.controller = Controller(
+            np.zeros(n), commands, np.zeros(n), _ON_LOSS[link.on_loss], saturation
+        )
+        watched = plant.state_components
+        self.monitor = Monitor(ranges_of(watched), *np.zeros((2, len(watched))))
         self.losses = Losses(noise_key(seed, "loss", actuator_id), *map(float, link.loss_chain))
         self.process = Process(
             x=np.zeros(n),
@@ -95,13 +121,26 @@ class LoopKernel:
         }
 
     def load(self, arrays: dict[str, Floats]) -> None:
-        """Continue from copies of what ``arrays`` gave, for the same plant and link."""
+        """Continue from copies of what ``arrays`` gave, for the same plant, link and sensor."""
+        self._set_filtering("filter_estimate" in arrays)
         for name, array in self.arrays().items():
             array[...] = arrays[name]
         self._parts.load(arrays)
 
+    def sense(self, sensing: Sensing) -> None:
+        """Use this sensor in served cycles. Another sensor than before has a filter of its own."""
+        if sensing == self.sensing:
+            return
+        goes_on = self._is_filtering and sensing.sensor_id == self.sensing.sensor_id
+        self._set_filtering(goes_on)
+        self.sensing = sensing
+        self._parts.design_for(sensing.noise)
+        if goes_on:
+            self._run_filter()
+
     def rest(self) -> None:
         """Put the plant at the origin, with both ends knowing so."""
+        self._set_filtering(False)
         for name, array in self.arrays().items():
             if name != "design":
                 array[...] = 0
@@ -112,25 +151,31 @@ class LoopKernel:
         self.process.x[:] += vector
         if self.is_ideal:
             # A test channel set for a smaller error would carry more bits than the CNER.
-            sigma = self.estimator.sigma
+            sigma = self._first_to_see.sigma
             sigma += np.diag(variances) if len(sigma) > 1 else variances.mean()
-            self.estimator.status[IS_SETTLED] = 0
+            self._first_to_see.status[IS_SETTLED] = 0
             if self.link.delay:
                 self.process.expected[:] += self._spread(np.diag(variances))
 
     def take_over(self, old: "LoopKernel") -> None:
-        """Continue from the state of a loop with the same number of states."""
+        """Continue from the state of a loop with the same number of states and sensor."""
         self.process.x[:] = old.process.x
         self.controller.estimate[:] = old.controller.estimate
-        pending = min(self.link.delay, old.link.delay)
         if self.plant.inputs == old.plant.inputs:
-            self.controller.commands[:pending] = old.controller.commands[:pending]
+            self._take_commands(old.controller.commands)
         is_same_coder = self.link.coder == old.link.coder
         if is_same_coder and (not self.own_coder or self.link.options == old.link.options):
             self.coder.memory[:] = old.coder.memory
+        self._set_filtering(old._is_filtering)
         _convert(old.estimator.sigma, self.estimator.sigma)
+        if old._is_filtering:
+            self._parts.sensor.estimate[:] = old._parts.sensor.estimate
+            _convert(old._parts.sensor.sigma, self._parts.sensor.sigma)
         if self.is_ideal and old.is_ideal and self.link.delay == old.link.delay:
             _convert(old.estimator.Y, self.estimator.Y)
+            held, old_held = self.estimator.hold.moments, old.estimator.hold.moments
+            if self.plant.is_even == old.plant.is_even and len(held) == len(old_held):
+                held[:] = old_held
             self.process.expected[:] = old.process.expected
             self.estimator.status[:] = old.estimator.status
             self.estimator.status[IS_SETTLED] = 0
@@ -138,24 +183,42 @@ class LoopKernel:
             self.process.expected[:] += self._spread(np.diag(np.diag(self._full_sigma())))
 
     def run(
-        self, start: int, cycles: int, cner_bits: float | None, limit: float, log: Log | None = None
-    ) -> tuple[int, float, float, bool]:
-        """Step as ``run_cycles`` does, up to the safety ``limit``; a CNER of None is unserved."""
+        self,
+        start: int,
+        cycles: int,
+        cner_bits: float | None,
+        limit: float,
+        log: Log | None = None,
+        dropped: Bools | None = None,
+    ) -> Outcome:
+        """Step as ``run_cycles`` does, up to the safety ``limit``; a CNER of None is unserved.
+
+        The monitor then holds the figures of those cycles.
+        """
+        if self.sensing.noise:
+            self._set_filtering(cner_bits is not None)
         if cner_bits is not None:
             self.aim(cner_bits)
-        return run_cycles(
-            self.dynamics,
-            self.estimator,
-            self.coder,
-            self.block,
-            self.controller,
-            self.losses,
-            self.process,
-            log or self._no_log,
-            start,
-            cycles,
-            UNSERVED if cner_bits is None else cner_bits,
-            limit,
+        if len(self.monitor.peaks):
+            self.monitor.squares[:] = self.monitor.peaks[:] = 0
+        return Outcome._make(
+            run_cycles(
+                self.dynamics,
+                self._parts.sensor,
+                self.estimator,
+                self.coder,
+                self.block,
+                self.controller,
+                self.losses,
+                self.process,
+                self.monitor,
+                log or self._no_log,
+                _NONE_DROPPED if dropped is None else dropped,
+                start,
+                cycles,
+                UNSERVED if cner_bits is None else cner_bits,
+                limit,
+            )
         )
 
     def aim(self, cner_bits: float) -> None:
@@ -175,9 +238,44 @@ class LoopKernel:
             message=np.zeros((cycles, widest), dtype=np.uint8),
         )
 
+    @property
+    def _is_filtering(self) -> bool:
+        return self._parts.sensor.variance > 0
+
+    @property
+    def _first_to_see(self) -> Estimator | SensorFilter:
+        """The part whose error takes in any move of the state that was not foreseen."""
+        return self._parts.sensor if self._is_filtering else self.estimator
+
+    def _set_filtering(self, is_wanted: bool) -> None:
+        if is_wanted and not self._is_filtering:
+            self._run_filter()
+        elif self._is_filtering and not is_wanted:
+            self._parts.stop_filter()
+            self._bridge_own_dynamics()
+
+    def _run_filter(self) -> None:
+        key = noise_key(self._seed, "sensor noise", self.sensing.sensor_id)
+        self._parts.run_filter(key, self.sensing.noise, self.controller.estimate)
+        self._bridge_own_dynamics()
+
+    def _bridge_own_dynamics(self) -> None:
+        if self.own_dynamics is not None:
+            model = self._parts.dynamics
+            self.dynamics = self.own_dynamics.part(model, self._first_to_see, self.is_ideal)
+
+    def _take_commands(self, old: Floats) -> None:
+        """Those that are on their way, and the last one, which a loss may repeat."""
+        commands, saturation = self.controller.commands, self.controller.saturation
+        pending = min(len(commands), len(old)) - 1
+        commands[:pending] = old[:pending]
+        commands[-1] = commands[-2] if self.link.delay else old[0]
+        if len(saturation):
+            commands[:] = commands.clip(saturation[:, 0], saturation[:, 1])
+
     def _full_sigma(self) -> Floats:
         sigma = np.zeros((self.plant.states, self.plant.states))
-        _convert(self.estimator.sigma, sigma)
+        _convert(self.estimator.sigma + self._is_filtering * self._parts.sensor.sigma, sigma)
         return sigma
 
     def _spread(self, covariance: Floats) -> Floats:

@@ -7,6 +7,7 @@ from twin.control.link_settings import LinkSettings
 from twin.control.loop.loop_kernel import LoopKernel
 from twin.control.loop.planning import planning_curve
 from twin.control.plants.plant import LARGEST_COST, Plant
+from twin.control.plants.sensing import Sensing, sensed
 
 _STEPS_PER_OCTAVE = 4
 _MARGIN_OCTAVES = (-12.0, 16.0)
@@ -16,24 +17,33 @@ _SETTLED = 1e-5
 
 
 def outage_cost(
-    plant: Plant, link: LinkSettings, cycles: int, cner_bits: float, safety_limit: float
+    plant: Plant,
+    link: LinkSettings,
+    cycles: int,
+    cner_bits: float,
+    safety_limit: float,
+    sensor_noise: float = 0.0,
 ) -> float:
     """The expected extra cost of the gap and the recovery; infinite if there is no steady state.
 
     A real coder or a lossy link is taken as the ideal coder at the rate with the same steady cost.
+    Limits and saturation are left out. A noisy sensor's filter starts afresh after the gap.
     """
+    pair = sensed(plant, sensor_noise)
     if link.coder != "ideal" or link.loss_chain[0] > 0:
-        cost = planning_curve(plant, link, "auto", safety_limit).cost(cner_bits)
-        cner_bits = _ideal_rate(plant, link.delay, cost)
-    if (exact := plant.outage_cost(cycles, cner_bits, link.delay)) is not None:
+        cost = planning_curve(plant, link, "auto", safety_limit, sensor_noise).cost(cner_bits)
+        cner_bits = _ideal_rate(pair.estimate, link.delay, cost - pair.error_cost)
+    exact = None if sensor_noise else plant.outage_cost(cycles, cner_bits, link.delay)
+    if exact is not None:
         return exact
-    if not math.isfinite(plant.achievable_cost(cner_bits, link.delay)):
+    if not math.isfinite(pair.achievable_cost(cner_bits, link.delay)):
         return math.inf
     # Fading never repeats a rate, so it is rounded before the recursion is run and remembered.
     least, most = _MARGIN_OCTAVES
     octaves = math.log2(min(max(cner_bits - plant.stabilising_bits, 2**least), 2**most))
     margin = 2 ** (round(octaves * _STEPS_PER_OCTAVE) / _STEPS_PER_OCTAVE)
-    return _by_recursion(plant, link.delay, cycles, plant.stabilising_bits + margin)
+    rate = plant.stabilising_bits + margin
+    return _by_recursion(plant.unbounded, link.delay, cycles, rate, sensor_noise)
 
 
 def _ideal_rate(plant: Plant, delay: int, cost: float) -> float:
@@ -50,12 +60,15 @@ def _ideal_rate(plant: Plant, delay: int, cost: float) -> float:
 
 
 @lru_cache(maxsize=4096)
-def _by_recursion(plant: Plant, delay: int, cycles: int, cner_bits: float) -> float:
+def _by_recursion(
+    plant: Plant, delay: int, cycles: int, cner_bits: float, sensor_noise: float
+) -> float:
     kernel = LoopKernel(plant, LinkSettings(delay=delay), 0, "")
+    kernel.sense(Sensing.through("", sensor_noise))
 
     def mean_cost(count: int, rate: float | None) -> float:
-        _, _, expected, overflowed = kernel.run(0, count, rate, LARGEST_COST)
-        return math.inf if overflowed else expected / count
+        outcome = kernel.run(0, count, rate, LARGEST_COST)
+        return math.inf if outcome.incident else outcome.expected_sum / count
 
     def settle() -> list[float]:
         means = [mean_cost(_CHUNK_CYCLES + delay, cner_bits)]

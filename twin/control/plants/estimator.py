@@ -10,14 +10,15 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from twin.control.coders.protocol import Block
+from twin.control.plants.held_command import COMMAND, HOLD, EvenHold, FullHold
 from twin.control.vectors import add, copy, inner, multiply
 from twin.core.arrays import Floats
 from twin.core.jit import kernel, kernel_part
 
 # A variance is kept between these multiples of the noise: it is divided by, and multiplied again.
 _LEAST = 1e-12
-_MOST = 1e120
-_SETTLED = 1e-9
+LARGEST_VARIANCE = 1e120
+SETTLED_CHANGE = 1e-9
 
 
 class Estimator(Protocol):
@@ -33,7 +34,15 @@ class Estimator(Protocol):
 
     @property
     def status(self) -> Floats:
-        """Whether the last cycle was served, and the shortcuts of a settled recursion."""
+        """The actuator's action in the last cycle, and the shortcuts of a settled recursion."""
+
+    @property
+    def W(self) -> Floats:
+        """What each cycle adds to Σ: the plant's noise, or zeros while a sensor's filter runs."""
+
+    @property
+    def hold(self) -> EvenHold | FullHold:
+        """What Y needs besides, if the actuator holds its last command through a loss."""
 
     def weigh(self, block: Block) -> None:
         """Begin a cycle: choose unit coordinates for the error, and write their weights."""
@@ -44,11 +53,12 @@ class Estimator(Protocol):
     def correct(self, estimate: Floats, block: Block) -> None:
         """Add the decoded error to the estimate."""
 
-    def recur(self, block: Block, served: bool) -> float:
-        """Step Σ and Y. Returns the mean cost of the cycle in which this cycle's command acts."""
+    def recur(self, block: Block, action: int) -> float:
+        """Step Σ and Y. Returns the mean cost of the cycle in which this cycle's action, which is
+        IDLE, COMMAND or HOLD, takes effect."""
 
 
-WAS_SERVED, IS_SETTLED, SETTLED_COST = range(3)
+LAST_ACTION, IS_SETTLED, SETTLED_COST = range(3)
 
 
 @kernel_part
@@ -58,6 +68,8 @@ class EvenEstimator(NamedTuple):
     sigma: Floats
     Y: Floats
     status: Floats
+    W: Floats
+    hold: EvenHold
     states: int
     noise: float
     open_growth: float
@@ -79,14 +91,18 @@ class EvenEstimator(NamedTuple):
         for i in range(len(estimate)):
             estimate[i] += size * decoded[i]
 
-    def recur(self, block: Block, served: bool) -> float:
+    def recur(self, block: Block, action: int) -> float:
         prior = max(self.sigma[0, 0], _LEAST * self.noise)
-        posterior = prior * block.left[0]
-        growth = self.closed_growth if self.status[WAS_SERVED] else self.open_growth
-        Y = growth * self.Y[0, 0] + self.delay_growth * max(prior - posterior, 0.0)
-        self.Y[0, 0] = min(Y, _MOST * self.noise)
-        self.sigma[0, 0] = min(self.open_growth * posterior + self.noise, _MOST * self.noise)
-        self.status[WAS_SERVED] = served
+        posterior, most = prior * block.left[0], LARGEST_VARIANCE * self.noise
+        last_action, Y = self.status[LAST_ACTION], self.Y[0, 0]
+        if len(self.hold.moments):
+            Y = self.hold.grow_planes(Y, last_action)
+        else:
+            Y *= self.closed_growth if last_action == COMMAND else self.open_growth
+        Y += self.delay_growth * max(prior - posterior, 0.0)
+        self.Y[0, 0] = min(Y, most)
+        self.sigma[0, 0] = min(self.open_growth * posterior + self.W[0, 0], most)
+        self.status[LAST_ACTION] = action
         return float(self.states * (Y + self.delay_growth * posterior + self.delay_noise))
 
     def error_size(self) -> float:
@@ -101,6 +117,9 @@ class FullEstimator(NamedTuple):
     sigma: Floats
     Y: Floats
     status: Floats
+    hold: FullHold
+    revealed: Floats
+    """What a sensor's filter has just learnt, which is coded together with Σ."""
     frame: Floats
     axes: Floats
     """The inverse of ``frame``."""
@@ -144,34 +163,38 @@ class FullEstimator(NamedTuple):
         multiply(self.root, block.decoded, self.vectors[0])
         add(estimate, self.vectors[0])
 
-    def recur(self, block: Block, served: bool) -> float:
+    def recur(self, block: Block, action: int) -> float:
         status = self.status
-        is_as_before = served == bool(status[WAS_SERVED])
+        is_as_before = action == status[LAST_ACTION]
         for i in range(len(block.left)):
             is_as_before &= block.left[i] == self.settled_left[i]
         if status[IS_SETTLED] and is_as_before:
             return float(status[SETTLED_COST])
         copy(self.settled_left, block.left)
-        cost, change = self.recur_cost(block.left, served) if self.tracks_cost else (np.nan, 0.0)
+        cost, change = self.recur_cost(block.left, action) if self.tracks_cost else (np.nan, 0.0)
         grown, sigma = self.matrices[0], self.matrices[2]
         multiply(self.A, self.root, grown)
         _weighted_square(grown, block.left, self.matrices[1], sigma)
         add(sigma.reshape(-1), self.W.reshape(-1))
-        change = max(change, _change(self.sigma, sigma))
-        is_steady = change < _SETTLED and served == bool(status[WAS_SERVED])
-        status[WAS_SERVED], status[IS_SETTLED], status[SETTLED_COST] = served, is_steady, cost
+        change = max(change, relative_change(self.sigma, sigma))
+        is_steady = change < SETTLED_CHANGE and action == status[LAST_ACTION]
+        status[LAST_ACTION], status[IS_SETTLED], status[SETTLED_COST] = action, is_steady, cost
         if not is_steady:
-            _store(self.sigma, sigma)
+            store_covariance(self.sigma, sigma)
         return cost
 
-    def recur_cost(self, left: Floats, served: bool) -> tuple[float, float]:
+    def recur_cost(self, left: Floats, action: int) -> tuple[float, float]:
         """Step Y; returns the expected cost and how much Y changed."""
         late, scratch, Y, term = (
             self.matrices[0], self.matrices[1], self.matrices[2], self.matrices[3],
         )  # fmt: skip
-        transition = self.closed if self.status[WAS_SERVED] else self.A
-        multiply(transition, self.Y, scratch)
-        multiply(scratch, transition.T, Y)
+        last_action, held_effort = self.status[LAST_ACTION], 0.0
+        if len(self.hold.moments) and (action == HOLD or last_action == HOLD):
+            held_effort = self.hold.grow_jointly(self.Y, last_action, Y)
+        else:
+            transition = self.closed if last_action == COMMAND else self.A
+            multiply(transition, self.Y, scratch)
+            multiply(scratch, transition.T, Y)
         multiply(self.delay_growth, self.root, late)
         learnt = self.vectors[0]
         for i in range(len(left)):
@@ -179,19 +202,24 @@ class FullEstimator(NamedTuple):
         _weighted_square(late, learnt, scratch, term)
         add(Y.reshape(-1), term.reshape(-1))
         _weighted_square(late, left, scratch, term)
-        weight = self.served_weight if served else self.Q
+        weight = self.served_weight if action == COMMAND else self.Q
         cost = inner(weight.reshape(-1), Y.reshape(-1)) + inner(
             self.Q.reshape(-1), term.reshape(-1)
         )
-        change = _change(self.Y, Y)
-        _store(self.Y, Y)
+        if action == HOLD:
+            cost += held_effort
+        change = relative_change(self.Y, Y)
+        store_covariance(self.Y, Y)
         return cost + self.delay_cost, change
 
     def factorise(self) -> None:
         half, factor, weights = self.matrices[0], self.factor, self.vectors[1]
-        multiply(self.frame, self.sigma, half)
+        for i in range(len(factor)):
+            for j in range(len(factor)):
+                factor[i, j] = self.sigma[i, j] + self.revealed[i, j]
+        multiply(self.frame, factor, half)
         multiply(half, self.frame.T, factor)
-        _cholesky(factor)
+        cholesky(factor)
         multiply(self.axes, factor, self.root)
         for j in range(len(factor)):
             weights[j] = 0.0
@@ -201,7 +229,7 @@ class FullEstimator(NamedTuple):
 
 
 @kernel(allocates=False)
-def _cholesky(matrix: Floats) -> None:
+def cholesky(matrix: Floats) -> None:
     """The lower factor, in place. A pivot that rounding has eaten is replaced by a tiny one."""
     for j in range(len(matrix)):
         row = matrix[j, :j]
@@ -225,7 +253,7 @@ def _weighted_square(matrix: Floats, weights: Floats, scratch: Floats, out: Floa
 
 
 @kernel(allocates=False)
-def _change(old: Floats, new: Floats) -> float:
+def relative_change(old: Floats, new: Floats) -> float:
     """The largest change in a covariance, relative to the variances."""
     largest = 0.0
     for i in range(len(old)):
@@ -236,11 +264,11 @@ def _change(old: Floats, new: Floats) -> float:
 
 
 @kernel(allocates=False)
-def _store(target: Floats, covariance: Floats) -> None:
+def store_covariance(target: Floats, covariance: Floats) -> None:
     """Copy a covariance, keeping it symmetric and clear of overflow."""
     largest = 1.0
     for i in range(len(target)):
-        largest = max(largest, covariance[i, i] / _MOST)
+        largest = max(largest, covariance[i, i] / LARGEST_VARIANCE)
     for i in range(len(target)):
         for j in range(i + 1):
             target[i, j] = target[j, i] = covariance[i, j] / largest

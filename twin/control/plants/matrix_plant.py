@@ -11,8 +11,10 @@ from scipy import linalg
 
 from twin.control.cost_curve import CostCurve
 from twin.control.distributions import ENTROPY_POWER, Distribution
+from twin.control.plants.covariances import FOREVER, accumulated, filtered_prior
 from twin.control.plants.plant import SAFETY_FACTOR, Plant
 from twin.control.plants.riccati import regulator
+from twin.control.plants.sensing import sensed
 from twin.control.rate_cost.exact_point import Problem
 from twin.control.rate_cost.exact_table import Table, tabulate
 from twin.control.rate_cost.fitting import fit_table
@@ -34,7 +36,6 @@ _SHORT_TABLE_BITS = 0.02
 _SHORT_TABLE_EXCESS = 50
 _LARGEST = 1e100
 _UNREACHED = 1e-12
-_FOREVER = 2**50
 
 
 class MatrixPlant(Plant):
@@ -135,25 +136,30 @@ class MatrixPlant(Plant):
         table = self.table(delay)
         return fit_table(table, self.states, SAFETY_FACTOR * table.floor)
 
-    def kernel_parts(self, delay: int, tracks_cost: bool) -> "PlantParts":
+    def kernel_parts(self, delay: int, tracks_cost: bool, holds: bool) -> "PlantParts":
         # Numba is slow to import, and planning does without it.
+        from twin.control.noise import noise_buffer
         from twin.control.plants.dynamics import DenseDynamics
         from twin.control.plants.estimator import FullEstimator
+        from twin.control.plants.held_command import full_hold
         from twin.control.plants.kernel_parts import DesignedParts
+        from twin.control.plants.sensor_filter import FullFilter
 
         n, A, B, K, Q, R = self.states, self.A, self.B, self.K, self.Q, self.R
-        table = self.table(delay)  # First, as it refuses a delay that would overflow what follows.
+        self.table(delay)  # First, as it refuses a delay that would overflow what follows.
         dynamics = DenseDynamics(A, B, K, Q, R, self.noise_root, np.zeros(n), np.zeros(self.inputs))
         estimator = FullEstimator(
             sigma=np.zeros((n, n)),
             Y=np.zeros((n, n)),
             status=np.zeros(3),
+            hold=full_hold(A, B, K, R, holds),
+            revealed=np.zeros((n, n)),
             frame=np.zeros((n, n)),
             axes=np.zeros((n, n)),
             frame_weights=np.zeros(n),
             A=A,
             closed=A - B @ K,
-            W=self.assumed_noise,
+            W=self.assumed_noise.copy(),
             Q=Q,
             served_weight=Q + K.T @ R @ K,
             delay_growth=np.linalg.matrix_power(A, delay),
@@ -165,7 +171,38 @@ class MatrixPlant(Plant):
             vectors=np.zeros((2, n)),
             matrices=np.zeros((4, n, n)),
         )
-        return DesignedParts(dynamics, estimator, table)
+        sensor = FullFilter(
+            key=0,
+            variance=0.0,
+            estimate=np.zeros(n),
+            sigma=np.zeros((n, n)),
+            status=np.zeros(3),
+            gain=np.zeros((n, n)),
+            unit_noise=noise_buffer(n),
+            revealed=estimator.revealed,
+            estimator_status=estimator.status,
+            A=A,
+            W=self.assumed_noise,
+            weight=estimator.delay_growth.T @ Q @ estimator.delay_growth,
+            vectors=np.zeros((2, n)),
+            matrices=np.zeros((2, n, n)),
+        )
+
+        def table_for(sensor_noise: float) -> Table:
+            coded = sensed(self, sensor_noise).estimate
+            assert isinstance(coded, MatrixPlant)
+            return coded.table(delay)
+
+        return DesignedParts(dynamics, estimator, sensor, table_for)
+
+    def filtered(self, sensor_noise: float) -> tuple[Plant, Floats, float]:
+        prior = filtered_prior(self.A, self.assumed_noise, sensor_noise)
+        factor = np.linalg.cholesky(prior + sensor_noise * np.eye(self.states))
+        whitened = linalg.solve_triangular(factor, prior, lower=True)
+        left = sensor_noise * linalg.cho_solve((factor, True), prior)
+        revealed = whitened.T @ whitened
+        estimate = MatrixPlant(self.A, self.B, self.Q, self.R, revealed, self.distribution)
+        return estimate, np.diag(left), float(np.vdot(self.Q, left))
 
     @cached_property
     def growths(self) -> Floats:
@@ -178,12 +215,12 @@ class MatrixPlant(Plant):
         A, W, theta = (basis.T @ M @ basis for M in (self.A, self.W, self._regulator.theta))
         with np.errstate(over="ignore", invalid="ignore"):
             late = np.linalg.matrix_power(A, first)
-            spread = _accumulated(math.sqrt(discount) * A, W, int(min(count, _FOREVER)))
+            spread = accumulated(math.sqrt(discount) * A, W, int(min(count, FOREVER)))
             cost = float(np.sum(theta * (late @ spread @ late.T)))
         return cost if math.isfinite(cost) else math.inf
 
     def shortfall_from_rest(self, cycles: int) -> float:
-        covariance = _accumulated(self.A - self.B @ self.K, self.W, cycles)
+        covariance = accumulated(self.A - self.B @ self.K, self.W, cycles)
         return float(np.sum(self._regulator.S * covariance)) / (cycles * self.floor_cost)
 
     @cached_property
@@ -295,16 +332,6 @@ def semidefinite(name: str, matrix: Floats) -> Floats:
             "weights and covariances must be positive semidefinite"
         )
     return np.ascontiguousarray(symmetric, float)
-
-
-def _accumulated(A: Floats, W: Floats, cycles: int) -> Floats:
-    """Σ Aⁱ W Aⁱᵀ over i < cycles, by doubling."""
-    total = np.zeros_like(W)
-    while cycles:
-        if cycles % 2:
-            total = W + A @ total @ A.T
-        A, W, cycles = A @ A, W + A @ W @ A.T, cycles // 2
-    return total
 
 
 def _unit_diagonal(matrix: Floats) -> tuple[Floats, Floats]:

@@ -87,3 +87,32 @@ MODELS: dict[Model, Callable[[], dict[str, Floats]]] = {
     "tracked_robot": tracked_robot,
     "crane": crane,
 }
+
+_TURNS = ("roll", "pitch", "yaw")
+
+STATE_UNITS: dict[Model, dict[str, str]] = {
+    "pendulum": {"position": "m", "speed": "m/s", "angle": "rad", "angle_rate": "rad/s"},
+    "quadrotor": {
+        **{f"position_{axis}": "m" for axis in "xyz"},
+        **{f"speed_{axis}": "m/s" for axis in "xyz"},
+        **dict.fromkeys(_TURNS, "rad"),
+        **{f"{turn}_rate": "rad/s" for turn in _TURNS},
+    },
+    "tracked_robot": {
+        "along_path": "m",
+        "across_path": "m",
+        "heading": "rad",
+        "speed": "m/s",
+        "turn_rate": "rad/s",
+    },
+    "crane": {"position": "m", "speed": "m/s", "swing": "rad", "swing_rate": "rad/s"},
+}
+"""The names of each model's states, in order, with their units."""
+
+INPUT_UNITS: dict[Model, dict[str, str]] = {
+    "pendulum": {"force": "N"},
+    "quadrotor": {"thrust": "N", **{f"{turn}_torque": "N m" for turn in _TURNS}},
+    "tracked_robot": {"left_track": "m/s", "right_track": "m/s"},
+    "crane": {"force": "kN"},
+}
+"""The same for its inputs."""

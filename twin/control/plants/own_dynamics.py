@@ -12,6 +12,7 @@ import numpy as np
 from twin.control.plants.dynamics import Dynamics
 from twin.control.plants.estimator import IS_SETTLED, Estimator
 from twin.control.plants.plant import Plant
+from twin.control.plants.sensor_filter import SensorFilter
 from twin.control.python_calls import Callee, call_python
 from twin.control.vectors import copy
 from twin.core.arrays import Floats
@@ -132,13 +133,14 @@ class OwnDynamics(Callee):
         self._x[:] = self.step(self._x, self._u)
         return 0.0
 
-    def part(self, model: Dynamics, estimator: Estimator, tells_coder: bool) -> Dynamics:
+    def part(self, model: Dynamics, first: Estimator | SensorFilter, tells_coder: bool) -> Dynamics:
         """What the kernel steps in place of ``model``.
 
-        With ``tells_coder``, the estimator's Σ is widened to cover what the model has missed.
+        With ``tells_coder``, the covariance of whichever part is the ``first`` to see the state is
+        widened to cover what the model has missed.
         """
         return DynamicsBridge(
-            model, self._x, self._u, self.handle, estimator.sigma, estimator.status, tells_coder
+            model, self._x, self._u, self.handle, first.sigma, first.status, tells_coder
         )
 
     def warnings(self) -> list[str]:

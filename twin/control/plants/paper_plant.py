@@ -85,6 +85,20 @@ class PaperPlant(Plant):
         turn[first, first] = turn[second, second] = np.cos(self.angles)
         turn[second, first] = np.sin(self.angles)
         turn[first, second] = -turn[second, first]
+        return self._from_turn(turn, identity)
+
+    @property
+    def blocks(self) -> dict[str, Floats]:
+        # A state that has no partner costs as a plane does that has half the noise and no turn.
+        angles = np.append(self.angles, np.zeros(self.states % 2))
+        cos, sin = np.cos(angles), np.sin(angles)
+        turns = np.moveaxis(np.array([[cos, -sin], [sin, cos]]), -1, 0)
+        identity = np.tile(np.eye(2), (len(angles), 1, 1))
+        blocks = self._from_turn(turns, identity)
+        blocks["W"][self.states // 2 :] /= 2
+        return blocks
+
+    def _from_turn(self, turn: Floats, identity: Floats) -> dict[str, Floats]:
         return {
             "A": self.growth * turn,
             "B": identity,
@@ -110,11 +124,14 @@ class PaperPlant(Plant):
     def achievable_cost(self, cner_bits: float, delay: int = 0) -> float:
         return self.achievable_curve(delay).cost(cner_bits)
 
-    def kernel_parts(self, delay: int, tracks_cost: bool) -> "PlantParts":
+    def kernel_parts(self, delay: int, tracks_cost: bool, holds: bool) -> "PlantParts":
         # Numba is slow to import, and planning does without it.
+        from twin.control.noise import noise_buffer
         from twin.control.plants.dynamics import PlaneDynamics
         from twin.control.plants.estimator import EvenEstimator
+        from twin.control.plants.held_command import even_hold
         from twin.control.plants.kernel_parts import PlantParts
+        from twin.control.plants.sensor_filter import EvenFilter
 
         growth, noise, angles = float(self.growth), float(self.noise_variance), self.angles
         curve = self.achievable_curve(delay)
@@ -125,6 +142,8 @@ class PaperPlant(Plant):
             sigma=np.zeros((1, 1)),
             Y=np.zeros((1, 1)),
             status=np.zeros(3),
+            W=np.full((1, 1), noise),
+            hold=even_hold(self.states, angles, growth, float(self.gain), holds),
             states=self.states,
             noise=noise,
             open_growth=growth**2,
@@ -132,7 +151,34 @@ class PaperPlant(Plant):
             delay_growth=curve.scales[0] / self.floor_cost,
             delay_noise=(curve.floor - curve.scales[0]) / self.states,
         )
-        return PlantParts(dynamics, estimator)
+        sensor = EvenFilter(
+            key=0,
+            variance=0.0,
+            estimate=np.zeros(self.states),
+            sigma=np.zeros((1, 1)),
+            status=np.zeros(3),
+            gain=np.zeros((1, 1)),
+            unit_noise=noise_buffer(self.states),
+            coded=estimator.sigma,
+            noise=noise,
+            open_growth=growth**2,
+            weight=self.states * estimator.delay_growth,
+        )
+        return PlantParts(dynamics, estimator, sensor)
+
+    def filtered(self, sensor_noise: float) -> tuple[Plant, Floats, float]:
+        # The filter's Riccati equation is Π² − bΠ − wσ² = 0. Each form of its root avoids a
+        # difference of near equals.
+        b = self.noise_variance + (self.growth**2 - 1) * sensor_noise
+        product = self.noise_variance * sensor_noise
+        root = math.sqrt(b**2 + 4 * product)
+        prior = (b + root) / 2 if b > 0 else 2 * product / (root - b)
+        gain = prior / (prior + sensor_noise)
+        estimate = PaperPlant(
+            self.states, self.entropy_bits, gain * prior, self.distribution, *self._angle_key
+        )
+        left = gain * sensor_noise
+        return estimate, np.full(self.states, left), self.states * left
 
     def for_calibration(self) -> tuple[Plant, float]:
         # Costs are proportional to the noise, and the angles do not bear on them.

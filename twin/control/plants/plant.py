@@ -12,6 +12,7 @@ cycle, whose long-run mean is the LQR cost of equation (2).
 Rates are in bits a cycle, delays in cycles, and costs in the units of xᵀQx, for one cycle.
 """
 
+import copy
 from abc import ABC, abstractmethod
 from typing import TYPE_CHECKING
 
@@ -19,6 +20,8 @@ import numpy as np
 
 from twin.control.cost_curve import CostCurve
 from twin.control.distributions import Distribution
+from twin.control.plants.components import Components
+from twin.control.plants.covariances import accumulated
 from twin.core.arrays import Floats
 
 if TYPE_CHECKING:
@@ -48,11 +51,41 @@ class Plant(ABC):
     """Equal for plants that behave the same in every way."""
     is_even: bool = False
     """Whether the error has the same variance and weight in every direction, by construction."""
+    state_components: Components = ()
+    """Each state's name, unit and safe range. A plant like the paper's has them only if bounded."""
+    input_components: Components = ()
+    """Each input's name and unit, and the range to which its commands are clipped."""
+    is_bounded: bool = False
+    """Whether any state or input has a range."""
+    saturates: bool = False
+    """Whether any input has one."""
+    _unbounded: "Plant | None" = None
+
+    @property
+    def unbounded(self) -> "Plant":
+        """The same plant without limits or saturation."""
+        return self._unbounded or self
+
+    def described(self, states: Components, inputs: Components) -> "Plant":
+        """A copy whose states and inputs have these names, units and ranges."""
+        other = copy.copy(self.unbounded)
+        other._unbounded = self.unbounded
+        other.state_components, other.input_components = states, inputs
+        other.saturates = any(each.is_bounded for each in inputs)
+        other.is_bounded = other.saturates or any(each.is_bounded for each in states)
+        if other.is_bounded:
+            other.fingerprint += repr([(each.low, each.high) for each in states + inputs])
+        return other
 
     @property
     @abstractmethod
     def matrices(self) -> dict[str, Floats]:
         """A, B, Q, R, W, S and K, for one cycle."""
+
+    @property
+    def blocks(self) -> dict[str, Floats]:
+        """The same as stacks, with a layer for each part of the plant that moves by itself."""
+        return {name: matrix[None] for name, matrix in self.matrices.items()}
 
     @property
     @abstractmethod
@@ -84,12 +117,13 @@ class Plant(ABC):
         """``achievable_cost`` at a delay in cycles, in the form that the critic plans on."""
 
     @abstractmethod
-    def kernel_parts(self, delay: int, tracks_cost: bool) -> "PlantParts":
-        """The dynamics and the estimator with which the kernel steps this plant.
+    def kernel_parts(self, delay: int, tracks_cost: bool, holds: bool) -> "PlantParts":
+        """The dynamics, estimator and filter with which the kernel steps this plant.
 
         Args:
             delay: Cycles from sensing until the command acts.
             tracks_cost: Whether the estimator must also give the expected cost.
+            holds: Whether that must allow for commands that are held through a loss.
 
         Returns:
             New parts, for one loop.
@@ -97,6 +131,10 @@ class Plant(ABC):
         Raises:
             InputError: No controller holds the plant across that delay.
         """
+
+    @abstractmethod
+    def filtered(self, sensor_noise: float) -> tuple["Plant", Floats, float]:
+        """The fields of a ``SensedPlant``, for a sensor's variance above 0 and with no bounds."""
 
     @property
     @abstractmethod
@@ -127,6 +165,12 @@ class Plant(ABC):
     @abstractmethod
     def warnings(self) -> list[str]:
         """What a user should know before trusting this plant's numbers."""
+
+    def steady_variances(self) -> tuple[Floats, Floats]:
+        """Of each state and of each input, with unlimited bits on a perfect link."""
+        A, B, K, W = (self.matrices[name] for name in "ABKW")
+        covariance = accumulated(A - B @ K, W)
+        return np.diag(covariance), np.diag(K @ covariance @ K.T)
 
     def unanswered_costs(self, covariance: Floats, cycles: int) -> Floats:
         """tr(Q Aⁱ X Aⁱᵀ) for i < cycles: what an error of covariance X costs with no command."""

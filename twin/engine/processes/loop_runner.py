@@ -2,11 +2,17 @@
 
 import math
 from dataclasses import asdict, dataclass
+from typing import NamedTuple
 
+import numpy as np
+
+from twin.control.cost_curve import CostCurve
 from twin.control.link_settings import LinkSettings
 from twin.control.loop.closed_loop import Loop, Stretch
+from twin.control.loop.planning import planning_curve
 from twin.control.plants.own_dynamics import OwnDynamics
-from twin.core.arrays import State
+from twin.control.plants.sensing import SensedPlant, sensed
+from twin.core.arrays import Floats, State
 from twin.core.limits import MAX_MAGNITUDE
 from twin.engine.observation import LoopStatus, LoopTotals
 from twin.engine.processes.loop_allocation import AWAITING_PLAN, LoopAllocation
@@ -26,6 +32,32 @@ class _OpenRow:
     cycles: int = 0
     realized_sum: float = 0.0
     expected_sum: float = 0.0
+    lost_cycles: int | None = None
+    """None in a row that was begun by a version which did not count them, or the next two."""
+    squares: Floats | None = None
+    peaks: Floats | None = None
+
+    def add(self, stretch: Stretch) -> None:
+        self.cycles += stretch.cycles
+        self.realized_sum += stretch.realized_cost * stretch.cycles
+        self.expected_sum += stretch.expected_cost * stretch.cycles
+        if self.lost_cycles is None:
+            return
+        self.lost_cycles += stretch.lost_cycles
+        if self.peaks is None or stretch.peaks is None:
+            self.squares, self.peaks = stretch.squares, stretch.peaks
+        else:
+            self.squares = np.add(self.squares, stretch.squares)
+            self.peaks = np.maximum(self.peaks, stretch.peaks)
+
+
+class _Pair(NamedTuple):
+    """The figures of a loop that depend on its sensor's noise."""
+
+    noise: float
+    plant: SensedPlant
+    curve: CostCurve
+    least_charge: float
 
 
 class LoopRunner:
@@ -66,10 +98,15 @@ class LoopRunner:
         name, options = spec.plant.dynamics, spec.plant.options
         self.dynamics = OwnDynamics(name, options, self.plant, self.id) if name else None
         self.curve = curve_of(self._world, spec)
+        states = self.plant.state_components
+        self._state_names = tuple(state.name for state in states)
+        self._state_units = tuple(state.shown_unit for state in states)
+        self._state_scales = np.array([state.shown_scale for state in states])
         self._limit = safety_limit_of(spec, self.plant)
         # Restarts from rest would otherwise make a hopeless loop cheaper than any controller can.
         least = self.plant.floor_cost + self.plant.unknown_noise_cost(0, link.delay)
-        self._least_charge = min(least, MAX_MAGNITUDE) if least > self._limit else 0.0
+        least_charge = min(least, MAX_MAGNITUDE) if least > self._limit else 0.0
+        self._exact = self._latest = _Pair(0.0, sensed(self.plant, 0.0), self.curve, least_charge)
         self._restart_cycles = self._clock.cycle_at(spec.restart_delay)
 
     def follow(self, spec: Actuator) -> None:
@@ -91,6 +128,8 @@ class LoopRunner:
         elif share.sensor and not self.share.sensor and self.down_since is not None:
             self._note("served", f"served through {share.sensor}", sensor=share.sensor)
         self.share = share
+        noise = self._world.sensors[share.sensor].spec.noise if share.sensor else 0.0
+        self.loop.use_sensor(share.sensor, noise)
         if handover_cycles:
             self._handover_until = self.cycle + handover_cycles
         self._mark_down(self._stopped or not self._is_linked())
@@ -151,7 +190,7 @@ class LoopRunner:
         state = str(stretch.state)
         cause = self._cause(state, linked)
         cost = self._limit if state == STOPPED else stretch.realized_cost
-        charge = max(cost, self._least_charge)
+        charge = max(cost, self._pair().least_charge)
         self._totals.add(stretch.cycles, cost, charge, state == SERVED, stretch.incident)
         if self._stopped and state != STOPPED:
             self._stopped = False
@@ -159,38 +198,66 @@ class LoopRunner:
         self._mark_down(state != SERVED)
         if self._open is not None and (self._open.state, self._open.cause) != (state, cause):
             self.close_row()
-        row = self._open = self._open or _OpenRow(self.cycle, state, cause)
-        row.cycles += stretch.cycles
-        row.realized_sum += stretch.realized_cost * stretch.cycles
-        row.expected_sum += stretch.expected_cost * stretch.cycles
+        self._open = self._open or _OpenRow(self.cycle, state, cause, lost_cycles=0)
+        self._open.add(stretch)
         if (trace := stretch.trace) is not None:
-            cycles = range(self.cycle, self.cycle + stretch.cycles)
-            for at, cost, bits, x in zip(cycles, trace.cost, trace.bits, trace.state, strict=True):
+            columns = zip(trace.cost, trace.bits, trace.state, trace.command, strict=True)
+            for at, (cost, bits, x, u) in enumerate(columns, self.cycle):
                 self.trace_rows.append(
-                    TraceRow(self._clock.time_s(at), self.id, cost, float(bits), x)
+                    TraceRow(self._clock.time_s(at), self.id, cost, float(bits), x, u)
                 )
         self.cycle += stretch.cycles
         if stretch.incident:
             self.close_row(incident=True)
             self._stopped = True
             self._mark_down(True)
+            self._note_stop(stretch.passed)
+
+    def _note_stop(self, passed: tuple[int, float] | None) -> None:
+        if passed is None:
             self._note("safety_stop", f"the cost passed the safety limit of {self._limit:.4g}")
+            return
+        index, value = passed
+        state = self.plant.state_components[index]
+        limit = state.shown(state.high if value > 0 else state.low)
+        detail = f"{state.name} reached {state.shown(value)}, past its limit of {limit}"
+        self._note("safety_stop", detail, cause=state.name)
+
+    def _pair(self) -> _Pair:
+        if not (noise := self.loop.sensor_noise):
+            return self._exact
+        if noise != self._latest.noise:
+            plant, link, limit = sensed(self.plant, noise), self._link, self._spec.safety_limit
+            curve = planning_curve(self.plant, link, self._objective, limit, noise)
+            # Through a sensor too poor to keep under the limit, running is no better than a stop.
+            least = plant.floor_cost + plant.estimate.unknown_noise_cost(0, link.delay)
+            least_charge = max(self._exact.least_charge, self._limit * (least > self._limit))
+            self._latest = _Pair(noise, plant, curve, least_charge)
+        return self._latest
 
     def close_row(self, incident: bool = False) -> None:
         """Ends the present stretch."""
         row, self._open = self._open, None
         if row is None or not self._world.keeps_rows:
             return
-        share, plant = self.share, self.plant
+        share, plant, pair = self.share, self.plant, self._pair()
         bound = achievable = planned = math.nan
         if row.state == SERVED:
             bits, delay = share.cner_bits, self._link.delay
             costs = (
                 plant.bound_cost(bits),
-                plant.achievable_cost(bits, delay),
-                self.curve.cost(bits),
+                pair.plant.achievable_cost(bits, delay),
+                pair.curve.cost(bits),
             )
             bound, achievable, planned = (c if math.isfinite(c) else self._limit for c in costs)
+        errors: State = {}
+        if row.squares is not None and row.peaks is not None:
+            errors = {
+                "state_names": self._state_names,
+                "state_units": self._state_units,
+                "rms_error": self._state_scales * np.sqrt(row.squares / row.cycles),
+                "peak_error": self._state_scales * row.peaks,
+            }
         self.rows.append(
             LoopRow(
                 start_s=self._clock.time_s(row.start),
@@ -210,11 +277,13 @@ class LoopRunner:
                 realized_cost=row.realized_sum / row.cycles,
                 achievable_cost=achievable,
                 planned_cost=planned,
-                floor_cost=plant.floor_cost,
+                floor_cost=pair.plant.floor_cost,
                 needed_bits=plant.stabilising_bits,
                 safety_limit=self._limit,
                 incident=incident,
-                least_charge=self._least_charge,
+                least_charge=pair.least_charge,
+                lost_cycles=row.lost_cycles,
+                **errors,
             )
         )
 

@@ -1,19 +1,21 @@
 """The world as a policy sees it."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
 from twin.control.cost_curve import CostCurve
-from twin.control.loop.planning import planning_curve
+from twin.control.link_settings import LinkSettings
+from twin.control.loop.planning import Objective, planning_curve
 from twin.control.plants.plant import SAFETY_FACTOR, Plant
 from twin.engine.processes.coverage import Coverage
 from twin.engine.processes.link_gains import LinkGains
 from twin.engine.world.deployment import World
-from twin.orchestration.snapshot import Budgets, Snapshot
+from twin.orchestration.snapshot import Budgets, PairCurves, Snapshot
 from twin.radio.propagation import receiver_noise_w_per_hz
 from twin.radio.rates import Timing
-from twin.scenario.schema.nodes import Actuator
+from twin.scenario.schema.nodes import Actuator, Sensor
 from twin.scenario.schema.scenario import Scenario
 
 
@@ -23,14 +25,46 @@ def plant_of(scenario: Scenario, actuator: Actuator) -> Plant:
 
 
 def safety_limit_of(actuator: Actuator, plant: Plant) -> float:
-    """The cost in one cycle past which the actuator's loop is stopped."""
+    """The cost in one cycle past which the actuator's loop is stopped, whichever its sensor."""
     return actuator.safety_limit or SAFETY_FACTOR * plant.floor_cost
 
 
 def curve_of(world: World, actuator: Actuator) -> CostCurve:
-    """The curve on which the actuator's loop is planned."""
+    """The curve on which the actuator's loop is planned, with an exact sensor."""
     plant = plant_of(world.scenario, actuator)
     return planning_curve(plant, world.link, world.orchestrator.objective, actuator.safety_limit)
+
+
+def pair_curves_of(
+    world: World, sensors: list[Sensor], curves: tuple[CostCurve, ...]
+) -> PairCurves | None:
+    """Each pair's curve, given the actuators' own; None if no sensor's noise counts."""
+    objective = world.orchestrator.objective
+    if objective == "bound" or not any(sensor.noise for sensor in sensors):
+        return None
+    distinct, kind = np.unique([sensor.noise for sensor in sensors], return_inverse=True)
+    noises, link = tuple(distinct.tolist()), world.link.without_modem()
+    found: list[CostCurve] = []
+    for node, own in zip(world.actuators.values(), curves, strict=True):
+        plant = plant_of(world.scenario, node.spec)
+        found += _curves_by_noise(own, plant, link, objective, node.spec.safety_limit, noises)
+    return PairCurves(tuple(found), kind[:, None] + len(noises) * np.arange(len(curves)))
+
+
+@lru_cache(maxsize=1024)
+def _curves_by_noise(
+    own: CostCurve,
+    plant: Plant,
+    link: LinkSettings,
+    objective: Objective,
+    safety_limit: float | None,
+    noises: tuple[float, ...],
+) -> tuple[CostCurve, ...]:
+    """``own`` also tells versions of a user's coder apart, which the link's name for it cannot."""
+    return tuple(
+        planning_curve(plant, link, objective, safety_limit, noise) if noise else own
+        for noise in noises
+    )
 
 
 def take_snapshot(
@@ -70,6 +104,7 @@ def take_snapshot(
         time_s=time_s,
         modem=world.link.modem,
         max_cost=np.array(max_costs) if any(map(math.isfinite, max_costs)) else None,
+        pair_curves=pair_curves_of(world, sensors, curves),
     )
 
 

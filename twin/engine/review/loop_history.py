@@ -18,7 +18,7 @@ from twin.scenario.validation.check_extent import first_time_s
 
 # The keys that bear on a loop's cost, or on which later changes reach it.
 _KEYS = {
-    "link": ("loss", "delay"),
+    "link": ("loss", "on_loss", "delay"),
     "orchestrator": ("objective",),
     "actuators": ("plant", "safety_limit", "tags"),
 }

@@ -10,6 +10,7 @@ from twin.control.plants.own_dynamics import OwnDynamics
 from twin.control.plants.plant import Plant
 from twin.engine.processes.snapshots import plant_of, safety_limit_of
 from twin.engine.review.loop_history import LoopHistory, loop_histories
+from twin.engine.review.loop_limits import tight_limits, worst_sensor_noise
 from twin.scenario.schema.scenario import Scenario
 
 # A start from rest is worth a warning if it takes this share off the mean cost.
@@ -27,6 +28,7 @@ def loop_warnings(scenario: Scenario) -> list[str]:
     They cover the whole script. A loop gets each kind of warning once, for its first time.
     """
     about: dict[str, dict[str, None]] = {}
+    sensor_noise = worst_sensor_noise(scenario)
     for history in loop_histories(scenario):
         if not history.settings:
             continue
@@ -34,7 +36,7 @@ def loop_warnings(scenario: Scenario) -> list[str]:
         sentences = [
             *_about_own_dynamics(scenario, history),
             *plant_of(scenario, first).warnings(),
-            *_about_the_link(scenario, history),
+            *_about_link_and_limits(scenario, history, sensor_noise),
             *_about_settling(scenario, history),
         ]
         for sentence in sentences:
@@ -53,13 +55,16 @@ def _about_own_dynamics(scenario: Scenario, history: LoopHistory) -> list[str]:
     return [sentence for sentences in found.values() for sentence in sentences]
 
 
-def _about_the_link(scenario: Scenario, history: LoopHistory) -> list[str]:
+def _about_link_and_limits(
+    scenario: Scenario, history: LoopHistory, sensor_noise: float
+) -> list[str]:
     found: dict[str, str] = {}
     for time_s, actuator, link, objective in history.settings:
         plant = plant_of(scenario, actuator)
-        fault = _link_fault(plant, link, safety_limit_of(actuator, plant), objective)
-        if fault is not None:
-            kind, sentence = fault
+        limit = safety_limit_of(actuator, plant)
+        of_link = _link_fault(plant, link, limit, objective)
+        of_limits = tight_limits(plant, link, limit, sensor_noise).items()
+        for kind, sentence in filter(None, [of_link, *of_limits]):
             when = f" The script can bring this about by {time_s:.4g} s." if time_s else ""
             found.setdefault(kind, sentence + when)
     return list(found.values())
@@ -79,7 +84,15 @@ def _link_fault(
             f"its end cut them off. That probability must be below {chance / growth:.3g}: lose "
             "fewer commands, in shorter bursts, or shorten the cycle."
         )
-    if (least := least_cost(plant, link)) >= safety_limit:
+    least = least_cost(plant, link)
+    if math.isinf(least) and link.loss_chain[0] and link.on_loss != "predict":
+        return "infinite", (
+            f"With this link.loss and `on_loss: {link.on_loss}` the mean cost is infinite at any "
+            "rate, since the commands that arrive cannot make up for those that do not. A run's "
+            "costs are finite only because the safety limit and its end cut them off. Lose fewer "
+            "commands, or set link.on_loss=predict."
+        )
+    if least >= safety_limit:
         return "past the limit", (
             f"Even with unlimited bits the mean cost is {least:.4g}, past the safety limit of "
             f"{safety_limit:.4g}. The loop will keep being stopped and restarted from rest, so its "

@@ -1,14 +1,16 @@
 """The ``plant`` of an actuator: as in the paper, by name, or by its matrices."""
 
 import math
+from collections.abc import Mapping
 from functools import lru_cache
 from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, model_validator
 
 from twin.control.distributions import Distribution
-from twin.control.plants.named_models import MODELS, Model
+from twin.control.plants.components import Component, Components
+from twin.control.plants.named_models import INPUT_UNITS, MODELS, STATE_UNITS, Model
 from twin.control.plants.paper_plant import PaperPlant
 from twin.control.plants.plant import Plant
 from twin.core import limits
@@ -16,10 +18,12 @@ from twin.core.arrays import Floats
 from twin.core.errors import InputError
 from twin.core.plugins import Options, PluginOr
 from twin.core.section import Section
-from twin.core.units import NUMBER, Count, Number, Seconds
+from twin.core.units import NUMBER, Count, Name, Number, Seconds
+from twin.scenario.schema.plant_ranges import Ranges, read_ranges, with_ranges
 
 DEFAULT_NOISE = 0.01
 _LEAST_NOISE = 1e-30
+_LABELS = ("state_names", "state_units", "input_names", "input_units")
 
 
 def _rows(value: Any) -> tuple[tuple[float, ...], ...]:
@@ -99,6 +103,20 @@ class PlantSpec(Section):
     """Whether `A`, `B` and `W` are in continuous time, to be discretised at the cycle time."""
     sample_time: Annotated[Seconds, Field(gt=0)] | None = None
     """The step for which discrete matrices were made. If given, it must equal the cycle time."""
+    state_names: tuple[Name, ...] | None = None
+    """For a plant given by matrices: a name for each state, for `limits` and the records."""
+    state_units: tuple[Name | None, ...] | None = None
+    """The unit in which its matrices count each state, such as `m` or `rad`."""
+    input_names: tuple[Name, ...] | None = None
+    """A name for each of its inputs, for `saturation`."""
+    input_units: tuple[Name | None, ...] | None = None
+    """The unit of each input."""
+    limits: Ranges | None = None
+    """The safe range of each state, by name or by index from 0, as in `{angle: 30 deg, position:
+    [-1 m, 2 m]}`. Outside it the loop is stopped. A bare number is in the state's own unit."""
+    saturation: Ranges | None = None
+    """The range to which each input's commands are clipped, in the same forms, or one size for
+    all of them."""
     dynamics: Annotated[str, PluginOr()] | None = None
     """From the command line or Python only: your own step x⁺ = f(x, u) for one cycle, as
     `package.module:function`. The plant then moves by it, and the other keys give the linear model
@@ -107,8 +125,28 @@ class PlantSpec(Section):
     """Keyword arguments for `dynamics`."""
 
     def __hash__(self) -> int:
-        # Options are a dictionary, so they count only when two plants are compared.
-        return hash(tuple(value for key, value in vars(self).items() if key != "options"))
+        # Dictionaries count only when two plants are compared.
+        return hash(tuple(value for value in vars(self).values() if not isinstance(value, dict)))
+
+    @field_validator("state_names", "input_names")
+    @classmethod
+    def _are_distinct(cls, names: tuple[str, ...] | None) -> tuple[str, ...] | None:
+        for index, name in enumerate(names or ()):
+            if name.isdigit():
+                raise ValueError(f"`{name}` would be taken for an index; give a word")
+            if names and name in names[:index]:
+                raise ValueError(f"`{name}` is given twice; give each its own name")
+        return names
+
+    @field_validator("limits", "saturation", mode="before")
+    @classmethod
+    def _read_ranges(cls, value: Any, info: ValidationInfo) -> Ranges | None:
+        if value is None:
+            return None
+        states, inputs = _components(info.data)
+        components = states if info.field_name == "limits" else inputs
+        # Without them another key is at fault, and is named in its turn.
+        return read_ranges(value, components) if components else None
 
     @model_validator(mode="before")
     @classmethod
@@ -136,14 +174,13 @@ class PlantSpec(Section):
             form, needed, allowed = "a named model", {"model"}, {"Q", "R", "W"}
         elif given & {"A", "B"}:
             form, needed = "a plant given by matrices", {"A", "B"}
-            allowed = {"Q", "R", "W", "continuous", "sample_time"}
+            allowed = {"Q", "R", "W", "continuous", "sample_time", *_LABELS}
         elif given & {"states", "entropy"}:
             form, needed, allowed = "a plant like the paper's", {"states", "entropy"}, set()
         else:
             raise ValueError("give states and entropy, or model, or A and B, or file")
-        if extra := sorted(
-            given - needed - allowed - {"noise", "distribution", "dynamics", "options"}
-        ):
+        allowed |= {"noise", "distribution", "limits", "saturation", "dynamics", "options"}
+        if extra := sorted(given - needed - allowed):
             raise ValueError(f"{form} takes no {' or '.join(extra)}; remove it")
         if missing := sorted(needed - given):
             raise ValueError(f"{form} also needs {' and '.join(missing)}")
@@ -152,7 +189,10 @@ class PlantSpec(Section):
         if self.continuous and self.sample_time:
             raise ValueError("a continuous plant has no sample_time; remove one of the two")
         if self.states is None:
-            self._matrices()
+            states, inputs = self._matrices()["B"].shape
+            for key, count in zip(_LABELS, (states, states, inputs, inputs), strict=True):
+                if (labels := getattr(self, key)) is not None and len(labels) != count:
+                    raise ValueError(f"{key} has {len(labels)} entries; give {count}")
         return self
 
     def build(self, cycle_s: float, seed: int, actuator_id: str) -> Plant:
@@ -173,6 +213,11 @@ class PlantSpec(Section):
             return _paper_plant(self, seed, actuator_id)
         return _matrix_plant(self, cycle_s)
 
+    def _described(self, plant: Plant) -> Plant:
+        states, inputs = _components(vars(self))
+        states, inputs = with_ranges(states, self.limits), with_ranges(inputs, self.saturation)
+        return plant.described(states, inputs)
+
     def _matrices(self) -> dict[str, Floats]:
         """A, B, Q, R and W at full size. Raises ValueError if their shapes disagree."""
         found = MODELS[self.model]() if self.model else {"W": np.array([[DEFAULT_NOISE]])}
@@ -192,6 +237,30 @@ class PlantSpec(Section):
         return {"A": A, "B": B, **squares}
 
 
+def _components(keys: Mapping[str, Any]) -> tuple[Components, Components]:
+    """The states and inputs, without ranges. There are none where the keys do not settle them."""
+    if model := keys.get("model"):
+        states, inputs = (units[model].items() for units in (STATE_UNITS, INPUT_UNITS))
+        return tuple(Component(*each) for each in states), tuple(
+            Component(*each) for each in inputs
+        )
+    A, B = keys.get("A"), keys.get("B")
+    n = m = keys.get("states") or 0
+    if A and B:
+        n, m = len(A), 1 if (len(B), len(B[0])) == (1, len(A)) else len(B[0])
+
+    def labelled(kind: str, symbol: str, count: int) -> Components:
+        if f"{kind}_names" not in keys or f"{kind}_units" not in keys:
+            return ()
+        names = keys[f"{kind}_names"] or [f"{symbol}[{index}]" for index in range(count)]
+        units = keys[f"{kind}_units"] or [None] * count
+        if not len(names) == len(units) == count:
+            return ()
+        return tuple(Component(name, unit or "") for name, unit in zip(names, units, strict=True))
+
+    return labelled("state", "x", n), labelled("input", "u", m)
+
+
 def _square(name: str, matrix: Floats, size: int) -> Floats:
     if matrix.shape == (size, size):
         return matrix
@@ -209,7 +278,8 @@ def _shape(matrix: Floats) -> str:
 def _paper_plant(spec: PlantSpec, seed: int, actuator_id: str) -> Plant:
     assert spec.states is not None and spec.entropy is not None
     noise = spec.noise or DEFAULT_NOISE
-    return PaperPlant(spec.states, spec.entropy, noise, spec.distribution, seed, actuator_id)
+    plant = PaperPlant(spec.states, spec.entropy, noise, spec.distribution, seed, actuator_id)
+    return spec._described(plant) if spec.limits or spec.saturation else plant
 
 
 @lru_cache(maxsize=64)
@@ -226,4 +296,4 @@ def _matrix_plant(spec: PlantSpec, cycle_s: float) -> Plant:
     if spec.model or spec.continuous:
         A, B, W = discretise(A, B, semidefinite("W", W), cycle_s)
     unsaid = spec.continuous is None and not (spec.model or spec.sample_time)
-    return MatrixPlant(A, B, Q, R, W, spec.distribution, may_be_continuous=unsaid)
+    return spec._described(MatrixPlant(A, B, Q, R, W, spec.distribution, may_be_continuous=unsaid))
