@@ -204,8 +204,7 @@ class LoopKernel:
         return Outcome._make(
             run_cycles(
                 self.dynamics,
-                self._parts.sensor,
-                self.estimator,
+                *self._parts.for_kernel(),
                 self.coder,
                 self.block,
                 self.controller,

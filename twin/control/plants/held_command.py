@@ -1,7 +1,7 @@
 """How the covariance Y of the estimate z grows while the actuator repeats an old command.
 
 That command is −Kh, where h is the estimate from which it was computed. So z⁺ = Az − BKh and
-h⁺ = h, and the expected cost needs the joint covariance of z and h. Both parts are empty in a loop
+h⁺ = h, and the expected cost needs the joint covariance of z and h. The parts are empty in a loop
 that never holds a command.
 """
 
@@ -76,6 +76,16 @@ class FullHold(NamedTuple):
                 grown[i, j] = moments[i, j]
                 cost += self.effort[i, j] * moments[n + i, n + j]
         return cost
+
+
+@kernel_part
+class NoHold(NamedTuple):
+    """Stands for an empty ``FullHold``, and takes no time to compile."""
+
+    moments: Floats = np.zeros((0, 0))
+
+    def grow_jointly(self, Y: Floats, last_action: float, grown: Floats) -> float:
+        return 0.0
 
 
 def even_hold(states: int, angles: Floats, growth: float, gain: float, holds: bool) -> EvenHold:

@@ -7,7 +7,8 @@ import numpy as np
 
 from twin.control.plants.dynamics import Dynamics
 from twin.control.plants.estimator import IS_SETTLED, Estimator, FullEstimator
-from twin.control.plants.sensor_filter import SensorFilter
+from twin.control.plants.held_command import NoHold
+from twin.control.plants.sensor_filter import NoFilter, SensorFilter
 from twin.core.arrays import Floats
 from twin.core.jit import kernel
 
@@ -39,6 +40,10 @@ class PlantParts:
             lasting |= {"filter_estimate": sensor.estimate, "filter_sigma": sensor.sigma}
             lasting |= {"filter_status": sensor.status, "filter_gain": sensor.gain}
         return lasting | {"design": self._design}
+
+    def for_kernel(self) -> tuple[SensorFilter | NoFilter, Estimator]:
+        """The filter and the estimator to step the next cycles with."""
+        return self.sensor, self.estimator
 
     def run_filter(self, key: int, variance: float, shared_estimate: Floats) -> None:
         """Measure with noise of that key and variance from now on.
@@ -93,11 +98,17 @@ class DesignedParts(PlantParts):
     ) -> None:
         super().__init__(dynamics, estimator, sensor)
         self._tables = tables
+        self._lean = NoFilter(), estimator._replace(hold=NoHold())
         self.design_for(0.0)
 
     def arrays(self) -> dict[str, Floats]:
         revealed = {"revealed": self.estimator.revealed} if self.sensor.variance else {}
         return super().arrays() | revealed | {"settled_left": self.estimator.settled_left}
+
+    def for_kernel(self) -> tuple[SensorFilter | NoFilter, Estimator]:
+        # With the full filter and hold, a kernel takes two thirds longer to compile.
+        is_lean = not (self.sensor.variance or len(self.estimator.hold.moments))
+        return self._lean if is_lean else super().for_kernel()
 
     def stop_filter(self) -> None:
         super().stop_filter()
@@ -110,7 +121,7 @@ class DesignedParts(PlantParts):
     def load(self, arrays: dict[str, Floats]) -> None:
         self._use_design(int(arrays["design"][0]))
         super().load(arrays)
-        _refactorise(self.estimator)
+        _refactorise(self._lean[1])
 
     def aim(self, cner_bits: float) -> None:
         if (index := self._table.nearest(cner_bits)) != self._design[0]:

@@ -44,10 +44,10 @@ class _OpenRow:
         if self.lost_cycles is None:
             return
         self.lost_cycles += stretch.lost_cycles
-        if self.peaks is None or stretch.peaks is None:
+        if self.squares is None or self.peaks is None:
             self.squares, self.peaks = stretch.squares, stretch.peaks
-        else:
-            self.squares = np.add(self.squares, stretch.squares)
+        elif stretch.squares is not None and stretch.peaks is not None:
+            self.squares = self.squares + stretch.squares
             self.peaks = np.maximum(self.peaks, stretch.peaks)
 
 
