@@ -209,3 +209,12 @@ def _drifts(self, block, bits, cycle):
 def test_a_faulty_coder_is_told_what_is_wrong(members, said):
     with pytest.raises(twin.TwinError, match=said):
         loop(paper(-1, states=4), coder=type("Faulty", (Signs,), members)).advance(0, 50, 2.1)
+
+
+def test_a_coder_of_ones_own_is_given_the_estimate_of_a_noisy_sensor():
+    # Without growth, Π = (1 + √5)/2 and Π − E = 1. Signs then leave 1 − 2/π of each prior.
+    running = loop(paper(0, 64, noise=1), coder=Signs)
+    running.use_sensor("s", 1)
+    running.advance(0, 30, 64)
+    cost = running.advance(30, 1500, 64)[0].realized_cost / 64
+    assert cost == pytest.approx((math.sqrt(5) - 1) / 2 + math.pi / 2, rel=0.05)
