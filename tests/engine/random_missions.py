@@ -23,10 +23,12 @@ def random_mission(seed, policy):
         extra = pick(
             {}, {"sensing_rate": 900}, {"battery": 0.05}, {"reliability": {"mtbf": 2, "mttr": 1}}
         )
+        extra = extra | pick({}, {}, {"noise": 0.002}, {"noise": 0.3})
         return sensor(name, *point(), cycles_per_bit=pick(50, 500), **movement(), **extra)
 
     def new_actuator(name):
         plant = {"states": pick(1, 4, 20), "entropy": pick(-2, 0, 3, 8, 15)}
+        plant |= pick({}, {}, {}, {}, {"limits": {0: [-1, 2]}}, {"saturation": 2})
         keys = {"plant": plant, "priority": pick(1, 1, 3), "restart_delay": pick(0, 0.4)}
         keys["max_cost"] = pick(None, None, 0.05, 1)
         return actuator(name, *point(), **keys, **movement())
@@ -62,10 +64,13 @@ def random_mission(seed, policy):
             "downlink_power": pick(1e-4, 4),
         },
         channel={"fading": pick("rayleigh", "rician", "none"), "epoch": 0.7}
+        | {"doppler": pick(True, False)}
         | (fitted if seed % 4 == 2 else {}),
-        link={"modem": pick("shannon", "nr", {"gap": 3, "block_error": 1e-3})},
+        link={"modem": pick("shannon", "nr", {"gap": 3, "block_error": 1e-3})}
+        | pick({}, {}, {"loss": 0.02, "on_loss": pick("predict", "zero", "hold")}),
         orchestrator={
             "policy": policy,
+            "fade_margin": pick("auto", "auto", "none", 12),
             "latency": pick(0, 0, 0.05, 1),
             "handover": pick(0, 2),
             "replan": pick("epoch", "epoch", "topology"),

@@ -13,7 +13,7 @@ from twin.records.goal_status import goal_figures
 from twin.records.lock import refuse_if_in_use
 from twin.records.recorder import read_batches
 from twin.records.run_folder import SCENARIO_FILE, SUMMARY_FILE, read_summary
-from twin.records.summary import corrected, summarise
+from twin.records.summary import ADDED_FIGURES, corrected, summarise
 from twin.records.tables import arrow_schema
 
 if TYPE_CHECKING:
@@ -21,7 +21,8 @@ if TYPE_CHECKING:
 
     from twin.scenario.schema.scenario import Scenario
 
-_ALWAYS_STORED = ("seed", "complete", "simulated_s", *summarise([]))
+_ALWAYS_STORED: tuple[str, ...] = ("seed", "complete", "simulated_s")
+_ALWAYS_STORED += tuple(key for key in summarise([]) if key not in ADDED_FIGURES)
 
 
 class Records:

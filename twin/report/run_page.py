@@ -13,6 +13,7 @@ from twin.report.analysis.ratios import FEWEST_STRETCHES
 from twin.report.analysis.story import ROUTINE, THEMES, highlights
 from twin.report.figures.catalogue import FIGURES
 from twin.report.payload import page_timeline, payload
+from twin.report.state_errors import error_listings
 from twin.report.templates import png_source, render
 
 _MOST_EVENTS, _MOST_INCIDENTS = 1000, 200
@@ -33,6 +34,7 @@ def report_page(findings: Findings, images: Mapping[str, bytes]) -> str:
         themes=THEMES,
         routine=ROUTINE,
         parts=PARTS,
+        state_errors=error_listings(findings),
         incidents=listings.incident_listing(findings, incidents),
         levels={"spike": SPIKE_LEVEL, "recovered": RECOVERED_LEVEL, "stretches": FEWEST_STRETCHES},
         column_s=float(timeline.edges_s[1] - timeline.edges_s[0]) if thinned else None,

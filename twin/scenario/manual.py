@@ -88,7 +88,7 @@ def _row(key: str, shape: Shape, info: FieldInfo) -> str:
 def _type(shape: Shape) -> str:
     if shape.is_point:
         return "point"
-    if shape.each and shape.reader:
+    if shape.each and shape.reader and not shape.values:
         return "matrix"
     bounds = ", ".join(f"{_SIGNS[key]} {bound:g}" for key, bound in shape.bounds.items())
     forms = [

@@ -21,7 +21,7 @@ class Part(NamedTuple):
 
 
 PARTS = {
-    "floor": Part("#c9d0d7", "the plants' own noise, which no link removes"),
+    "floor": Part("#c9d0d7", "the noise of the plants and sensors, which no link removes"),
     "scarcity": Part(
         "#4477aa",
         "too few bits, even with the best pairing and coder",

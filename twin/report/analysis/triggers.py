@@ -84,7 +84,7 @@ class Triggers:
         ]
         if losses:
             return describe(events, losses[:1])
-        return "its cost passes the safety limit" if rows["incident"][row - 1] else ""
+        return "it passes a safety limit" if rows["incident"][row - 1] else ""
 
     def _sensor_taken(self, row: int) -> str:
         rows, sensor = self._rows, self._rows["sensor"][row - 1]

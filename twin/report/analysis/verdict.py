@@ -222,7 +222,7 @@ def _against_bound(findings: Findings) -> str:
         return f"{text} Most of the excess is recovery from kicks."
     if reachable > _LOOSE:
         return f"{text} The bound is loose here: the best coder needs {number(reachable, 3)} times."
-    if value > 1 and summary["expected_cost"] is None:
+    if value > 1 and summary["expected_cost"] is None and summary["coder"] != "ideal":
         return f"{text} Real bits cost more than the ideal ones that the bound assumes."
     if value < 1 or (high is not None and 2 * value - high < 1):
         return f"{text} In a run this short, that may be chance."

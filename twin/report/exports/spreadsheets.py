@@ -4,6 +4,7 @@ from dataclasses import astuple, fields
 
 import pandas as pd
 
+from twin.records import state_errors
 from twin.records.tables import TABLES
 from twin.report.analysis.findings import ALL_LOOPS, Findings
 from twin.report.analysis.incidents import Incident
@@ -18,8 +19,16 @@ def tables_of(findings: Findings) -> dict[str, pd.DataFrame]:
     """By file name. Numbers are in SI units, with every digit."""
     tables = {name: findings.records.table(name).to_pandas() for name in TABLES}
     if len(trace := tables.pop("trace")):
-        states: list[object] = [[] if state is None else state for state in trace.pop("state")]
-        tables["trace"] = trace.join(pd.DataFrame(states).rename(columns=lambda i: f"x{i + 1}"))
+        for column, symbol in (("state", "x"), ("command", "u")):
+            vectors: list[object] = [[] if each is None else each for each in trace.pop(column)]
+            wide = pd.DataFrame(vectors)
+            trace = trace.join(
+                wide.set_axis([f"{symbol}{i + 1}" for i in range(wide.shape[1])], axis=1)
+            )
+        tables["trace"] = trace
+    for column in state_errors.COLUMNS:
+        lists = findings.records.table("loops")[column].to_pylist()
+        tables["loops"][column] = ["; ".join(map(str, each or ())) for each in lists]
     incidents = map(astuple, findings.incidents)
     return tables | {
         "summary": _summary(findings),

@@ -37,7 +37,13 @@ _OTHER_NAMES = {
     "tags": ("tag", "group", "groups"),
 }
 # A column called `model` in an inventory is the make of the robot, not its dynamics.
-_ONLY_IN_FULL = ("plant.model", "plant.distribution", "plant.continuous", "plant.sample_time")
+_ONLY_IN_FULL: tuple[str, ...] = (
+    "plant.model",
+    "plant.distribution",
+    "plant.continuous",
+    "plant.sample_time",
+)
+_ONLY_IN_FULL += ("plant.limits", "plant.saturation")
 _LOOKALIKES = ("model", "state", "status")
 
 
