@@ -1,6 +1,7 @@
 """`twin check`."""
 
 import json
+from dataclasses import asdict
 from typing import Annotated
 
 import typer
@@ -14,14 +15,20 @@ def check(
     scenario: ScenarioName,
     changes: Changes = None,
     as_json: Annotated[
-        bool, typer.Option("--json", help="Print the resolved scenario, in SI and local metres.")
+        bool,
+        typer.Option(
+            "--json",
+            help="Print the resolved scenario, in SI and local metres, and the files read.",
+        ),
     ] = False,
 ) -> None:
     """Validate a scenario, and say whether its loops can be served."""
     from twin.scenario.loader import load
     from twin.scenario.loading.overrides import parse_assignments
+    from twin.scenario.readers.summaries import gathering_summaries
 
-    loaded = load(scenario, parse_assignments(changes or []))
+    with gathering_summaries() as files:
+        loaded = load(scenario, parse_assignments(changes or []))
     from twin.cli.terminal import number, say, show_table, warn
 
     if as_json:
@@ -31,7 +38,8 @@ def check(
         check_actor(loaded)
         for warning in scenario_warnings(loaded):
             warn(warning)
-        print(json.dumps(to_dict(loaded), indent=2))
+        read = {"files_read": [asdict(each) | {"line": each.line()} for each in files]}
+        print(json.dumps(to_dict(loaded) | (read if files else {}), indent=2))
         return
 
     from twin.engine.review.check import check as check_opening
@@ -40,6 +48,8 @@ def check(
     counts = {key: len(getattr(loaded, key)) for key in ("sensors", "actuators", "events")}
     listed = ", ".join(f"{n} {key if n != 1 else key[:-1]}" for key, n in counts.items())
     say(f"{loaded.name} is valid: {listed}, {loaded.duration:g} s.", "bold")
+    for file in files:
+        say(file.line())
     show_table(
         ("loop", "sensors in range", "best", "limited by", "bits a cycle", "needs", "cost"),
         (

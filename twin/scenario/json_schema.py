@@ -9,9 +9,11 @@ from twin.core.units import ANGLE
 from twin.radio.path_loss import ENVIRONMENTS
 from twin.scenario.loading.dump import plain
 from twin.scenario.schema.actions import Group
+from twin.scenario.schema.area import Area
 from twin.scenario.schema.channel_spec import EnvironmentSpec
 from twin.scenario.schema.hazards import Perimeter
 from twin.scenario.schema.inputs import (
+    AreaFile,
     GainsFile,
     NodeField,
     NodeFile,
@@ -172,6 +174,8 @@ class _Builder:
             forms += [self.reference(shape.section, drawn), *shorthands.get(shape.section, [])]
             if shape is shapes_of(Scenario)["orchestrator"].child("rollback"):
                 forms.append({"enum": _SWITCHES})
+        if shape.is_ring or shape.section is Area:
+            forms += [self.reference(AreaFile), {"type": "string"}]
         if shape.row:
             size = len(shape.row)
             forms.append(_list({}, size, size) | {"prefixItems": list(map(self._value, shape.row))})

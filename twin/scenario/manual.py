@@ -14,7 +14,7 @@ from twin.core.section import Section
 from twin.scenario.json_schema import one_line, written_fields
 from twin.scenario.loading.dump import plain
 from twin.scenario.schema.actions import Drop
-from twin.scenario.schema.inputs import GainsFile, NodeFile, PerimeterFile, written_shapes
+from twin.scenario.schema.inputs import AreaFile, GainsFile, NodeFile, PerimeterFile, written_shapes
 from twin.scenario.schema.movement import Movable
 from twin.scenario.schema.nodes import Sensor
 from twin.scenario.schema.scenario import Scenario
@@ -38,7 +38,7 @@ _SIGNS = {"ge": "≥", "gt": ">", "le": "≤", "lt": "<"}
 
 def page() -> str:
     kinds = dict.fromkeys(_reachable(Scenario))
-    kinds |= dict.fromkeys((NodeFile, PerimeterFile, GainsFile))
+    kinds |= dict.fromkeys((NodeFile, AreaFile, PerimeterFile, GainsFile))
     return "\n".join([_OPENING, *map(_section, kinds), _limits()])
 
 

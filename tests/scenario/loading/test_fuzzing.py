@@ -80,6 +80,32 @@ SAMPLES = [
     ("track", "0\n1\n2\n0\n5\n3\n4\n1\n"),
     ("track", _features("LineString", SQUARE[0])),
     ("perimeters", _features("Polygon", SQUARE)),
+    ("track", "DATE,TIME,LAT,N/S,LON,E/W\n250617,135959,46,N,14,E\n250617,140000,46.0001,N,14,E"),
+    ("track", "when,x,y\n1 May 2025 10:00 CET,1,2\n45778.5,3,4\n1 May 2025 13:00 CEST,5,6"),
+    ("track", "time,nsec,x,y\n23:59,5,1,2\n0.000116,6,3,4\n00:01,7,5,6"),
+    ("track", '$node_(0) set X_ 1\n$time 0 "$node_(0) 1 2 0"\n$time 5 "$node_(0) 3 4 0"'),
+    (
+        "track",
+        "QGC WPL 110\n0 1 0 16 0 0 0 0 46 14 9 1\n1 0 3 178 1 5 0 0 0 0 0 1\n"
+        "2 0 3 16 3 0 0 0 46.001 14 9 1\n3 0 3 177 1 2 0 0 0 0 0 1\n4 0 3 20 0 0 0 0 0 0 0 1",
+    ),
+    (
+        "track",
+        '{"fileType": "Plan", "mission": {"hoverSpeed": 5, "plannedHomePosition": [46, 14], '
+        '"items": [{"command": 16, "params": [1, 0, 0, null, 46.001, 14, 5]}]}}',
+    ),
+    (
+        "track",
+        "<kml><Placemark><gx:Track><when>2025-01-01T00:00:00Z</when><when>2025-01-01T00:00:09Z"
+        "</when><gx:coord>14 46 0</gx:coord><gx:coord>14 46.001 0</gx:coord></gx:Track>"
+        "</Placemark></kml>",
+    ),
+    (
+        "perimeters",
+        "<kml><Folder><TimeStamp><when>2025</when></TimeStamp><Placemark><Polygon><outerBoundaryIs>"
+        "<LinearRing><coordinates>14,46 14.01,46 14,46.01</coordinates></LinearRing>"
+        "</outerBoundaryIs></Polygon></Placemark></Folder></kml>",
+    ),
     ("gains", "t,id,gain_db\n0,s,-90\n1,s,-95.5\n0,a,-80\n"),
     ("gains", "t,s,a\n0,1e-9,1e-8\n1,,1e-7\n"),
 ]
@@ -227,6 +253,6 @@ def test_any_override(data, value):
 
 
 def test_listed_columns_replace_a_header_that_has_more_known_names(folder):
-    file = write(folder, "data", "t,lat,lon,fix_type\n0,46,14,3\n")
+    file = write(folder, "data", "t,lat,lon,fix_type\n0,46,14,3\n1,47,14,3\n")
     scenario = load(_using("track", file, columns=["t", "x", "y", "other"]))
-    assert scenario.sensors[0].waypoints == ((0, 46, 14),)
+    assert scenario.sensors[0].waypoints == ((0, 46, 14), (1, 47, 14))

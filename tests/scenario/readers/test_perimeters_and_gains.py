@@ -66,7 +66,7 @@ def _gains(folder, content, **keys):
     "content",
     [
         "time_s,id,gain\n0,s,1e-9\n2,s,1e-10\n0,a,1e-8\n0,hub,",
-        "Node;Time;Gain (dB)\ns;2;-100,0\ns;0;-90\na;0;-80",
+        "Node;Time;Gain (dB)\ns;0;-90\ns;2;-100,0\na;0;-80",
         "t,node,path_loss\n0,s,90\n2,s,100 dB\n0,a,80",
         "t,s,a_dB\n2025-01-01T00:00:00,-90,-80\n2025-01-01T00:00:02,-100,NA",
     ],

@@ -4,6 +4,7 @@ from collections.abc import Collection
 from typing import Any
 
 from twin.scenario.schema.channel_spec import EnvironmentSpec
+from twin.scenario.schema.inputs import AreaFile, GainsFile
 from twin.scenario.schema.movement import MOVEMENTS
 from twin.scenario.tree import Keys, place_of
 
@@ -11,7 +12,7 @@ from twin.scenario.tree import Keys, place_of
 _ALTERNATIVES: tuple[tuple[set[str], ...], ...] = (
     tuple({key} for key in (*MOVEMENTS, "track")),
     ({"circle"}, {"ellipse"}, {"polygon"}, {"perimeters"}),
-    ({"center", "radius"}, {"box"}, {"polygon"}),
+    ({"center", "radius"}, {"box"}, {"polygon"}, set(AreaFile.model_fields)),
     ({"x", "y"}, {"lat", "lon"}),
     ({"between"}, {"one_of"}),
     ({"noise"}, {"W"}),
@@ -48,7 +49,7 @@ def merge(under: Any, over: Any, key: str = "") -> Any:
     given = _given(over)
     if key == "plant" and is_other_plant(_given(under), given):
         return over
-    if key == "gains" and ("file" in under) != ("file" in over):
+    if key == "gains" and _is_gains_file(under) != _is_gains_file(over):
         return over
     beaten = {rival for name in given for rival in rivals(name)}
     if "track" in given or "waypoints" in given:
@@ -59,6 +60,13 @@ def merge(under: Any, over: Any, key: str = "") -> Any:
     for name, value in over.items():
         merged.put(name, merge(under.get(name), value, name), place_of(over, name))
     return merged
+
+
+def _is_gains_file(keys: Keys) -> bool:
+    """Whether these are keys of a file. A node's own gains are a list."""
+    return "file" in keys or any(
+        key in GainsFile.model_fields and not isinstance(value, list) for key, value in keys.items()
+    )
 
 
 def _given(keys: Keys) -> list[str]:

@@ -1,4 +1,4 @@
-"""Sensors or actuators from a table, a DataFrame, GeoJSON points or GPX waypoints."""
+"""Sensors or actuators from a table, a DataFrame or the points of a map."""
 
 import re
 from typing import TYPE_CHECKING, Any
@@ -11,15 +11,16 @@ from twin.scenario.geometry.geography import Ground
 from twin.scenario.loading.changes import section_under
 from twin.scenario.loading.merging import merge
 from twin.scenario.problems import Place, closest
+from twin.scenario.readers.features import as_table
+from twin.scenario.readers.formats import TABLES, Format, format_of
 from twin.scenario.readers.frames import frame_table
-from twin.scenario.readers.geojson import as_table, is_json, read_features
-from twin.scenario.readers.gpx import is_xml, parse_gpx
-from twin.scenario.readers.headings import IDS, POSITIONS, Column, Vocabulary, bare, readings
+from twin.scenario.readers.headings import IDS, POSITIONS, Vocabulary, bare, readings
 from twin.scenario.readers.input_files import File
+from twin.scenario.readers.maps import read_map
 from twin.scenario.readers.positions import NEEDS, has_position, read_positions
+from twin.scenario.readers.summaries import summarize
 from twin.scenario.readers.table import Table, is_missing
 from twin.scenario.readers.table_file import Layout, read_table
-from twin.scenario.readers.workbook import Cell, is_workbook
 from twin.scenario.schema.inputs import NodeFile
 from twin.scenario.schema.shapes import Shape, shapes_of
 from twin.scenario.tree import Items, Keys, from_python
@@ -44,7 +45,19 @@ _LOOKALIKES = ("model", "state", "status")
 def read_nodes(file: File, spec: NodeFile, ground: Ground, root: str) -> list[Keys]:
     """The raw keys of a node for each row."""
     table, points, geographic, spec = _rows(file, spec, _vocabulary(root))
-    return _nodes(table, points, geographic, spec, ground, root)
+    nodes = _nodes(table, points, geographic, spec, ground, root)
+    positions = [node["position"] for node in nodes]
+    noun, part = root.removesuffix("s"), ", ".join(spec.layer)
+    summarize(
+        file.place,
+        table.format,
+        len(nodes),
+        noun,
+        columns=table.used(),
+        points_m=positions,
+        part=part,
+    )
+    return nodes
 
 
 def nodes_of_frame(frame: "pd.DataFrame", spec: NodeFile, ground: Ground, root: str) -> list[Keys]:
@@ -99,34 +112,29 @@ def _vocabulary(root: str) -> dict[str, tuple[str, ...]]:
 def _rows(
     file: File, spec: NodeFile, vocabulary: Vocabulary
 ) -> tuple[Table, Floats, bool, NodeFile]:
-    text = "" if is_workbook(file) else file.text(spec.encoding)
-    if is_json(text):
-        features, spec = read_features(text, file.place, spec)
-        if empty := next((each for each in features if not each.kind), None):
-            raise empty.error("this has no position; give one, or remove it")
-        spots = [each for each in features if each.kind == "point"]
-        if not spots:
-            raise file.place.error("there are no Point features; give one for each node")
-        if others := len(features) - len(spots):
-            file.place.warn(f"{others} of its geometries are not points, and were not read")
-        chosen = spec.columns if isinstance(spec.columns, dict) else {}
-        points = np.concatenate([each.points([each.coordinates]) for each in spots])
-        return as_table(spots, vocabulary, chosen, file.place), points, True, spec
-    if is_xml(text):
-        return *_waypoints(text, file.place), True, spec
-    layout = Layout({**POSITIONS, **vocabulary}, has_position, NEEDS, most_rows=limits.MAX_NODES)
-    table = read_table(file, spec, layout, text)
-    return table, *read_positions(table, spec), spec
-
-
-def _waypoints(text: str, place: Place) -> tuple[Table, Floats]:
-    marks = parse_gpx(text, place).waypoints
-    if not marks:
-        raise place.error("there are no waypoints; to follow a track, give it under `track`")
-    names: list[Cell] = [mark.name or "" for mark in marks]
-    columns = {"id": Column(0, "name", "name")} if any(names) else {}
-    table = Table(place, [], columns, list(range(1, len(marks) + 1)), {0: names}, row="waypoint")
-    return table, np.array([(mark.longitude, mark.latitude) for mark in marks])
+    form = format_of(file, spec.encoding)
+    if form in TABLES:
+        layout = Layout(
+            {**POSITIONS, **vocabulary}, has_position, NEEDS, most_rows=limits.MAX_NODES
+        )
+        table = read_table(file, spec, layout)
+        return table, *read_positions(table, spec), spec
+    found = read_map(file, form, spec, ("point",))
+    if empty := found.of_kind(""):
+        raise empty[0].error("this has no position; give one, or remove it")
+    spots, others = found.of_kind("point"), found.besides("point")
+    if not spots:
+        fix = "to follow a line, give it under `track`" if found.of_kind("linestring") else ""
+        raise file.place.error(
+            f"there are no points{others and f', only {others}'}; {fix or 'give one for each node'}"
+        )
+    if others and form is not Format.GPX:
+        file.place.warn(f"only points are nodes, so {others} went unread")
+    chosen = spec.columns if isinstance(spec.columns, dict) else {}
+    table = as_table(spots, vocabulary, chosen, file.place)
+    table.format = found.format
+    points = np.concatenate([each.points([each.coordinates]) for each in spots])
+    return table, points, True, found.spec
 
 
 def _ids(table: Table, spec: NodeFile, root: str) -> list[str]:

@@ -18,8 +18,10 @@ from twin.scenario.loading.sources import id_of
 from twin.scenario.problems import NOTHING, Place, Problems, TooManyProblems, closest, suggest
 from twin.scenario.readers.input_files import File, Files, find, is_file
 from twin.scenario.schema.actions import Drop, Group
+from twin.scenario.schema.area import Area
 from twin.scenario.schema.hazards import Perimeter
 from twin.scenario.schema.inputs import (
+    AreaFile,
     DataFile,
     GainsFile,
     PerimeterFile,
@@ -132,7 +134,8 @@ class Resolver:
             return raw.tolist()
         if word is not None and route and str(route[-1]).rpartition(".")[2] == "actor":
             return word if word in (WARM, COLD) else self._actor(raw, route)
-        if word is not None and shape.each and shape.each.section is Perimeter:
+        takes_map = _takes_area(shape) or (shape.each and shape.each.section is Perimeter)
+        if word is not None and takes_map:
             return self._mapping(self._as_file(raw, route), shape, route)
         if shape.each and shape.each.scalar is str and isinstance(raw, str | int):
             return [raw]
@@ -157,6 +160,12 @@ class Resolver:
     def _mapping(self, raw: Keys, shape: Shape, route: Route) -> Any:
         if shape.is_point or (shape.section is Leg and raw.keys() & {"x", "lat", "latitude"}):
             return self._point(raw, route)
+        if _takes_area(shape) and "file" in raw:
+            from twin.scenario.readers.outlines import read_area
+
+            area = self.validated(AreaFile, raw, route)
+            ring = area and self._counted(read_area(self.open(area, route), area, self.ground))
+            return {"polygon": ring} if ring and shape.section else ring
         if shape.section is not None:
             return self._section(raw, shape.section, route)
         if shape.each and shape.each.section is Perimeter and "file" in raw:
@@ -271,6 +280,10 @@ class Resolver:
         if self._values_read > limits.MAX_VALUES:
             raise TooManyProblems(self.tree.place.at(None).describe(too_many_values()))
         return values
+
+
+def _takes_area(shape: Shape) -> bool:
+    return shape.is_ring or shape.section is Area
 
 
 def _unknown(key: str, value: Any, known: list[str]) -> str:

@@ -5,10 +5,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from twin.scenario.problems import Place
-from twin.scenario.readers.geojson import as_cell
+from twin.scenario.readers.features import as_cell
 from twin.scenario.readers.headings import Vocabulary, match_columns, unmatched
 from twin.scenario.readers.positions import NEEDS, has_position
-from twin.scenario.readers.table import Table
+from twin.scenario.readers.table import SAMPLE_ROWS, Table, spare_columns
+from twin.scenario.readers.workbook import Cell
 from twin.scenario.schema.inputs import NodeFile
 
 if TYPE_CHECKING:
@@ -47,10 +48,13 @@ def frame_table(
         raise place.error(f"no column is called `{lost[0]}`; check its spelling")
     if not has_position(columns):
         raise place.error(f"no columns give the positions; add {NEEDS}, or `position` with pairs")
-    cells = {
-        column.index: [
-            "" if isinstance(value, _NESTED) else as_cell(value) for value in values[column.heading]
-        ]
-        for column in columns.values()
-    }
-    return Table(place, headings, columns, list(range(len(frame))), cells, ".", row="row"), nested
+
+    def cells(index: int, rows: int | None = None) -> list[Cell]:
+        column = values[headings[index]][:rows]
+        return ["" if isinstance(value, _NESTED) else as_cell(value) for value in column]
+
+    used = {column.index: cells(column.index) for column in columns.values()}
+    sample = list(zip(*(cells(n, SAMPLE_ROWS) for n in range(len(headings))), strict=True))
+    spare = {index: cells(index) for index in spare_columns(headings, used, sample)}
+    rows = list(range(len(frame)))
+    return Table(place, headings, columns, rows, used, ".", row="row", spare=spare), nested

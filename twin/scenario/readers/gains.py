@@ -2,21 +2,26 @@
 
 from collections.abc import Collection
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from twin.core import units
-from twin.core.arrays import Floats
-from twin.scenario.readers.headings import IDS, TIMES, Column, bare, split_unit
+from twin.core.arrays import Bools, Floats
+from twin.scenario.problems import listed, suggest
+from twin.scenario.readers.headings import IDS, TIME_COLUMNS, Column, bare, split_unit
 from twin.scenario.readers.input_files import File
+from twin.scenario.readers.sense import among, duration, without_strays
+from twin.scenario.readers.summaries import summarize
 from twin.scenario.readers.table import Table
 from twin.scenario.readers.table_file import Layout, read_table
-from twin.scenario.readers.times import read_times
+from twin.scenario.readers.time_columns import with_times
+from twin.scenario.readers.times import YEAR_S, Times, read_times, rows_by_node, used_columns
 from twin.scenario.schema.inputs import GainsFile
 
 _VOCABULARY = {
-    "t": TIMES,
-    "date": ("date",),
+    **TIME_COLUMNS,
+    "date": tuple(name for name in TIME_COLUMNS["date"] if name != "day"),
     "id": IDS,
     "gain": ("gain", "channelgain", "pathgain", "powergain", "h2", "gaindb"),
     "loss": ("pathloss", "loss", "attenuation", "pl"),
@@ -24,50 +29,86 @@ _VOCABULARY = {
 _LONGEST_IN_BARE_SECONDS = 1e6
 
 
-def _suffices(keys: Collection[str]) -> bool:
-    return "t" in keys or ("id" in keys and ("gain" in keys or "loss" in keys))
+def _suffices(keys: Collection[str], node: str | None) -> bool:
+    return "t" in keys or (("id" in keys or bool(node)) and ("gain" in keys or "loss" in keys))
 
 
 def read_gains(file: File, spec: GainsFile) -> dict[str, list[list[float]]]:
     """Rows of (t, |h|²) by node id. Empty cells are gaps in the measurements."""
     needs = "a node and its gain, or a time and a column for each node"
-    table = read_table(file, spec, Layout(_VOCABULARY, _suffices, needs, keeps_others=True))
-    times_s = _times(table, spec)
+    layout = Layout(_VOCABULARY, partial(_suffices, node=spec.node), needs, keeps_others=True)
+    table = _with_times(read_table(file, spec, layout), spec)
+    times = read_times(table, spec) if table.columns.keys() & {"t", "date"} else None
+    times_s, is_sound = _from_start(times, table, spec)
     series: dict[str, dict[float, float]] = {}
-    for column, ids in _columns(table):
-        gains = _linear(table, column, spec)
-        for row in np.flatnonzero(~np.isnan(gains)).tolist():
+    unsorted: dict[str, int] = {}
+    for column, ids in _columns(table, spec):
+        gains, last_s = _linear(table, column, spec), dict.fromkeys(ids, -np.inf)
+        for row in np.flatnonzero(~np.isnan(gains) & is_sound).tolist():
             if not ids[row] or np.isnan(times_s[row]):
                 raise table.error(row, column, "this gain has no node or no time; add it")
             time_s, gain = float(times_s[row]), float(gains[row])
             if series.setdefault(ids[row], {}).setdefault(time_s, gain) != gain:
-                raise table.error(
-                    row, column, f"`{ids[row]}` has another gain at this time; keep one"
-                )
+                cause = f"`{ids[row]}` has another gain at this time; keep one, or give seconds"
+                raise table.error(row, column, cause)
+            if time_s < last_s[ids[row]]:
+                unsorted.setdefault(ids[row], row)
+            last_s[ids[row]] = time_s
     if not series:
         raise file.place.error(f"there are no gains; give {needs}")
+    if spec.node is not None:
+        if spec.node not in series:
+            fix = f"{suggest(spec.node, series)}, or set `columns: {{id: none}}`"
+            raise file.place.error(f"no gains for this node; {fix}", "node", spec.node)
+        series = {spec.node: series[spec.node]}
+    if names := [name for name in unsorted if name in series]:
+        cause = f"time runs backwards for {listed(names, 4)}; the gains were sorted by time"
+        table.place_of(unsorted[names[0]]).warn(cause)
+    for name, rows in series.items():
+        where, used = file.place, used_columns(table, times)
+        summarize(where, table.format, len(rows), "gain", columns=used, times_s=[*rows], part=name)
     return {name: [list(row) for row in sorted(rows.items())] for name, rows in series.items()}
 
 
-def _times(table: Table, spec: GainsFile) -> Floats:
-    if "t" not in table.columns:
-        return np.full(len(table.lines), spec.start or 0.0)
-    times = read_times(table, spec)
-    times_s = times.from_start(spec)
+def _with_times(table: Table, spec: GainsFile) -> Table:
+    """Only where a node has several gains need a column with an unusual heading be the time."""
+    if not table.columns.keys() & {"gain", "loss"}:
+        return table
+    ids = table.names(table.columns["id"]) if "id" in table.columns else [""] * len(table.lines)
+    if "t" in table.columns or len(set(ids)) < len(ids):
+        return with_times(table, "name one with `columns: {t: ...}`", spec.columns or ())
+    return table.with_columns({key: each for key, each in table.columns.items() if key != "date"})
+
+
+def _from_start(times: Times | None, table: Table, spec: GainsFile) -> tuple[Floats, Bools]:
+    """Times in the mission, and which rows have no stray one."""
+    if times is None:
+        return np.full(len(table.lines), spec.start or 0.0), np.ones(len(table.lines), dtype=bool)
+    is_sound = np.ones(len(table.lines), dtype=bool)
+    for rows in rows_by_node(table) if times.is_clock else ():
+        is_sound[rows] = without_strays(times.seconds[rows], among(rows, table.place_of))
+    times_s = Times(np.where(is_sound, times.seconds, np.nan), times.is_clock).from_start(spec)
     if times.is_guessed and (times_s > _LONGEST_IN_BARE_SECONDS).any():
         raise table.place.error(
             "the times have no unit, and as seconds they span weeks; set `time_unit`"
         )
-    return times_s
+    if (times_s > YEAR_S + (spec.start or 0)).any():
+        table.place.warn(f"the times span {duration(np.nanmax(times_s))}; check their dates")
+    return times_s, is_sound
 
 
-def _columns(table: Table) -> list[tuple[Column, list[str]]]:
+def _columns(table: Table, spec: GainsFile) -> list[tuple[Column, list[str]]]:
     """Each column of gains, and the node that each of its rows belongs to."""
     column = table.columns.get("gain") or table.columns.get("loss")
     if column is not None:
-        if "id" not in table.columns:
-            raise table.place.error("no column names the node; name it with `columns: {id: ...}`")
-        return [(column, table.names(table.columns["id"]))]
+        if "id" in table.columns:
+            return [(column, table.names(table.columns["id"]))]
+        if spec.node is None:
+            raise table.place.error(
+                "no column names the node; for a single link set `node`, or else name the column "
+                "with `columns: {id: ...}`"
+            )
+        return [(column, [spec.node] * len(table.lines))]
     if "id" in table.columns and any(
         text[:1].isalpha() for text in table.texts(table.columns["id"])
     ):
@@ -81,6 +122,8 @@ def _columns(table: Table) -> list[tuple[Column, list[str]]]:
         if heading and index not in timing:
             ids = [units.spelled_as_name(name)] * len(table.lines)
             found.append((Column(index, heading, "", unit), ids))
+    if spec.node is not None and len(found) == 1:
+        return [(found[0][0], [spec.node] * len(table.lines))]
     return found
 
 

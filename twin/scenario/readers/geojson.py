@@ -1,94 +1,73 @@
-"""The features of a GeoJSON file."""
+"""JSON text, and the features of a GeoJSON document."""
 
 import json
 import re
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from typing import Any, TypeVar
+from collections.abc import Iterator
+from typing import Any
 
-import numpy as np
-
-from twin.core.arrays import Floats
-from twin.core.errors import InputError
-from twin.core.units import spelled_as_name
 from twin.scenario.problems import Place
-from twin.scenario.readers.headings import IDS, Vocabulary, bare, match_columns, unmatched
-from twin.scenario.readers.table import Table
-from twin.scenario.readers.workbook import Cell
-from twin.scenario.schema.inputs import MappedFile
+from twin.scenario.readers.features import Feature
+from twin.scenario.readers.headings import IDS, bare
 from twin.scenario.tree import check_marks, too_deep
 
-Spec = TypeVar("Spec", bound=MappedFile)
-
-_NAMES = ("name", "incidentname", "polyincidentname", "firename", "incident", "attrincidentname")
-_MOST_PROPERTIES = 500
+_UUID = re.compile(r"(?i)[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}")
 
 
-@dataclass(frozen=True)
-class Feature:
-    """One geometry of a simple type. Each part of a Multi- geometry is a feature of its own."""
-
-    number: int
-    kind: str
-    coordinates: Any
-    properties: dict[str, Any]
-    place: Place
-
-    @property
-    def name(self) -> str:
-        named = {bare(key): value for key, value in self.properties.items() if value is not None}
-        name = next((named[key] for key in (*_NAMES, *IDS) if key in named), "")
-        return spelled_as_name(str(name))
-
-    def error(self, cause: str) -> InputError:
-        return self.place.error(cause, f"feature {self.number}")
-
-    def points(self, positions: Any) -> Floats:
-        """Rows of two coordinates, from a list of GeoJSON positions."""
-        try:
-            if not all(isinstance(position, list) for position in positions):
-                raise TypeError
-            return np.array([(float(x), float(y)) for x, y, *_ in positions]).reshape(-1, 2)
-        except (TypeError, ValueError, OverflowError):
-            raise self.error(
-                f"these are not the coordinates of a {self.kind}; export it again"
-            ) from None
-
-
-def is_json(text: str) -> bool:
-    return re.match(r"\s*(\{|\[\s*\{)", text) is not None
-
-
-def read_features(text: str, place: Place, spec: Spec) -> tuple[list[Feature], Spec]:
-    """The features, and the keys with any map grid that the file declares filled in."""
+def parse_json(text: str, place: Place) -> Any:
     check_marks(text, place)
     try:
-        document = json.loads(text)
-        features = list(_features(document, place))
+        return json.loads(text)
     except json.JSONDecodeError as error:
-        cause = f"not valid JSON ({error.msg}, column {error.colno}); export it as GeoJSON again"
+        cause = f"not valid JSON ({error.msg}, column {error.colno}); export it again"
+        if re.match(r"\s*\x1e?\{.*\}\n\x1e?\{", text):
+            cause = "this is JSON Lines, which is not read; export it as GeoJSON or CSV"
         raise place.at(error.lineno).error(cause) from None
     except RecursionError:
         raise place.error(too_deep()) from None
-    except (AttributeError, TypeError, ValueError):
-        raise place.error("this is JSON but not GeoJSON; export it as GeoJSON") from None
+    except ValueError:
+        raise place.error("a number has too many digits; correct it") from None
+
+
+def declared_grid(document: Any) -> str | None:
+    """The EPSG code under `crs`, unless it is that of plain degrees. A link is not followed."""
     declared = str(document.get("crs")) if isinstance(document, dict) else ""
     grid = re.search(r"EPSG[:/]+(?:[0-9.]+[:/])?([0-9]{4,6})", declared, re.IGNORECASE)
-    if grid and spec.crs is None and grid[1] != "4326":
-        spec = spec.model_copy(update={"crs": f"EPSG:{grid[1]}"})
-    return features, spec
+    return f"EPSG:{grid[1]}" if grid and grid[1] != "4326" else None
+
+
+def geojson_features(document: Any, place: Place) -> list[Feature]:
+    try:
+        return list(_features(document, place))
+    except RecursionError:
+        raise place.error(too_deep()) from None
+    except (AttributeError, TypeError, ValueError):
+        raise place.error("this is JSON but not GeoJSON; export it as GeoJSON or CSV") from None
 
 
 def _features(document: Any, place: Place) -> Iterator[Feature]:
     entries = document if isinstance(document, list) else document.get("features", [document])
+    # CalTopo lists its folders and periods as features with a class and no geometry.
+    folders = {
+        str(entry.get("id")): str(properties.get("title"))
+        for entry in entries
+        if {"class", "title"} <= (properties := dict(entry.get("properties") or {})).keys()
+        and not entry.get("geometry")
+        and properties["class"] != "Marker"
+    }
     for number, entry in enumerate(entries, 1):
-        properties = dict(entry.get("properties") or {})
+        properties, own_id = dict(entry.get("properties") or {}), entry.get("id")
+        if "class" in properties and str(own_id) in folders and not entry.get("geometry"):
+            continue
+        if _UUID.fullmatch(str(own_id)):
+            own_id = properties.get("title") or own_id
         # Exporters number their features; that is an id only if there is nothing better.
-        has_own_id = any(bare(key) in IDS for key in properties)
-        if entry.get("id") is not None and not (has_own_id and isinstance(entry["id"], int)):
-            properties.setdefault("id", entry["id"])
+        has_name = any(bare(key) in IDS for key in properties)
+        if own_id is not None and not (has_name and isinstance(own_id, int)):
+            properties.setdefault("id", own_id)
+        layer = entry.get("layer") or folders.get(str(properties.get("folderId", "")))
         for kind, coordinates in _parts(entry.get("geometry", entry)):
-            yield Feature(number, kind, coordinates, properties, place)
+            layers = (layer,) if isinstance(layer, str) else ()
+            yield Feature(number, kind, coordinates, properties, place, layers)
 
 
 def _parts(geometry: Any) -> Iterator[tuple[str, Any]]:
@@ -101,27 +80,3 @@ def _parts(geometry: Any) -> Iterator[tuple[str, Any]]:
         yield from ((kind.removeprefix("multi"), part) for part in geometry.get("coordinates"))
     else:
         yield kind, geometry.get("coordinates")
-
-
-def as_table(
-    features: Sequence[Feature], vocabulary: Vocabulary, chosen: dict[str, str], place: Place
-) -> Table:
-    """Their properties, a row for each."""
-    headings = list(dict.fromkeys(key for each in features for key in each.properties))
-    headings = headings[:_MOST_PROPERTIES]
-    columns = match_columns(headings, vocabulary, chosen)
-    if lost := unmatched(chosen, columns):
-        raise place.error(f"no feature has the property `{lost[0]}`; check its spelling")
-    cells = {
-        column.index: [as_cell(each.properties.get(column.heading)) for each in features]
-        for column in columns.values()
-    }
-    return Table(place, headings, columns, [each.number for each in features], cells, row="feature")
-
-
-def as_cell(value: Any) -> Cell:
-    if isinstance(value, float):
-        return value
-    if isinstance(value, list):
-        return ";".join(map(str, value))
-    return "" if value is None else str(value).strip()

@@ -1,22 +1,40 @@
 """The tracks, routes and waypoints of a GPX file."""
 
 import re
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from twin.core import limits
 from twin.scenario.problems import Place
+from twin.scenario.readers.features import Feature
 
 if TYPE_CHECKING:
     from gpxpy.gpx import GPX
 
 
-def is_xml(text: str) -> bool:
-    return re.match(r"\s*<[?!a-zA-Z]", text) is not None
+def gpx_features(text: str, place: Place) -> list[Feature]:
+    """The waypoints; then the tracks with their segments joined, or else the routes."""
+    gpx = _parsed(text, place)
+    parts: list[tuple[str, Any, dict[str, Any]]] = [
+        ("point", [mark.longitude, mark.latitude], {"name": mark.name, "time": _time(mark)})
+        for mark in gpx.waypoints
+    ]
+    tracks = [(way.name, [p for part in way.segments for p in part.points]) for way in gpx.tracks]
+    routes = [(way.name, way.points) for way in gpx.routes]
+    ways: list[tuple[str | None, Any]] = [way for way in tracks if way[1]]
+    for name, marks in ways or [way for way in routes if way[1]]:
+        line = [[mark.longitude, mark.latitude] for mark in marks]
+        parts.append(("linestring", line, {"name": name, "times": list(map(_time, marks))}))
+    return [
+        Feature(n, kind, coordinates, {key: each for key, each in keys.items() if each}, place)
+        for n, (kind, coordinates, keys) in enumerate(parts, 1)
+    ]
 
 
-def parse_gpx(text: str, place: Place) -> "GPX":
-    if not re.search(r"<gpx[\s>]", text):
-        raise place.error("this is XML but not GPX; export it as GPX, GeoJSON or CSV")
+def _time(mark: Any) -> str:
+    return mark.time.isoformat() if mark.time else ""
+
+
+def _parsed(text: str, place: Place) -> "GPX":
     if "<!ENTITY" in text:
         raise place.error("this declares XML entities, which are not read; remove its DOCTYPE")
     if sum(map(text.count, ("<trkpt", "<rtept", "<wpt"))) > limits.MAX_WAYPOINTS:

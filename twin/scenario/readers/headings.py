@@ -15,21 +15,48 @@ IDS = (
     *("id", "nodeid", "sensorid", "actuatorid", "robotid", "stationid", "deviceid", "siteid"),
     *("vehicleid", "trackid", "node", "sensor", "actuator", "robot", "vehicle", "name"),
     *("nodename", "sensorname", "actuatorname", "stationname", "sitename", "station", "device"),
-    *("site", "label", "identifier", "code", "title"),
+    *("site", "label", "identifier", "code", "title", "personid"),
 )
 TIMES = (
     *("t", "time", "at", "timestamp", "datetime", "timeutc", "utc", "utctime", "datetimeutc"),
     *("timestamputc", "isotime", "gpstime", "timeboot", "epoch", "epochtime", "unixtime", "unix"),
     *("unixtimestamp", "elapsed", "elapsedtime", "timeelapsed", "simtime", "stamp", "ts", "zeit"),
     *("seconds", "secs", "sec", "timeus", "timems", "millis"),
+    # ROS, SUMO, DJI and NASA's FIRMS
+    *("rosbagtimestamp", "headerstamp", "stampsec", "stampsecs", "timesteptime", "osdflytimes"),
+    *("customupdatetime", "clockoffsettime", "offsettime", "acqtime"),
 )
+DATES = ("date", "day", "datum", "utcdate", "dateutc", "gpsdate", "customdate", "acqdate")
+SUBSECONDS = {
+    **dict.fromkeys(("nanosec", "nanosecs", "nsec", "nsecs", "nanos", "nanoseconds"), 1e9),
+    **dict.fromkeys(("stampnanosec", "stampnsec", "stampnsecs", "stampns", "timens"), 1e9),
+    **dict.fromkeys(("timestampns", "timensec", "timensecs", "timenanosec", "tvnsec"), 1e9),
+    **dict.fromkeys(("usec", "usecs", "microsec", "microseconds", "tvusec"), 1e6),
+    **dict.fromkeys(("msec", "msecs", "millisecond", "milliseconds"), 1e3),
+}
+"""The names of a column that adds to whole seconds, each with its counts in a second."""
+TIME_COLUMNS: Vocabulary = {
+    "t": TIMES,
+    "date": DATES,
+    "subsecond": tuple(SUBSECONDS),
+    "zone": ("timezone", "tz", "utcoffset"),
+}
 POSITIONS: Vocabulary = {
-    "x": ("x", "east", "easting", "posx", "xpos", "positionx", "xposition", "xcoord", "coordx"),
-    "y": ("y", "north", "northing", "posy", "ypos", "positiony", "yposition", "ycoord", "coordy"),
-    "lat": ("lat", "latitude", "gpslat", "gpslatitude", "decimallatitude", "positionlat", "breite"),
+    "x": (
+        *("x", "east", "easting", "posx", "xpos", "positionx", "xposition", "xcoord", "coordx"),
+        *("translationx", "tx", "prsrx", "vehiclex", "personx"),  # ROS, TUM, EuRoC and SUMO
+    ),
+    "y": (
+        *("y", "north", "northing", "posy", "ypos", "positiony", "yposition", "ycoord", "coordy"),
+        *("translationy", "ty", "prsry", "vehicley", "persony"),
+    ),
+    "lat": (
+        *("lat", "latitude", "gpslat", "gpslatitude", "decimallatitude", "positionlat", "breite"),
+        *("osdlatitude", "gps0lat"),  # DJI
+    ),
     "lon": (
         *("lon", "longitude", "lng", "long", "gpslon", "gpslng", "gpslongitude"),
-        *("decimallongitude", "positionlong", "lange"),
+        *("decimallongitude", "positionlong", "lange", "osdlongitude", "gpslong", "gps0long"),
     ),
 }
 UNIT_WORDS = {
@@ -41,8 +68,12 @@ UNIT_WORDS = {
 IGNORED = "none"
 """Under `columns`, says that no column holds this key."""
 _WORDS = re.compile(r"[A-Z]?[a-z]+|[A-Z]+")
+_HEMISPHERE_WORD = re.compile("(ref|dir|direction|hem|hemisphere)$")
 _BRACKETED = re.compile(r"(.+?) ?[(\[](?:in )?([^()\[\]]*)[)\]]")
 _SUFFIXED = re.compile(r"(.+?)(?: in |[ _/.-]+)([^ _/.-]+)")
+_ROS_FIELD = re.compile(
+    r"[./_]((?:position|translation)[./_][xy]|stamp[./_](?:nano|n)?secs?|header[./_]stamp)$"
+)
 _LONGEST = 200
 
 
@@ -75,8 +106,10 @@ def readings(heading: str) -> dict[str, str]:
     heading = heading[:_LONGEST].strip("#% ")
     heading = heading.lower() if heading.isupper() else heading
     name, unit = split_unit(heading)
-    # ROS writes field.latitude.
-    return {bare(heading): "", bare(name.removeprefix("field.")): unit, bare(name): unit}
+    # ROS writes field.latitude, and paths such as /odom/pose/pose/position/x.
+    path = _ROS_FIELD.search(heading) or _ROS_FIELD.search(name)
+    field = path[1] if path else name.removeprefix("field.")
+    return {bare(heading): "", bare(field): unit, bare(name): unit}
 
 
 def match_columns(
@@ -84,7 +117,9 @@ def match_columns(
 ) -> dict[str, Column]:
     """The column of each key that has one. ``chosen`` names headings that the user picked."""
     named: dict[str, Column] = {}
-    for index, heading in reversed(list(enumerate(headings))):
+    # The first of its name wins, but a plain heading beats the end of a path.
+    ranked = sorted(enumerate(headings), key=lambda each: bool(_ROS_FIELD.search(each[1][-40:])))
+    for index, heading in reversed(ranked):
         named |= {
             name: Column(index, heading, name, unit) for name, unit in readings(heading).items()
         }
@@ -114,7 +149,10 @@ def _only_mention(key: str, headings: Sequence[str]) -> dict[str, Column]:
         for index, heading in enumerate(headings)
         if any(word.lower() in POSITIONS[key] for word in _WORDS.findall(heading[:_LONGEST]))
     ]
-    return {key: found[0]} if len(found) == 1 and len(found[0].heading.split()) < 3 else {}
+    found = [each for each in found if not _HEMISPHERE_WORD.search(bare(each.heading))] or found
+    # With a delimiter in it, it is several headings that were split in the wrong way.
+    is_one = len(found) == 1 and not re.search(r"[,;|\t].*[,;|\t]", found[0].heading[:_LONGEST])
+    return {key: found[0]} if is_one and len(found[0].heading.split()) < 3 else {}
 
 
 def unmatched(chosen: Mapping[str, str], columns: Mapping[str, Column]) -> list[str]:

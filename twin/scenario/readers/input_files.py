@@ -25,6 +25,8 @@ _FOREIGN_WORD = re.compile(rb"[A-Za-z]{0,20}[\x80-\xff][A-Za-z\x80-\xff]{0,40}")
 _USUAL_SIGNS = "°µ²€–—‘’“”«»…·×±\xa0"
 _INVISIBLE = {"\ufeff": "", "\u200b": "", "\xa0": " ", "\u202f": " "}
 _SAMPLE_BYTES = 2**18
+_CONTROL = re.compile("[\x01-\x08]")
+_HOLE = re.compile(r"[^\x00\s,;|]\x00++[^\x00\s,;|]")
 _STRAY = re.compile("[\udc80-\udcff]")
 _STRAYS_AS_CP1252 = {0xDC00 + n: bytes([n]).decode("cp1252", "replace") for n in range(128, 256)}
 _CYRILLIC_WORD = re.compile(rb"[\xc0-\xdf\xa8]?[\xe0-\xff\xb8]+|[\xc0-\xdf\xa8]+")
@@ -38,12 +40,19 @@ class File:
     place: Place
     parsed: dict[object, Any] = field(default_factory=dict)
     """What readers have made of it, since many nodes may follow one file."""
+    files: "Files" = field(default_factory=lambda: Files())
+    """What opened it. A shapefile's sidecars and a zip's members count towards the same limit."""
 
     def text(self, encoding: str | None = None, fix: str = "set `encoding`") -> str:
         """The text, with plain line ends. ``fix`` says how a user can name the encoding."""
+        if ("text", encoding) not in self.parsed:
+            self.parsed["text", encoding] = self._decoded(encoding, fix)
+        return str(self.parsed["text", encoding])
+
+    def _decoded(self, encoding: str | None, fix: str) -> str:
         encoding = self._marked_encoding() or encoding
         mended = None if encoding else self._mended_utf8()
-        encoding = encoding or ("utf-8" if mended else self._inferred_encoding(fix))
+        encoding = encoding or ("utf-8" if mended else self.inferred_encoding(fix))
         try:
             text = mended or self.data.decode(encoding)
         except LookupError:
@@ -55,9 +64,17 @@ class File:
         for odd, usual in _INVISIBLE.items():
             text = text.replace(odd, usual)
         text = text.rstrip("\x00\x1a").replace("\r\r\n", "\n").replace("\r\n", "\n")
-        if "\x00" in text:
+        text = text.replace("\r", "\n")
+        return self._without_padding(text) if "\x00" in text else text
+
+    def _without_padding(self, text: str) -> str:
+        """Loggers fill cells and rows out with NULs. Within a cell, they are a hole in the data."""
+        if _CONTROL.search(text):
             raise self.place.error("this is not a text file; export it as text in UTF-8")
-        return text.replace("\r", "\n")
+        if hole := _HOLE.search(text):
+            line = text.count("\n", 0, hole.start()) + 1
+            raise self.place.at(line).error("NUL bytes break this line; mend or remove it")
+        return text.replace("\x00", "")
 
     def _marked_encoding(self) -> str | None:
         for mark, encoding in _MARKS:
@@ -80,8 +97,9 @@ class File:
         self.place.warn("some letters are not UTF-8 and were read as cp1252; save it as UTF-8")
         return text.translate(_STRAYS_AS_CP1252)
 
-    def _inferred_encoding(self, fix: str) -> str:
-        if not self.data or b"\x00" in self.data:
+    def inferred_encoding(self, fix: str = "set `encoding`") -> str:
+        """The likeliest code page of bytes that are not UTF-8, with a warning."""
+        if not self.data or (b"\x00" in self.data and re.search(rb"[\x01-\x08]", self.data)):
             return "utf-8"
         declared = _DECLARED.match(self.data[:200])
         if declared and not declared[1].lower().startswith(b"utf"):
@@ -129,14 +147,18 @@ class Files:
         if path not in self._opened:
             place = Place(str(path), folder=path.parent)
             data = _unpacked(_read(path, place), place)
-            self._bytes += len(data)
-            if self._bytes > limits.MAX_TOTAL_BYTES:
-                raise place.error(
-                    "with this file the scenario reads more than the limit of "
-                    f"{limits.MAX_TOTAL_BYTES >> 20} MB; thin the files out"
-                )
-            self._opened[path] = File(data, place)
+            self.count(len(data), place)
+            self._opened[path] = File(data, place, files=self)
         return self._opened[path]
+
+    def count(self, size: int, place: Place) -> None:
+        """Adds bytes that were read or unpacked to the scenario's total."""
+        self._bytes += size
+        if self._bytes > limits.MAX_TOTAL_BYTES:
+            raise place.error(
+                "with this file the scenario reads more than the limit of "
+                f"{limits.MAX_TOTAL_BYTES >> 20} MB; thin the files out"
+            )
 
 
 def find(name: str, folder: Path) -> Path:

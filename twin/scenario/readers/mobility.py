@@ -1,8 +1,9 @@
-"""The movement files of network simulators: ns-2 and BonnMotion."""
+"""The movement files of network simulators: ns-2, NetSim, BonnMotion and the ONE."""
 
 import math
 import re
 from collections import defaultdict
+from itertools import chain
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from twin.core import limits
 from twin.core.arrays import Floats
 from twin.core.numerals import is_plain
 from twin.scenario.problems import Place
+from twin.scenario.readers.summaries import counted
 
 JUMP_S = 1e-6
 """What a change of place takes that the file says is instant."""
@@ -21,6 +23,13 @@ _NS2_COMMAND = re.compile(
     r"""|setdest (?P<x>\S+) (?P<y>\S+) (?P<speed>[^\s"};]+)) ?["}]? ?;? ?(#.*)?""",
     re.IGNORECASE,
 )
+_NETSIM_POSITION = re.compile(
+    r"""(?i)\$time (\S+) "? ?\$node_? ?\( ?[0-9]+ ?\) (\S+) ([^\s"]+)(?: [^\s"]+)? ?"?"""
+)
+_MOVES = re.compile(r"(?i)setdest|set\s+[XY]_")
+_TWO_NUMBERS = re.compile(r"\s-?[0-9.]+[\s,]+-?[0-9]")
+_ARRIVES = "at"
+_TUM_COLUMNS = ("t", "x", "y", "z", "qx", "qy", "qz", "qw")
 _RADIO_OFF = 2
 
 
@@ -37,6 +46,29 @@ def is_bonnmotion(text: str) -> bool:
     return widths == {1} or (max(widths) >= 6 and (len(widths) > 1 or _timed_groups(lines[0])))
 
 
+def headless_table(text: str) -> tuple[str, tuple[str, ...] | None, str] | None:
+    """The name, the columns and the rows of a table that is known by its shape alone.
+
+    The columns are None if a comment names them.
+    """
+    lines = [line.split() for line in _uncommented(text[:20_000]).split("\n")[:50] if line.strip()]
+    if len(lines) < 2 or not all(is_plain(word) for word in lines[0]):
+        return None
+    widths = {len(words) for words in lines[1:]}
+    # The ONE starts with the bounds of t, x, y and perhaps z.
+    bounds = [float(word) for word in lines[0]]
+    is_bounds = len(bounds) in (6, 8) and bounds[0] < bounds[1] and bounds[2] <= bounds[3]
+    if is_bounds and widths == {4} and not re.search(r"(?i)#\s*3d", text[:200]):
+        rows = re.sub(r"(?m)^[ \t]*[^#\s].*", "", text, count=1)
+        return "ONE movements", ("t", "id", "x", "y"), rows
+    if widths == {len(lines[0])} == {8} and all(map(is_plain, chain(*lines))):
+        norms = [math.hypot(*map(float, words[4:])) for words in lines]
+        if all(abs(norm - 1) < 0.01 for norm in norms):
+            has_header = re.search(r"(?m)^#[ \t]*(\S+[ \t]+){7}\S*[wz][ \t]*$", text[:20_000])
+            return "TUM trajectory", None if has_header else _TUM_COLUMNS, text
+    return None
+
+
 def _timed_groups(words: list[str]) -> bool:
     numbers = np.array([float(word) if is_plain(word) else math.nan for word in words])
     return any(_fits(numbers, size) for size in (3, 4))
@@ -51,10 +83,19 @@ def ns2_lines(text: str, place: Place) -> dict[str, list[tuple[int, str]]]:
     if text.count("\n") > limits.MAX_VALUES:
         raise place.error(f"more than the limit of {limits.MAX_VALUES:,} lines; thin it out")
     commands: dict[int, list[tuple[int, str]]] = defaultdict(list)
+    unread = []
     for number, line in enumerate(text.split("\n"), 1):
-        moves = "_ " in line or "\t" in line or "setdest" in line
-        if moves and not line.lstrip().startswith("#") and (node := _NS2_NODE.search(line)):
+        if line.lstrip().startswith("#"):
+            continue
+        node = _NS2_NODE.search(line)
+        if node and (_MOVES.search(line) or line.lstrip()[:5].lower() == "$time"):
             commands[int(node[1])].append((number, line))
+        elif _TWO_NUMBERS.search(line, node.end(), 1000) if node else _MOVES.search(line):
+            unread.append((number, line))
+    if unread:
+        number, line = unread[0]
+        cause = f"not understood; {counted(len(unread), 'such line')} left out"
+        place.at(number).warn(cause, value=line.strip())
     return {str(node): commands[node] for node in sorted(commands)}
 
 
@@ -62,10 +103,14 @@ def ns2_waypoints(lines: list[tuple[int, str]], place: Place) -> Floats:
     """Rows of (t, x, y). A command that comes before the node has arrived turns it on the way."""
     if len(lines) > limits.MAX_WAYPOINTS:
         raise place.error(f"more than the limit of {limits.MAX_WAYPOINTS:,} points; thin it out")
-    commands = sorted(
-        filter(None, (_command(line, place.at(n)) for n, line in lines)), key=lambda c: c[0]
-    )
+    # These are a schedule, which ns-2 itself takes in any order.
+    commands = sorted((_command(line, place.at(n)) for n, line in lines), key=lambda c: c[0])
     start = {axis: values[0] for time_s, axis, values in commands if time_s <= 0 and axis}
+    if arrivals := [(max(t, 0), *values) for t, axis, values in commands if axis == _ARRIVES]:
+        if any(time_s > 0 and axis != _ARRIVES for time_s, axis, _ in commands):
+            raise place.error("a node has both `$time` lines and ns-2 commands; keep one kind")
+        is_placed = arrivals[0][0] > 0 and {"x", "y"} <= start.keys()
+        return np.array([(0.0, start["x"], start["y"]), *arrivals] if is_placed else arrivals)
     if not {"x", "y"} <= start.keys():
         raise place.at(lines[0][0]).error("this node has no start; add its `set X_` and `set Y_`")
     path = [(0.0, start["x"], start["y"])]
@@ -80,11 +125,13 @@ def ns2_waypoints(lines: list[tuple[int, str]], place: Place) -> Floats:
     return np.array(path)
 
 
-def _command(line: str, place: Place) -> tuple[float, str, list[float]] | None:
-    """Its time (−1 before the start), the axis that it sets or nothing, and its numbers."""
-    found = _NS2_COMMAND.fullmatch(" ".join(line.split())) if len(line) < 1000 else None
-    if found is None and not re.search(r"(?i)setdest|set\s+[XY]_", line):
-        return None
+def _command(line: str, place: Place) -> tuple[float, str, list[float]]:
+    """Its time (−1 before the start), the axis that it sets or its kind, and its numbers."""
+    plain = " ".join(line.split()) if len(line) < 1000 else ""
+    if (arrival := _NETSIM_POSITION.fullmatch(plain)) and all(map(is_plain, arrival.groups())):
+        time_s, *position = _numbers(list(arrival.groups()), place).tolist()
+        return time_s, _ARRIVES, position
+    found = _NS2_COMMAND.fullmatch(plain)
     words = [each for each in found.group("value", "x", "y", "speed") if each] if found else []
     if found is None or not all(map(is_plain, [*words, found["time"] or "0"])):
         raise place.error('write `$ns_ at TIME "$node_(N) setdest X Y SPEED"`', value=line.strip())

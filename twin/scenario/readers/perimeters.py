@@ -1,4 +1,4 @@
-"""A hazard's outlines, in order of time, from GeoJSON."""
+"""A hazard's outlines, in order of time, from a map."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -6,15 +6,17 @@ from typing import Any
 import numpy as np
 
 from twin.core.arrays import Floats
-from twin.core.units import spelled_as_name
 from twin.scenario.geometry.geography import Ground
-from twin.scenario.problems import Place, listed, suggest
-from twin.scenario.readers.geojson import Feature, as_table, is_json, read_features
-from twin.scenario.readers.headings import TIMES
+from twin.scenario.problems import Place, listed
+from twin.scenario.readers.features import Feature, as_table
+from twin.scenario.readers.headings import IGNORED, TIMES
 from twin.scenario.readers.input_files import File
-from twin.scenario.readers.table import is_missing
-from twin.scenario.readers.times import read_times
-from twin.scenario.readers.workbook import is_workbook
+from twin.scenario.readers.outlines import read_outlines, rings_of
+from twin.scenario.readers.sense import duration, stray_times
+from twin.scenario.readers.summaries import summarize
+from twin.scenario.readers.table import Table, is_missing
+from twin.scenario.readers.time_columns import unused_dates, with_times
+from twin.scenario.readers.times import YEAR_S, read_times
 from twin.scenario.schema.inputs import PerimeterFile
 
 # After the usual names, those of the US interagency perimeters, old and new.
@@ -22,18 +24,17 @@ _TIME_NAMES = (
     *TIMES,
     *("polypolygondatetime", "polygondatetime", "perimeterdatetime", "polydatecurrent"),
     *("datecurrent", "polycreatedate", "createdate", "acqdate", "observed", "start", "date"),
+    "begin",  # KML, once converted
 )
+_PICK = "name the property with `time`, or set `time: none` if all apply at once"
 
 
 def read_perimeters(file: File, spec: PerimeterFile, ground: Ground) -> list[dict[str, Any]]:
     """The raw keys of each perimeter. Polygons of one time make one perimeter."""
-    text = "" if is_workbook(file) else file.text(spec.encoding)
-    if not is_json(text):
-        raise file.place.error("this is not GeoJSON; export the perimeters as GeoJSON")
-    features, spec = read_features(text, file.place, spec)
-    features = _picked([each for each in features if each.kind == "polygon"], spec, file.place)
-    shapes = [_rings(each) for each in features]
-    times_s = _times(features, spec, file.place)
+    found, unused = read_outlines(file, spec)
+    features, spec = found.features, found.spec
+    shapes = [rings_of(each) for each in features]
+    times_s, columns = _times(features, spec, file.place)
     if spec.feature is None:
         _check_is_one_hazard(features, shapes, len(set(times_s)) > 1, spec, file.place)
     rings = [ring for shape in shapes for ring in shape]
@@ -42,62 +43,76 @@ def read_perimeters(file: File, spec: PerimeterFile, ground: Ground) -> list[dic
     by_time: dict[float, list[Any]] = {}
     for time_s, shape in zip(times_s, shapes, strict=True):
         by_time.setdefault(time_s, []).append([next(local).tolist() for _ in shape])
+    summarize(
+        file.place,
+        found.format,
+        len(shapes),
+        "polygon",
+        columns=columns,
+        times_s=times_s,
+        points_m=placed,
+        part=spec.feature or "",
+        unused=unused,
+    )
     return [{"at": time_s, "polygons": by_time[time_s]} for time_s in sorted(by_time)]
 
 
-def _picked(features: list[Feature], spec: PerimeterFile, place: Place) -> list[Feature]:
-    if not features:
-        raise place.error("there are no polygons; give a Polygon or MultiPolygon for each outline")
-    if spec.feature is None:
-        return features
-    wanted = spec.feature.casefold()
-    picked = [each for each in features if each.name.casefold() == wanted] or [
-        each
-        for each in features
-        if wanted in (spelled_as_name(str(value)).casefold() for value in each.properties.values())
-    ]
-    if not picked:
-        names = dict.fromkeys(each.name for each in features if each.name)
-        raise place.error(
-            f"no such feature; {suggest(spec.feature, names)}", "feature", spec.feature
-        )
-    return picked
-
-
-def _rings(feature: Feature) -> list[Floats]:
-    if not isinstance(feature.coordinates, list) or not feature.coordinates:
-        raise feature.error("this polygon is empty; remove it")
-    rings = [feature.points(ring) for ring in feature.coordinates]
-    rings = [ring[:-1] if len(ring) and (ring[0] == ring[-1]).all() else ring for ring in rings]
-    if min(map(len, rings)) < 3:
-        raise feature.error("a ring has fewer than three corners; remove it")
-    return rings
-
-
-def _times(features: Sequence[Feature], spec: PerimeterFile, place: Place) -> list[float]:
+def _times(
+    features: Sequence[Feature], spec: PerimeterFile, place: Place
+) -> tuple[list[float], dict[str, str]]:
+    """With the properties that they came from."""
+    start_s = spec.start or 0.0
     numbers = {number: n for n, number in enumerate(dict.fromkeys(f.number for f in features))}
     if spec.every is not None:
-        return [(spec.start or 0) + spec.every * numbers[each.number] for each in features]
-    table = as_table(features, {name: (name,) for name in _TIME_NAMES}, {}, place)
-    if spec.time is not None:
-        table = as_table(features, {"t": ()}, {"t": spec.time}, place)
-    gaps = {
-        key: [is_missing(c) for c in table.cells[each.index]] for key, each in table.columns.items()
-    }
+        return [start_s + spec.every * numbers[each.number] for each in features], {}
+    times_s = np.zeros(len(features))
+    if spec.time == IGNORED:
+        return (start_s + times_s).tolist(), {}
+    table = _time_table(features, spec, place)
+    if table.columns:
+        times = read_times(table, spec, late_means_clock=False)
+        times_s = times.from_start(spec) - start_s
+        if (strays := stray_times(times_s)).any() or np.ptp(times_s) / spec.speedup > YEAR_S:
+            cause = f"with this time the outlines span {duration(np.ptp(times_s))}; check it"
+            table.place_of(int((strays if strays.any() else times_s).argmax())).warn(cause)
+    for heading, dates in unused_dates(table).items() if spec.time is None else ():
+        if len(set(zip(times_s, dates, strict=True))) > len(set(times_s)):
+            cause = (
+                "this holds dates that were not used, so outlines that differ in it show at once"
+            )
+            place.warn(f"{cause}; {_PICK}, or set `every`", heading)
+            break
+    return (start_s + times_s / spec.speedup).tolist(), table.used()
+
+
+def _time_table(features: Sequence[Feature], spec: PerimeterFile, place: Place) -> Table:
+    """The properties, with `t` and `date` as their only columns, if there are such."""
+    if spec.time is None:
+        table = as_table(features, {name: (name,) for name in _TIME_NAMES}, {}, place)
+    else:
+        table = as_table(features, {"t": (), "date": ("date",)}, {"t": spec.time}, place)
+    gaps = {key: _gaps(table, key) for key in table.columns if spec.time is None or key == "t"}
     key = next((key for key, missing in gaps.items() if not any(missing)), None)
-    if key is None:
-        partial = next(
-            (key for key, missing in gaps.items() if not all(missing) or spec.time), None
-        )
-        if partial is None:
-            return [spec.start or 0.0] * len(features)
+    partial = next((key for key, missing in gaps.items() if not all(missing) or spec.time), None)
+    if key is None and partial is not None:
         cause = "this has no time; give one, name another property with `time`, or set `every`"
         raise table.error(gaps[partial].index(True), table.columns[partial], cause)
-    day = {"date": table.columns["date"]} if "date" in table.columns and key != "date" else {}
-    table.columns = {"t": table.columns[key], **day}
-    times_s = read_times(table, spec, late_means_clock=False).from_start(spec)
-    start_s = spec.start or 0
-    return list((start_s + (times_s - start_s) / spec.speedup).tolist())
+    usual = {"t": table.columns[key]} if key else {}
+    if key not in (None, "date") and "date" in table.columns:
+        usual["date"] = table.columns["date"]
+    table = table.with_columns(usual)
+    found = with_times(table, _PICK, ["t"] if spec.time else [])
+    if any(any(_gaps(found, key)) for key in found.columns):
+        return table
+    if found.columns.get("t") != usual.get("t"):
+        place.warn(
+            f"taken as the time of each outline; to confirm it, {_PICK}", found.columns["t"].heading
+        )
+    return found
+
+
+def _gaps(table: Table, key: str) -> list[bool]:
+    return [is_missing(cell) for cell in table.cells[table.columns[key].index]]
 
 
 def _check_is_one_hazard(

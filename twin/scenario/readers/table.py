@@ -2,8 +2,9 @@
 
 import math
 import re
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -12,9 +13,17 @@ from twin.core.errors import InputError
 from twin.core.numerals import AmbiguousNumber, DecimalMark, decimal_mark, is_plain, split_number
 from twin.core.units import Dimension, spelled_as_name
 from twin.scenario.problems import Place
-from twin.scenario.readers.headings import Column
+from twin.scenario.readers.dates import MENTIONS_TIME, TIME_HEADING
+from twin.scenario.readers.headings import Column, bare
 from twin.scenario.readers.workbook import Cell
 
+SAMPLE_ROWS = 100
+HEMISPHERE = re.compile(r"(?i)[NS][ /]?[EW]|[NSEW]|north|south|east|west")
+HEMISPHERE_HEADING = re.compile(
+    r"^(gps)?((ns|ew|we|n|e|nors|eorw|northsouth|eastwest)(ind\w*)?$|lat|lon|lng)|hemi"
+)
+
+_MOST_SPARE_COLUMNS = 40
 _MISSING = frozenset(("", "na", "n/a", "#n/a", "nan", "-nan", "null", "none", "-", "–", "--", "?"))
 _WORD_COLUMNS = ("id", "tags", "date")
 
@@ -32,6 +41,20 @@ class Table:
     points_may_group: bool = False
     row: str = "line"
     """What ``lines`` counts."""
+    spare: dict[int, list[Cell]] = field(default_factory=dict)
+    """The cells of other columns that may matter, since they look like times or hemispheres."""
+    format: str = "table"
+
+    def used(self) -> dict[str, str]:
+        """The heading that each key is read from."""
+        return {key: column.heading for key, column in self.columns.items()}
+
+    def with_columns(self, columns: Mapping[str, Column]) -> "Table":
+        """A copy in which these are the columns, spare ones included."""
+        every = self.cells | self.spare
+        cells = {column.index: every[column.index] for column in columns.values()}
+        spare = {index: each for index, each in every.items() if index not in cells}
+        return replace(self, columns=dict(columns), cells=cells, spare=spare)
 
     def place_of(self, row: int) -> Place:
         if self.row == "line":
@@ -39,7 +62,7 @@ class Table:
         return Place(f"{self.place.source}, {self.row} {self.lines[row]}", None, self.place.folder)
 
     def error(self, row: int, column: Column, cause: str) -> InputError:
-        cell = self.cells[column.index][row]
+        cell = (self.cells | self.spare)[column.index][row]
         return self.place_of(row).error(cause, column.heading, as_text(cell))
 
     def texts(self, column: Column) -> list[str]:
@@ -96,6 +119,22 @@ class Table:
             if isinstance(cell, str) and not re.search(r"[:/]|\..*\.\d{4}", cell)
         } - {None}
         return marks.pop() if len(marks) == 1 else None
+
+
+def spare_columns(
+    headings: Sequence[str], used: Collection[int], sample: Sequence[Sequence[Cell]]
+) -> list[int]:
+    """The unused columns whose heading or first rows look like times or hemispheres."""
+
+    def may_matter(index: int) -> bool:
+        name = bare(headings[index][:200])
+        texts = (as_text(row[index]).strip()[:200] for row in sample if index < len(row))
+        return bool(TIME_HEADING.search(name) or HEMISPHERE_HEADING.search(name)) or any(
+            HEMISPHERE.fullmatch(text) or MENTIONS_TIME.search(text) for text in texts
+        )
+
+    found = [index for index in range(len(headings)) if index not in used and may_matter(index)]
+    return found[:_MOST_SPARE_COLUMNS]
 
 
 def as_text(cell: Cell) -> str:

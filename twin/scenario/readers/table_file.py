@@ -10,16 +10,18 @@ from itertools import chain, islice
 from twin.core import limits
 from twin.core.numerals import tidy
 from twin.scenario.problems import Place, listed
+from twin.scenario.readers.formats import TABLES, format_of, refuse_other_text
 from twin.scenario.readers.headings import (
     UNIT_WORDS,
     Column,
     Vocabulary,
     bare,
     match_columns,
+    readings,
     unmatched,
 )
 from twin.scenario.readers.input_files import File
-from twin.scenario.readers.table import Table, as_text
+from twin.scenario.readers.table import SAMPLE_ROWS, Table, as_text, spare_columns
 from twin.scenario.readers.workbook import Cell, Row, is_workbook, sheets, too_many_rows
 from twin.scenario.schema.inputs import TableFile
 
@@ -64,6 +66,8 @@ def read_table(file: File, spec: TableFile, layout: Layout, text: str | None = N
     ways = _ways(file, spec, text)
     starts = [start for name, rows in ways.items() if (start := _start(name, rows, spec, layout))]
     if not starts:
+        if not is_workbook(file):
+            refuse_other_text(text or file.text(spec.encoding), file.place)
         fix = "`columns: {KEY: heading, ...}`, or `columns: [KEY, ...]` if there is no header"
         picked = isinstance(spec.columns, dict) and listed(spec.columns.values())
         raise file.place.error(
@@ -74,13 +78,18 @@ def read_table(file: File, spec: TableFile, layout: Layout, text: str | None = N
         names = listed(start.name for start in starts)
         raise file.place.error(f"the sheets {names} could each be meant; pick one with `sheet`")
     start = max(starts, key=lambda each: (each.fit, len(each.columns)))
-    table = _filled(start, layout, file.place)
+    table = _filled(start, layout, spec.columns or (), file.place)
     table.decimal = None if spec.decimal is None else "," if spec.decimal == "comma" else "."
     table.points_may_group = start.name == ";"
+    table.format = "CSV" if len(start.name) == 1 else "text table"
+    if is_workbook(file):
+        table.format = f"xlsx, sheet {start.name}"
     return table
 
 
 def _ways(file: File, spec: TableFile, text: str | None) -> dict[str, Iterator[Row]]:
+    if not text and (form := format_of(file, spec.encoding)) not in TABLES:
+        raise file.place.error(f"its format is {form}, but a table is needed; give CSV or xlsx")
     if is_workbook(file):
         return sheets(file, spec.sheet)
     text = file.text(spec.encoding) if text is None else text
@@ -148,17 +157,28 @@ def _start(name: str, rows: Iterator[Row], spec: TableFile, layout: Layout) -> _
     return None
 
 
-def _filled(start: _Start, layout: Layout, place: Place) -> Table:
+def _filled(start: _Start, layout: Layout, chosen: Collection[str], place: Place) -> Table:
     headings, columns = start.headings, start.columns
     for column in columns.values():
         if sum(bare(each) == bare(column.heading) for each in headings) > 1:
             raise place.at(start.line).error(
                 "two columns have this heading; rename one", column.heading
             )
+    if "x" in columns and columns["x"].name in ("positionx", "translationx"):
+        # A recording may hold the poses of several topics.
+        read = columns["x"].heading
+        others = [each for each in headings if columns["x"].name in readings(each) and each != read]
+        if others and "x" not in chosen:
+            cause = f"this was read, and `{others[0]}` was not; settle it with `columns`"
+            place.at(start.line).warn(cause, read)
     kept = range(len(headings)) if layout.keeps_others else [c.index for c in columns.values()]
     table = Table(place, headings, columns, [], {index: [] for index in kept})
-    for line, cells in _data_rows(start, layout, place):
-        if not table.lines and _is_unit_row(cells):
+    rows = _data_rows(start, layout, place)
+    sample = list(islice(rows, SAMPLE_ROWS))
+    table.spare = {n: [] for n in spare_columns(headings, kept, [cells for _, cells in sample])}
+    filling = [*table.cells.items(), *table.spare.items()]
+    for line, cells in chain(sample, rows):
+        if not table.lines and _is_unit_row(cells, headings):
             table.columns = {key: _with_unit(each, cells) for key, each in columns.items()}
             continue
         table.lines.append(line)
@@ -166,7 +186,7 @@ def _filled(start: _Start, layout: Layout, place: Place) -> Table:
             raise place.error(too_many_rows(layout.most_rows))
         if len(table.lines) * len(kept) > limits.MAX_VALUES:
             raise place.error(f"more than the limit of {limits.MAX_VALUES:,} values; thin it out")
-        for index, column_cells in table.cells.items():
+        for index, column_cells in filling:
             column_cells.append(cells[index] if index < len(cells) else "")
     if not table.lines:
         raise place.at(start.line).error("there are no rows under this header; add some")
@@ -231,12 +251,15 @@ def _unit_in(cell: Cell) -> str:
     return tidy(as_text(cell)).strip("()[]-")
 
 
-def _is_unit_row(cells: Sequence[Cell]) -> bool:
-    words = [word for cell in cells if (word := _unit_in(cell).lower())]
+def _is_unit_row(cells: Sequence[Cell], headings: Sequence[str]) -> bool:
+    # A heading that is merged over the row of units shows in both.
+    own = (cell for cell, heading in zip(cells, headings, strict=False) if cell != heading)
+    words = [word for cell in own if (word := _unit_in(cell).lower())]
     known = sum(word in UNIT_WORDS for word in words)
     return known >= max(2, len(words) - 1) and not any(map(_DIGIT.search, words))
 
 
 def _with_unit(column: Column, cells: Sequence[Cell]) -> Column:
-    unit = _unit_in(cells[column.index]) if column.index < len(cells) else ""
+    cell = cells[column.index] if column.index < len(cells) else ""
+    unit = "" if cell == column.heading else _unit_in(cell)
     return Column(column.index, column.heading, column.name, unit or column.unit)

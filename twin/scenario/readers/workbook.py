@@ -4,7 +4,6 @@ import datetime
 import io
 import re
 import warnings
-import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -13,17 +12,19 @@ from twin.core import limits
 from twin.core.errors import InputError
 from twin.core.units import spelled_as_name
 from twin.scenario.problems import suggest
-from twin.scenario.readers.input_files import File, too_large
+from twin.scenario.readers.archives import ZIP, member_names, unzipped
+from twin.scenario.readers.input_files import File
 
 Cell = str | float
 """A float only where the file itself says that the cell is a number."""
 Row = tuple[int, list[Cell]]
 
-_ZIP, _OLD_OFFICE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_MERGED = re.compile(rb"""<(?:\w+:)?mergeCell ref=["']([A-Z]{1,3}\d{1,7}:[A-Z]{1,3}\d{1,7})""")
+_UNCALCULATED = re.compile(rb'<c r="(\w+)"(?: s="\d+")?><f>[^<]*</f>(?:<v ?/>|<v></v>)?</c>')
 
 
 def is_workbook(file: File) -> bool:
-    return file.data.startswith((_ZIP, _OLD_OFFICE))
+    return file.data.startswith(ZIP)
 
 
 def too_many_rows(most: int = limits.MAX_TABLE_ROWS) -> str:
@@ -32,10 +33,9 @@ def too_many_rows(most: int = limits.MAX_TABLE_ROWS) -> str:
 
 def sheets(file: File, name: str | None) -> dict[str, Iterator[Row]]:
     """The named sheet, or else every visible one."""
-    if file.data.startswith(_OLD_OFFICE):
-        raise file.place.error("this is an old or locked Excel file; save it as xlsx or CSV")
+    parts = unzipped(file, member_names(file))
+    _check_size(list(parts.values()), file)
     with _refusing_damage(file):
-        _check_size(file)
         import openpyxl
 
         book = openpyxl.load_workbook(io.BytesIO(file.data), read_only=True, data_only=True)
@@ -46,7 +46,7 @@ def sheets(file: File, name: str | None) -> dict[str, Iterator[Row]]:
         picked := [title for title in found if spelled_as_name(title).lower() == name.lower()]
     ):
         raise file.place.error(f"no such sheet; {suggest(name, found)}", "sheet", name)
-    return {title: iter(_rows(found[title], file)) for title in picked}
+    return {title: iter(_rows(found[title], parts, file)) for title in picked}
 
 
 @contextmanager
@@ -61,12 +61,7 @@ def _refusing_damage(file: File) -> Iterator[None]:
         raise file.place.error("not a readable xlsx workbook; save it again, or as CSV") from None
 
 
-def _check_size(file: File) -> None:
-    with zipfile.ZipFile(io.BytesIO(file.data)) as archive:
-        # zipfile never unpacks more than the size that the directory states.
-        if sum(part.file_size for part in archive.infolist()) > limits.MAX_FILE_BYTES:
-            raise file.place.error(f"unpacked, it is {too_large()}")
-        parts = [archive.read(part) for part in archive.infolist()]
+def _check_size(parts: list[bytes], file: File) -> None:
     if any(b"<!ENTITY" in part for part in parts):
         raise file.place.error("this declares XML entities, which are not read; save it as CSV")
     if sum(part.count(b"<row") for part in parts) > limits.MAX_TABLE_ROWS + 1:
@@ -75,7 +70,7 @@ def _check_size(file: File) -> None:
         raise file.place.error(f"more than the limit of {limits.MAX_VALUES:,} cells; thin it out")
 
 
-def _rows(sheet: Any, file: File) -> list[Row]:
+def _rows(sheet: Any, parts: dict[str, bytes], file: File) -> list[Row]:
     rows: list[Row] = []
     size = 0
     with _refusing_damage(file):
@@ -86,12 +81,42 @@ def _rows(sheet: Any, file: File) -> list[Row]:
                 raise file.place.error("a sheet has cells far from its table; clear them")
             if cells or (rows and rows[-1][1]):
                 rows.append((number, [_cell(cell) for cell in cells[: limits.MAX_TABLE_COLUMNS]]))
+        # In its fast mode openpyxl reads neither merges nor formulas.
+        source = parts[sheet._worksheet_path]
+        _fill_merged(dict(rows), _MERGED.findall(source), file)
+    if formula := _UNCALCULATED.search(source):
+        file.place.warn(
+            "a formula has no stored result, and reads as empty; open the workbook and save it",
+            f"{sheet.title}!{formula[1].decode()}",
+        )
     width = max((len(cells) for _, cells in rows), default=0)
     return [(number, cells + [""] * (min(width, 100) - len(cells))) for number, cells in rows]
 
 
+def _fill_merged(rows: dict[int, list[Cell]], ranges: list[bytes], file: File) -> None:
+    """A merged cell holds for each row that has cells of its own. Only numbers spread sideways,
+    since text that does is a title or a note."""
+    from openpyxl.utils import range_boundaries
+
+    filled = {number for number, cells in rows.items() if any(cell != "" for cell in cells)}
+    last_row, size = max(filled, default=0), 0
+    for merged in ranges:
+        left, top, right, bottom = range_boundaries(merged.decode())
+        value = next(iter(rows.get(top, [])[left - 1 :]), "")
+        right = min(right if isinstance(value, float) else left, limits.MAX_TABLE_COLUMNS)
+        numbers = range(top, min(bottom, last_row) + 1) if value != "" else ()
+        size += len(numbers) * right
+        if size > 4 * limits.MAX_VALUES:
+            raise file.place.error(f"merged cells pass the limit of {limits.MAX_VALUES:,} values")
+        for cells in (rows[number] for number in numbers if number in filled):
+            cells += [""] * (right - len(cells))
+            cells[left - 1 : right] = [value] * (right - left + 1)
+
+
 def _cell(cell: Any) -> Cell:
     value = cell.value
+    if isinstance(value, datetime.datetime) and (value.year, value.month) == (1900, 1):
+        value -= datetime.datetime(1899, 12, 31)  # a time of day that has run past midnight
     if isinstance(value, datetime.timedelta):
         return f"{value.total_seconds()} s"
     if isinstance(value, datetime.date | datetime.time):

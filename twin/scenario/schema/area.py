@@ -11,7 +11,7 @@ Ring = Annotated[tuple[Point, ...], Field(min_length=3)]
 
 
 class Area(Section):
-    """A circle (`center` and `radius`), a `box` or a `polygon`."""
+    """A circle (`center` and `radius`), a `box`, a `polygon` or an [area file](#area-file)."""
 
     center: Point | None = None
     """The centre of a circle."""
@@ -20,7 +20,7 @@ class Area(Section):
     box: tuple[Point, Point] | None = None
     """Two opposite corners of a rectangle."""
     polygon: Ring | None = None
-    """The corners of a polygon, in order."""
+    """The corners of a polygon, in order, or an [area file](#area-file)."""
 
     @model_validator(mode="after")
     def _is_one_shape(self) -> Self:

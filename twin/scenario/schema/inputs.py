@@ -1,7 +1,7 @@
 """Keys that exist only in the input. Loading turns them into the keys of the schema."""
 
 import re
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, Field
 
@@ -15,8 +15,12 @@ from twin.scenario.schema.plant_spec import PlantSpec
 from twin.scenario.schema.scenario import Scenario
 from twin.scenario.schema.shapes import Shape, shapes_of
 
+CLOCK_FORMS = ("hhmmss", "hhmm", "mmss")
+
 
 def _time_unit(unit: str) -> str:
+    if (form := unit.lower().replace(":", "")) in CLOCK_FORMS:
+        return form
     TIME.scale("1", unit)
     return unit
 
@@ -55,16 +59,19 @@ class MappedFile(DataFile):
     """What every file of positions takes."""
 
     crs: Annotated[Name, AfterValidator(_grid)] | None = None
-    """The grid that x and y are in, such as `EPSG:32633`; or `local`, for GeoJSON in metres."""
+    """The grid that x and y are in, such as `EPSG:32633`; or `local`, for a map in metres."""
     swap_lat_lon: bool = False
     """Whether the file has latitude where longitude should be."""
+    layer: tuple[Name, ...] = ()
+    """Only these layers or folders of a map."""
 
 
 class TimedFile(DataFile):
     """What every file with times takes."""
 
     time_unit: TimeUnit | None = None
-    """The unit of times that are bare numbers, such as `ms`, where the file does not show it."""
+    """The unit of times that are bare numbers, such as `ms` or `d`, where the file does not show
+    it; or the form of a clock's readings: `hhmmss`, `hhmm` or `mmss`."""
     day_first: bool | None = None
     """Whether 01/02/2025 is in February."""
     start: Span | None = None
@@ -73,33 +80,38 @@ class TimedFile(DataFile):
 
 
 class NodeFile(TableFile, MappedFile):
-    """Nodes from CSV, a whitespace table, xlsx, GeoJSON or GPX waypoints. Any key of a node may
-    stand beside these, for the rows that lack it."""
+    """Nodes from a table, or from the points of a map. Any key of a node may stand beside these,
+    for the rows that lack it."""
 
     prefix: Name | None = None
     """Goes before every id. Rows without ids are numbered from 1, after `s` or `a` by default."""
 
 
 class TrackFile(TableFile, MappedFile, TimedFile):
-    """Waypoints from a table, GPX, GeoJSON, ns-2 or BonnMotion."""
+    """Waypoints from a table, a map, a drone's plan or log, or a simulator's movements."""
 
     node: Name | None = None
     """Which of several: a name, or a number from 0. By default, the moving node's own id."""
     speed: Speed | None = None
-    """Follow the points at this speed, whatever their times."""
+    """Follow the points at this speed, whatever their times. A flight plan keeps its holds."""
     offset: tuple[Metres, Metres] = (0.0, 0.0)
     """Shifts the track east and north."""
     format: Literal["table", "gpx", "geojson", "ns2", "bonnmotion"] | None = None
     """By default, told from the content."""
 
 
-class PerimeterFile(MappedFile, TimedFile):
-    """A hazard's outlines from GeoJSON polygons."""
+class AreaFile(MappedFile):
+    """One polygon of a map, for an area or a `polygon`."""
 
     feature: Name | None = None
-    """Only the features with this name, or this value in any property."""
+    """Only the features with this name, or this value in any property; or a number from 0."""
+
+
+class PerimeterFile(AreaFile, TimedFile):
+    """A hazard's outlines from the polygons of a map."""
+
     time: Name | None = None
-    """The property that holds the time, if it has no usual name."""
+    """The property that holds the time, if it has no usual name; `none` to show all at once."""
     every: Annotated[Seconds, Field(gt=0)] | None = None
     """Show one feature after another at this interval, whatever their times."""
     speedup: Annotated[Number, Field(ge=1e-6)] = 1.0
@@ -111,6 +123,8 @@ class GainsFile(TableFile, TimedFile):
 
     unit: Literal["linear", "db", "loss_db"] | None = None
     """What the values are, where the header does not say."""
+    node: Name | None = None
+    """The node of a file that holds a single link. Of several, only this one."""
 
 
 class NodeField(Section):
@@ -145,6 +159,8 @@ class ScenarioInput(Section):
     """Generated sensors."""
     actuator_fields: tuple[NodeField, ...] = ()
     """Generated actuators."""
+    files_read: tuple[dict[str, Any], ...] = ()
+    """Written by `twin check --json`, and ignored when that is read as a scenario."""
 
 
 class MovableInput(Section):

@@ -42,6 +42,11 @@ class Shape:
         return self.reader is units.point
 
     @property
+    def is_ring(self) -> bool:
+        """Whether it is the corners of a polygon."""
+        return self.each is not None and self.each.is_point
+
+    @property
     def dimension(self) -> units.Dimension | None:
         """The kind of quantity, such as a length, if it takes a unit."""
         return self.reader if isinstance(self.reader, units.Dimension) else None
