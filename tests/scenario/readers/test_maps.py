@@ -290,6 +290,11 @@ def test_dates_that_were_not_used_are_mentioned(tmp_path, properties):
         assert _stages(_fire(_outlines(tmp_path, **properties))) == [(0, 5)]
 
 
+def test_an_outline_does_not_borrow_the_date_of_another(tmp_path):
+    path = _outlines(tmp_path, date=["2025-06-17", None], time=["10:00:00", "11:00:00"])
+    assert "feature 2: date = (empty): this time has no date" in refusal(_fire(path))
+
+
 def test_areas_from_maps(tmp_path):
     both = write(tmp_path, "a.kml", _kml(*(f"<name>z{n}</name>{_polygon(n)}" for n in (1, 2))))
     path = write(tmp_path, "path.json", _geojson(("LineString", _ring(2), {})))

@@ -135,7 +135,7 @@ class Resolver:
         if word is not None and route and str(route[-1]).rpartition(".")[2] == "actor":
             return word if word in (WARM, COLD) else self._actor(raw, route)
         takes_map = _takes_area(shape) or (shape.each and shape.each.section is Perimeter)
-        if word is not None and takes_map:
+        if word is not None and takes_map and shape.scalar is None:
             return self._mapping(self._as_file(raw, route), shape, route)
         if shape.each and shape.each.scalar is str and isinstance(raw, str | int):
             return [raw]

@@ -20,6 +20,8 @@ from twin.scenario.problems import Place
 MOST_SECONDS = 60
 MOST_BYTES = 2**30
 _ANSWER = "answer.json"
+_FAILED = 1
+"""The exit code of Python after an exception."""
 
 
 def read_in_child(
@@ -53,8 +55,10 @@ def read_in_child(
         except subprocess.TimeoutExpired:
             cause = f"reading this {noun} passed the limit of {MOST_SECONDS} s"
             raise place.error(f"{cause}; thin it out, or export it again") from None
-        except subprocess.CalledProcessError:
-            cause = f"this {noun} is damaged, or needs over the limit of {MOST_BYTES >> 20} MB"
+        except subprocess.CalledProcessError as failure:
+            cause = f"this {noun} is damaged"
+            if failure.returncode != _FAILED:  # a crash may also mean that memory ran out
+                cause += f", or needs more than the limit of {MOST_BYTES >> 20:,} MB"
             raise place.error(f"{cause}; copy or export it again") from None
         answer = json.loads(Path(folder, _ANSWER).read_bytes())
     if "refusal" in answer:
@@ -72,6 +76,8 @@ def _answer(module: str) -> None:
         answer = {"found": importlib.import_module(module).read(**json.load(sys.stdin))}
     except InputError as error:
         answer = {"refusal": str(error)}
+    except MemoryError:
+        answer = {"refusal": f"reading it passed the limit of {MOST_BYTES >> 20:,} MB; thin it out"}
     except ImportError as error:
         answer = {"refusal": f"its reader cannot start ({error}); install sc3-twin again"}
     Path(_ANSWER).write_text(json.dumps(answer, default=str), encoding="ascii")

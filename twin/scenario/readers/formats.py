@@ -98,6 +98,7 @@ _OTHER_TEXT: Signatures = (
     (r"(?i:ncols\s+\d)", "an ASCII raster", "trace it with `gdal_polygonize`, or in QGIS"),
     (r"(PROJ|GEOG)CS\[", "the coordinate system of a shapefile", _BESIDE),
     (r"(.*\n)?.{0,80}\b(POINT|LINESTRING|POLYGON) ?Z? ?\(", "geometry in well-known text", _OGR),
+    (r"\s*(//|```).*\n\s*[{<]", "JSON or XML under a comment or a code fence", "remove that line"),
     (r"version https://git-lfs", "a Git LFS pointer", "fetch the file with `git lfs pull`"),
 )
 _OPENING = 4096

@@ -53,10 +53,11 @@ def zipped_shapefile_features(file: File, spec: MappedFile) -> list[Feature]:
 def _shapefiles(
     shapefiles: dict[str, dict[str, bytes]], spec: MappedFile, place: Place
 ) -> list[Feature]:
-    files, sources = {}, []
+    files: dict[str, bytes] = {}
+    sources = []
     for number, (layer, parts) in enumerate(shapefiles.items()):
         _check_is_whole(layer, parts, place)
-        grid = File(parts.pop(".prj", b""), place).text("latin-1").removeprefix("ï»¿").strip()
+        grid = File(parts.pop(".prj", b""), place).text().strip()
         files |= {f"{number}{suffix}": data for suffix, data in parts.items()}
         encoding = spec.encoding or _encoding(parts, place)
         sources.append({"path": f"{number}.shp", "name": layer, "grid": grid, "encoding": encoding})
@@ -65,7 +66,7 @@ def _shapefiles(
 
 def _check_is_whole(layer: str, parts: dict[str, bytes], place: Place) -> None:
     """GDAL reads what is left of a short file without a word."""
-    sizes = {
+    sizes: dict[str, int] = {
         suffix: max(100, 2 * int.from_bytes(parts[suffix][24:28]))
         for suffix in (".shp", ".shx")
         if suffix in parts
@@ -118,7 +119,7 @@ def esri_json_features(document: dict[str, Any], spec: MappedFile, place: Place)
     text = json.dumps(json.loads(json.dumps(document), object_hook=without_system))
     system = next((each for each in systems if isinstance(each, dict)), {})
     grid = str(system.get("latestWkid") or system.get("wkid") or system.get("wkt") or "")
-    source = {"path": "ESRIJSON:map.json", "name": "", "grid": grid}
+    source = {"path": "ESRIJSON:map.json", "name": "", "grid": grid.removesuffix(".0")}
     return _read("ESRIJSON", "Esri JSON", [source], {"map.json": text.encode()}, spec, place)
 
 

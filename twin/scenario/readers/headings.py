@@ -69,6 +69,7 @@ IGNORED = "none"
 """Under `columns`, says that no column holds this key."""
 _WORDS = re.compile(r"[A-Z]?[a-z]+|[A-Z]+")
 _HEMISPHERE_WORD = re.compile("(ref|dir|direction|hem|hemisphere)$")
+_FULL_WIDTH = str.maketrans("（）［］", "()[]")
 _BRACKETED = re.compile(r"(.+?) ?[(\[](?:in )?([^()\[\]]*)[)\]]")
 _SUFFIXED = re.compile(r"(.+?)(?: in |[ _/.-]+)([^ _/.-]+)")
 _ROS_FIELD = re.compile(
@@ -93,7 +94,7 @@ def bare(heading: str) -> str:
 
 def split_unit(heading: str) -> tuple[str, str]:
     """``range (km)`` and ``range_km`` give ``range`` and ``km``."""
-    if found := _BRACKETED.fullmatch(heading[:_LONGEST]):
+    if found := _BRACKETED.fullmatch(heading[:_LONGEST].translate(_FULL_WIDTH)):
         return found[1], found[2].strip()
     if (found := _SUFFIXED.fullmatch(heading[:_LONGEST])) and found[2].lower() in UNIT_WORDS:
         return found[1], found[2]

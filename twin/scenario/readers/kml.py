@@ -121,8 +121,7 @@ def _geometries(element: Element) -> Iterator[tuple[str, Any]]:
         if child.tag in ("MultiGeometry", "MultiTrack"):
             yield from _geometries(child)
         elif child.tag == "Point":
-            (position,) = _positions(_text(child, "coordinates")) or [None]
-            yield "point" if position else "", position
+            yield from (("point", each) for each in _positions(_text(child, "coordinates")))
         elif child.tag in ("LineString", "LinearRing"):
             yield "linestring", _positions(_text(child, "coordinates"))
         elif child.tag == "Polygon":

@@ -8,6 +8,7 @@ import numpy as np
 
 from twin.core import units
 from twin.core.arrays import Floats, Ints
+from twin.core.numerals import is_plain
 from twin.scenario.problems import Place
 from twin.scenario.readers import flight_logs, flight_plans, mobility
 from twin.scenario.readers.features import Feature, as_cell, as_table
@@ -136,7 +137,7 @@ def _labels_points(table: Table, points: Floats, spec: TrackFile) -> bool:
     labels = list(filter(None, ids[:-1] if len(set(ids)) > 2 and ids[0] == ids[-1] else ids))
     if len(set(labels)) == len(labels):
         return True
-    if spec.node is not None or len(set(ids)) < 3 or not all(each.isdigit() for each in ids):
+    if spec.node is not None or len(set(ids)) < 3 or not all(map(is_plain, ids)):
         return False
     # A counter repeats only where one packet was heard twice, and its time never starts again.
     repeats = np.array(ids[1:]) == np.array(ids[:-1])

@@ -76,7 +76,9 @@ def _with_hemispheres(table: Table, lon_lat: Floats) -> Floats:
             raise table.error(int(odd.argmax()), column, cause)
         lon_lat[is_negative & is_unsigned, axis] *= -1
         table.columns[sides.lower()] = column
-        table.cells[index] = table.spare.pop(index, None) or table.cells[index]
+        table.cells[index] = table.spare.pop(index, []) or table.cells[index]
+    if "ns" in table.columns and "ew" not in table.columns and (lon_lat[:, 0] > 0).all():
+        table.place.warn("only the latitudes have a hemisphere; the longitudes were read as east")
     return _from_nmea(lon_lat) if table.columns.keys() >= {"ns", "ew"} else lon_lat
 
 

@@ -34,7 +34,8 @@ class FileSummary:
         )
         said = [self.format, amount + (f" from {', '.join(columns)}" if self.columns else "")]
         if self.time_span_s:
-            said.append(f"{_span(*self.time_span_s, digits=3)} s")
+            first_s, last_s = self.time_span_s
+            said.append(f"{_span(first_s, last_s, digits=3)} s")
         if self.extent_m:
             (west, south), (east, north) = self.extent_m
             said.append(f"{_span(west, east)} m east, {_span(south, north)} m north")

@@ -63,6 +63,8 @@ class _Start:
 
 def read_table(file: File, spec: TableFile, layout: Layout, text: str | None = None) -> Table:
     """Find the header, whatever comes before it, and read the rows under it."""
+    if getattr(spec, "layer", ()):
+        file.place.warn("not used, since this is a table; a workbook has `sheet`", "layer")
     ways = _ways(file, spec, text)
     starts = [start for name, rows in ways.items() if (start := _start(name, rows, spec, layout))]
     if not starts:
@@ -256,7 +258,9 @@ def _is_unit_row(cells: Sequence[Cell], headings: Sequence[str]) -> bool:
     own = (cell for cell, heading in zip(cells, headings, strict=False) if cell != heading)
     words = [word for cell in own if (word := _unit_in(cell).lower())]
     known = sum(word in UNIT_WORDS for word in words)
-    return known >= max(2, len(words) - 1) and not any(map(_DIGIT.search, words))
+    return known >= min(max(2, len(words) - 1), len(words) or 1) and not any(
+        map(_DIGIT.search, words)
+    )
 
 
 def _with_unit(column: Column, cells: Sequence[Cell]) -> Column:

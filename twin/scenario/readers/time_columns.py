@@ -117,7 +117,7 @@ def _unused(table: Table) -> dict[int, list[Cell]]:
 
 
 def _candidates(table: Table) -> list[_Candidate]:
-    found = {}
+    found: dict[tuple[str, ...], _Candidate] = {}
     for index, cells in _unused(table).items():
         heading = table.headings[index]
         if not _OF_THE_RECORD.search(bare(heading)) and (kind := kind_of(heading, cells)):

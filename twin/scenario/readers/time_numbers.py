@@ -72,7 +72,10 @@ def spell_out_digits(texts: Sequence[str], width: int) -> list[str] | None:
     """HHMM (width 4) or HHMMSS (6) with colons, or None unless every cell can be one."""
     spelled = []
     for text in texts:
-        found = _DIGITS[width].fullmatch(text.replace(":", "") or "0")
+        if ":" in text:
+            spelled.append(f"{text}:00" if width == 4 and text.count(":") == 1 else text)
+            continue
+        found = _DIGITS[width].fullmatch(text or "0")
         if not found:
             return None
         digits, fraction = found[1].zfill(width).ljust(6, "0"), found[2] or ""
@@ -149,19 +152,22 @@ def _as_date(text: str, number: float) -> str:
 def _clock_digits(texts: list[str], counts: Floats, beside_date: bool, warn: Warn) -> list[str]:
     widths = {len(re.split("[.,]", text)[0]) for text in texts if text}
     width = 6 if max(widths) > 4 else 4
-    if (width == 4 and not beside_date) or not (spelled := spell_out_digits(texts, width)):
+    if not (spelled := spell_out_digits(texts, width)):
         return texts
     is_padded = widths == {width} and any(text.startswith("0") for text in texts)
     if beside_date and ((is_padded and counts[0] > 0) or counts[0] >= 100_000):
         return spelled
-    seconds = counts // 10_000 * 3600 + counts // 100 % 100 * 60 + counts % 100
-    steps = np.diff(seconds) % DAY_S
-    is_more_even = width == 6 and len(counts) > 2 and np.ptp(steps) < np.ptp(np.diff(counts)) - 1
-    if (beside_date and (counts[0] >= 100 or is_padded)) or (
-        is_more_even and (is_padded or counts[0] >= 10_000)
-    ):
-        warn(f"read as {'HHMMSS'[:width]}; {_IF_SECONDS}, or else `{'hhmmss'[:width]}`")
+    # As a clock, the last two digits carry at 60, so that steps which seemed uneven are even.
+    carried = counts // 10_000 * 3600 + counts // 100 % 100 * 60 + counts % 100
+    steps = np.diff(carried) % (DAY_S if width == 6 else 24 * 60)
+    is_more_even = len(counts) > 2 and np.ptp(steps) < np.ptp(np.diff(counts)) - 1
+    is_late = is_padded or counts[0] >= 10 ** (width - 2)
+    form, key = "HHMMSS"[:width], "hhmmss"[:width]
+    if is_late and (beside_date or (is_more_even and width == 6)):
+        warn(f"read as {form}; {_IF_SECONDS}, or else `{key}`")
         return spelled
+    if is_late and is_more_even:
+        warn(f"read as seconds; if they are {form}, set `time_unit: {key}`, or else `s`")
     return texts
 
 

@@ -37,6 +37,7 @@ _UNITS_IN_NAMES = {"timeus": "us", "timems": "ms", "millis": "ms"} | dict.fromke
 _ELAPSED_NAMES = ("t", "at", "sec", "elapsed", "elapsedtime", "timeelapsed", "simtime", "timeboot")
 _UPTIME_NAMES = ("timeboot", "timeus", "millis")
 _PX4_HEADINGS = {"timestampsample", "timeutcusec", "eph", "altellipsoid", "xyvalid"}
+_GROUPED = re.compile(r"\d{1,3}([,.' ])\d{3}(\1\d{3})?")
 _ZONE = re.compile(r"[A-Z]{3,5}|(UTC|GMT)?[-+]\d\d?(:?\d\d)?")
 
 
@@ -68,7 +69,7 @@ def read_times(table: Table, spec: TimedFile, late_means_clock: bool = True) -> 
     first = next(filter(None, texts), "")
     is_dated = bool(days) and unit != "mmss" and ":" in first and not DATE.search(first)
     if is_dated:
-        texts = [text and f"{day} {text}" for day, text in zip(days, texts, strict=True)]
+        texts = _dated(texts, days, table)
         first = next(filter(None, texts))
     is_compact = not spec.time_unit and all(map(COMPACT_DATE.fullmatch, filter(None, texts)))
     if first and (is_compact or DATE.search(first) or MARKED_CLOCK.fullmatch(first)):
@@ -82,9 +83,8 @@ def read_times(table: Table, spec: TimedFile, late_means_clock: bool = True) -> 
     else:
         times = _counts(table, column, "" if unit in CLOCK_FORMS else unit)
         if is_dated := bool(days) and _restarts_each_day(times.seconds, days, table):
-            clocks = ("" if np.isnan(each) else clock_text(each) for each in times.seconds)
-            texts = [text and f"{day} {text}" for day, text in zip(days, clocks, strict=True)]
-            times = Times(_dates(table, column, texts, spec), True)
+            clocks = ["" if np.isnan(each) else clock_text(each) for each in times.seconds]
+            times = Times(_dates(table, column, _dated(clocks, days, table), spec), True)
     subseconds = _subseconds(times.seconds, table)
     seconds = times.seconds + subseconds
     is_used = {"t": True, "date": is_dated or "t" not in table.columns, "zone": times.is_clock}
@@ -111,7 +111,12 @@ def rows_by_node(table: Table) -> list[Ints]:
 
 
 def _texts(table: Table, column: Column) -> list[str]:
-    return ["" if is_missing(cell) else as_text(cell) for cell in table.cells[column.index]]
+    texts = ["" if is_missing(cell) else as_text(cell) for cell in table.cells[column.index]]
+    date = table.columns.get("date")
+    # A spreadsheet that writes the date 250617 as 250,617 does the same to the time 135958.
+    if date and _GROUPED.fullmatch(as_text(table.cells[date.index][0])):
+        return [re.sub(r"\D", "", text) if _GROUPED.fullmatch(text) else text for text in texts]
+    return texts
 
 
 def _unit(table: Table, column: Column, spec: TimedFile) -> str:
@@ -124,14 +129,22 @@ def _unit(table: Table, column: Column, spec: TimedFile) -> str:
 
 
 def _days(table: Table, spec: TimedFile) -> list[str]:
-    """The date of each row, if one stands beside the time. An empty cell repeats the last."""
+    """The date of each row, if one stands beside the time. A file's empty cell repeats the last."""
     if not {"t", "date"} <= table.columns.keys():
         return []
     days = spell_out_days(_texts(table, table.columns["date"]), spec.day_first)
-    last = next(filter(None, days), "")
-    if not DATE.search(last):
+    if not DATE.search(next(filter(None, days), "")):
         return []
-    return [last := re.split(r"[T ]\d\d?:\d\d|T\d{4}", day)[0] or last for day in days]
+    days = [re.split(r"[T ]\d\d?:\d\d|T\d{4}", day)[0] for day in days]
+    last = next(filter(None, days), "")
+    return [last := day or last for day in days] if table.row == "line" else days
+
+
+def _dated(clocks: list[str], days: list[str], table: Table) -> list[str]:
+    for row, (day, clock) in enumerate(zip(days, clocks, strict=True)):
+        if clock and not day:
+            raise table.error(row, table.columns["date"], "this time has no date; give one")
+    return [clock and f"{day} {clock}" for day, clock in zip(days, clocks, strict=True)]
 
 
 def _spelled_out(
