@@ -323,8 +323,9 @@ def test_areas_from_maps(tmp_path):
         (_kml(POINT)[:-9], "nodes.dat:1: not valid KML"),
         (_kml("<Point><coordinates>14,5,46,5</coordinates></Point>"), "decimal mark"),
         (b"SQLite format 3\x00" + bytes(52) + b"GPKG" + bytes(200), "GeoPackage is damaged"),
+        (json.dumps(TOPOLOGY | {"objects": {"a": {"arcs": [-1] * 110_000}}}), "limit"),
     ],
-    ids=range(11),
+    ids=range(12),
 )
 def test_damaged_and_oversized_maps(tmp_path, content, said):
     assert said in refusal(with_table(tmp_path, content))

@@ -9,6 +9,7 @@ import struct
 from pathlib import Path, PurePosixPath
 from typing import Any
 
+from twin.core import limits
 from twin.core.units import spelled_as_name
 from twin.scenario.problems import Place
 from twin.scenario.readers.archives import member_names, unzipped
@@ -17,6 +18,7 @@ from twin.scenario.readers.features import Feature
 from twin.scenario.readers.geojson import declared_grid, geojson_features
 from twin.scenario.readers.input_files import File, is_file
 from twin.scenario.schema.inputs import MappedFile
+from twin.scenario.tree import too_many_values
 
 _SIDECARS = (".shx", ".dbf", ".prj", ".cpg")
 _VAGUE_LANGUAGE_DRIVERS = (b"\x00", b"\x57")
@@ -127,9 +129,27 @@ def topojson_features(document: dict[str, Any], spec: MappedFile, place: Place) 
     kept = {
         key: document[key] for key in ("type", "transform", "objects", "arcs") if key in document
     }
+    if 2 * _points_in_arcs(document) > limits.MAX_VALUES:
+        raise place.error(too_many_values())
     source = {"path": "TopoJSON:map.json", "grid": declared_grid(document) or ""}
     files = {"map.json": json.dumps(kept).encode()}
     return _read("TopoJSON", "TopoJSON", [source], files, spec, place)
+
+
+def _points_in_arcs(topology: dict[str, Any]) -> int:
+    """With each use of an arc counted, since a small file can use a long one without end."""
+    arcs = topology["arcs"] if isinstance(topology.get("arcs"), list) else []
+    lengths = {n: len(arc) for n, arc in enumerate(arcs) if isinstance(arc, list)}
+    count, left = 0, [(topology.get("objects"), False)]
+    while left:
+        value, is_index = left.pop()
+        if isinstance(value, dict):
+            left += ((each, key == "arcs") for key, each in value.items())
+        elif isinstance(value, list):
+            left += ((each, is_index) for each in value)
+        elif is_index and isinstance(value, int):
+            count += lengths.get(max(value, ~value), 0)  # ~n is arc n, reversed
+    return count
 
 
 def _read(
