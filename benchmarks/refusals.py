@@ -31,11 +31,15 @@ def _lines(template: str, count: int) -> str:
     return "".join(template.replace("@", str(number)) + "\n" for number in range(count))
 
 
-def _workbook(sheet: bytes) -> bytes:
+def _zipped(name: str, content: bytes) -> bytes:
     packed = io.BytesIO()
     with zipfile.ZipFile(packed, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
-        archive.writestr("xl/worksheets/sheet1.xml", sheet)
+        archive.writestr(name, content)
     return packed.getvalue()
+
+
+def _workbook(sheet: bytes) -> bytes:
+    return _zipped("xl/worksheets/sheet1.xml", sheet)
 
 
 def _laughs() -> str:
@@ -64,6 +68,11 @@ CASES: dict[str, Callable[[], Files]] = {
     "gzip of 1 GB": lambda: _with(_TRACK, gzip.compress(bytes(2**24), 1) * 64),
     "xlsx, unpacked size": lambda: _with(_TRACK, _workbook(bytes(limits.MAX_FILE_BYTES + 1))),
     "xlsx rows": lambda: _with(_TRACK, _workbook(b"<row/>" * (limits.MAX_TABLE_ROWS + 2))),
+    "KMZ, unpacked size": lambda: _with(_TRACK, _zipped("a.kml", bytes(limits.MAX_FILE_BYTES + 1))),
+    "KML values": lambda: _with(_TRACK, "<kml>" + "<a/>" * limits.MAX_VALUES),
+    "jumps of a flight plan": lambda: _with(
+        _TRACK, "QGC WPL 110\n0 1 0 16 0 0 0 0 1 1 0 1\n1 0 0 177 0 1e9 0 0 0 0 0 1"
+    ),
     "YAML nesting": lambda: _alone("a: " + "[" * 100_000),
     "YAML aliases, nested": lambda: _alone(_laughs()),
     "YAML aliases, many": lambda: _alone("a: &a 1\nb:\n" + "- *a\n" * (limits.MAX_ALIASES + 1)),
