@@ -26,7 +26,7 @@ def fitted(law=(), **channel):
 def gains_db(points, channel, **keys):
     sensors = [sensor(f"s{n}", *point) for n, point in enumerate(points)]
     link_gains = LinkGains(World(mission(channel=channel, sensors=sensors, **keys)))
-    return 10 * np.log10(link_gains.gains(link_gains.links(0.0, 0))[: len(points)])
+    return 10 * np.log10(link_gains.read(0, 0).gains[: len(points)])
 
 
 def test_the_loss_grows_with_the_links_length_and_scales_with_the_carrier():

@@ -51,6 +51,12 @@ def random_fraction(key: int, cycle: int) -> float:
     return float(np.int64(random_bits(key, cycle, 0) >> u64(11))) * 2.0**-53
 
 
+@kernel
+def random_fractions(key: int, cycle: int, cycles: int) -> Floats:
+    """`random_fraction` for so many cycles from this one on."""
+    return np.array([random_fraction(key, cycle + step) for step in range(cycles)])
+
+
 @kernel(allocates=False)
 def fill_noise(key: int, cycle: int, shape: int, out: Floats) -> None:
     """Independent values of zero mean and unit variance, in a buffer from ``noise_buffer``."""

@@ -12,6 +12,7 @@ from twin.engine.processes.epoch_timer import EpochTimer
 from twin.engine.processes.goals import Goals
 from twin.engine.processes.hub_endurance import HubEndurance
 from twin.engine.processes.loops import Loops
+from twin.engine.processes.motion_watch import MotionWatch
 from twin.engine.processes.planner import Planner
 from twin.engine.processes.script import Script
 from twin.engine.processes.sensor_failures import SensorFailures
@@ -79,7 +80,8 @@ class Scheduler:
         self.planner = planner = Planner(world, coverage, failures, endurance, self.loops, recorder)
         # Goals are judged first, so that the script can answer at once, and again after all else.
         judges = (goals,) if scenario.goals else ()
-        changes = (script, failures, endurance, coverage, EpochTimer(world))
+        motion = MotionWatch(world, self.loops, planner.planned_links)
+        changes = (script, failures, endurance, coverage, motion, EpochTimer(world))
         self._after_plan: tuple[Source, ...] = (service, *judges)
         # The planner follows the changes, so that one decision answers all of an instant's.
         sources: tuple[Source, ...] = (*judges, *changes, planner, *self._after_plan)

@@ -15,9 +15,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from twin.core.arrays import Floats
+from twin.core.arrays import Bools, Floats
 from twin.core.jit import kernel
 from twin.core.random_streams import stream
+from twin.radio.channel import Links
 
 # A prime, so that no two waves are opposite. With this many the field is Gaussian to within 1%.
 _WAVES = 127
@@ -58,6 +59,16 @@ def scattered(
 def rician_power(parts: Floats, k_factor: float) -> Floats:
     """|α|² of (6), with a mean of 1, from the `scattered` parts; Rayleigh for a K of 0."""
     return np.asarray(((parts[0] + math.sqrt(k_factor)) ** 2 + parts[1] ** 2) / (k_factor + 1))
+
+
+def moving_fades(links: Links, moves: Bools, wavelength_m: float, k_factor: float) -> Floats:
+    """|α|² of (6) for each link that ``moves``, where its ends now are; 1 for the others."""
+    fades, hub_m = np.ones(len(moves)), links.hub_m[None, :2]
+    for n in np.flatnonzero(moves).tolist():
+        node_m = links.positions_m[n : n + 1]
+        parts = scattered(links.seed, links.ids[n], node_m, hub_m, wavelength_m)
+        fades[n] = rician_power(parts, k_factor).item()
+    return fades
 
 
 @kernel

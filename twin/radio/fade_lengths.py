@@ -62,4 +62,8 @@ def _in_disc(mean: Floats, variance: Floats, power: Floats) -> tuple[Floats, Flo
     chance, four, six = (chndtr(2 * power / variance, freedom, shift) for freedom in (2, 4, 6))
     inside_mean = mean * four / np.maximum(chance, _TINY)
     inside_power = variance * (four + shift / 2 * six) / np.maximum(chance, _TINY)
-    return chance, inside_mean, np.clip(inside_power - inside_mean**2, 0, variance)
+    return (
+        np.asarray(chance, dtype=float),
+        inside_mean,
+        np.clip(inside_power - inside_mean**2, 0, variance),
+    )

@@ -57,15 +57,10 @@ class Propagation:
     measured: Mapping[str, Sequence[tuple[float, float]]]
     """By node id, rows of the time in seconds and the |h|² that holds from then on."""
 
-    def gains(self, links: Links, hazards: Sequence[Exposure], faded: bool) -> Floats:
-        """|h|² of each link, as a power ratio."""
-        path_gains = path_gains_of(self.model, links)
-        return self.factors(links, path_gains, hazards, faded).gains(path_gains)
-
     def factors(
         self, links: Links, path_gains: Floats, hazards: Sequence[Exposure], faded: bool
     ) -> LinkFactors:
-        """What turns path gains into `gains`.
+        """What turns path gains into each link's |h|².
 
         Args:
             links: Where the hub and the nodes are, and when.

@@ -10,7 +10,14 @@ from twin.records.tables import arrow_schema
 
 # Columns that format 1 did not have. What cannot be recovered reads as unknown.
 _ADDED_COLUMNS = {
-    "loops": ("least_charge", "efficiency", "lost_cycles", *state_errors.COLUMNS),
+    "loops": (
+        "least_charge",
+        "efficiency",
+        "uplink_margin_db",
+        "downlink_margin_db",
+        "lost_cycles",
+        *state_errors.COLUMNS,
+    ),
     "decisions": ("rescued",),
     "nodes": ("altitude_m", "diffraction_db"),
     "events": ("sensor", "cause", "key", "value", "start_value", "ramp_s"),

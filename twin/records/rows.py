@@ -57,6 +57,10 @@ class LoopRow(NamedTuple):
         float | None,
         "The bit/s/Hz that the busier of its two links needs for that CNER on its band.",
     ] = None
+    uplink_margin_db: Annotated[
+        float | None, "The fade margin of a moving uplink: its mean gain over the one planned for."
+    ] = None
+    downlink_margin_db: Annotated[float | None, "The same for the downlink."] = None
     lost_cycles: Annotated[int | None, "The served cycles whose command was lost on the way."] = (
         None
     )
@@ -78,8 +82,8 @@ class DecisionRow(NamedTuple):
     time_s: Annotated[float, "When the snapshot was taken."]
     trigger: Annotated[
         str,
-        "The strongest reason for it: `start`, `topology`, `parameter` or `epoch`. A row with "
-        "`no_hub` only marks such a time while the hub is gone.",
+        "The strongest reason for it: `start`, `topology`, `parameter`, `motion` or `epoch`. A "
+        "row with `no_hub` only marks such a time while the hub is gone.",
     ]
     rollback: Annotated[bool, "Whether I and the learning rate were rolled back."]
     candidates: Annotated[int | None, "I: the pairings that the policy set out to try."]

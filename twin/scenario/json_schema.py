@@ -1,5 +1,6 @@
 """JSON Schema of a scenario file as people write it, for completion and hints in an editor."""
 
+from dataclasses import replace
 from typing import Any
 
 from pydantic.fields import FieldInfo
@@ -145,7 +146,8 @@ class _Builder:
 
     def _plain_forms(self, shape: Shape) -> list[Json]:
         if shape.choices:
-            return [{"enum": list(shape.choices)}]
+            numbers = self._plain_forms(replace(shape, choices=())) if shape.dimension else []
+            return [{"enum": list(shape.choices)}, *numbers]
         if shape.plugin is not None:
             built_in = [{"enum": list(shape.plugin.built_in)}] if shape.plugin.built_in else []
             return [*built_in, {"type": "string", "pattern": ":"}]

@@ -103,10 +103,14 @@ def test_a_log_that_jitters_on_the_edge_causes_no_storm():
 
 
 def test_movement_that_strains_the_quasi_static_channel_is_warned_of():
-    def warnings(speed, fading):
+    def warnings(speed, fading, **keys):
         mover = actuator("a", route={"via": [[900, 0]], "speed": speed})
-        return " ".join(scenario_warnings(mission(actuators=[mover], channel={"fading": fading})))
+        return " ".join(
+            scenario_warnings(mission(actuators=[mover], channel={"fading": fading} | keys))
+        )
 
     assert "a moves 50 m" in warnings(50, "none")
-    assert "every 32 ms" in warnings(2, "rayleigh")
+    assert "channel.doppler=true" in warnings(2, "rayleigh")
+    assert len(warnings(2, "rayleigh")) < 80
+    assert warnings(2, "rayleigh", doppler=True) == ""
     assert warnings(2, "none") == warnings(0.01, "rayleigh") == ""

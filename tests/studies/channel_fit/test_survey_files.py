@@ -58,7 +58,7 @@ def test_the_reported_error_is_that_of_the_gains_in_a_run_with_another_origin(tm
         "actuators": [node | {"plant": PLANT} for node in nodes],
     }
     link_gains = LinkGains(World(twin.load(scenario)))
-    errors_db = table.iloc[600:, 0] + 10 * np.log10(link_gains.gains(link_gains.links(0.0, 0)))
+    errors_db = table.iloc[600:, 0] + 10 * np.log10(link_gains.read(0, 0).gains)
     assert np.sqrt(np.mean(errors_db**2)) == pytest.approx(summary["held_out_rmse_db"], abs=2e-3)
 
 

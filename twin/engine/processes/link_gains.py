@@ -1,15 +1,38 @@
 """Gathers what the channel needs to know of the world: positions, times and the keys in force."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from twin.core.arrays import Floats
+from twin.core.arrays import Bools, Floats
 from twin.engine.world.deployment import World, positions_at
+from twin.engine.world.motion import steps_if_served_m
 from twin.engine.world.node import Node
 from twin.radio.channel import Links
 from twin.radio.propagation import Exposure, LinkFactors, Propagation, path_gains_of
+
+
+class LinkReadings(NamedTuple):
+    """The gains |h|² of all links at one boundary."""
+
+    links: Links
+    gains: Floats
+    """What each meets in this cycle."""
+    resting_gains: Floats
+    """What it meets while both its ends rest: the epoch's fade."""
+    mean_gains: Floats
+    """Without small-scale fading. It is known only for links that `can_move`."""
+    can_move: Bools
+    """Whether it would fade from cycle to cycle if an end moved."""
+    steps: Floats | None
+    """For such links, how far the node and the hub go in this cycle, in wavelengths, as N rows of
+    2. None if no link moves."""
+
+    @property
+    def moves(self) -> Bools:
+        """Whether each fades from cycle to cycle now."""
+        return self.can_move & False if self.steps is None else np.asarray(self.steps.any(axis=1))
 
 
 class LinkGains:
@@ -19,6 +42,7 @@ class LinkGains:
         self._world = world
         self._spec = world.channel
         self._built: Propagation | None = None
+        self._latest: tuple[object, LinkReadings] | None = None
         self._terrain = world.scenario.terrain.build() if world.scenario.terrain else None
 
     def links(self, time_s: float, epoch: int) -> Links:
@@ -55,12 +79,41 @@ class LinkGains:
         is_modelled = np.isnan(self._propagation().measured_gains(links))
         return np.where(is_modelled, links.diffraction_db, np.nan)
 
-    def gains(self, links: Links, faded: bool = True) -> Floats:
-        """|h|² of each link."""
-        return self._propagation().gains(links, self._exposures(links), faded)
+    def read(self, cycle: int, epoch: int | None) -> LinkReadings:
+        """The gains at a boundary, under one epoch's fading or none."""
+        key = cycle, epoch, self._world.revision
+        if self._latest is None or self._latest[0] != key:
+            self._latest = key, self._read(cycle, epoch)
+        return self._latest[1]
+
+    def _read(self, cycle: int, epoch: int | None) -> LinkReadings:
+        world, channel, propagation = self._world, self._world.channel, self._propagation()
+        links = self.links(world.clock.time_s(cycle), epoch or 0)
+        path_gains = path_gains_of(propagation.model, links)
+        factors = propagation.factors(links, path_gains, self._exposures(links), epoch is not None)
+        resting, can_move = factors.gains(path_gains), np.zeros(len(links.ids), bool)
+        if not channel.doppler or propagation.fading is None:
+            return LinkReadings(links, resting, resting, resting, can_move, None)
+        can_move = ~can_move if factors.measured is None else np.isnan(factors.measured)
+        mean = factors._replace(fades=1.0).gains(path_gains)
+        nodes: list[Node[Any]] = [world.hub, *world.live_sensors(), *world.actuators.values()]
+        hub_m, *own_m = (steps_if_served_m(node, world.clock, cycle, 1)[0] for node in nodes)
+        steps = np.column_stack([own_m, np.full(len(own_m), hub_m)]) / channel.wavelength_m
+        steps[~can_move] = 0
+        readings = LinkReadings(links, resting, resting, mean, can_move, None)
+        if not steps.any():
+            return readings
+        readings = readings._replace(steps=steps)
+        if epoch is None:
+            return readings
+        # Numba is slow to import, and `twin check` asks for no fades.
+        from twin.radio.clarke import moving_fades
+
+        fades = moving_fades(links, readings.moves, channel.wavelength_m, channel.k_factor)
+        return readings._replace(gains=np.where(readings.moves, mean * fades, resting))
 
     def factors(self, links: Links) -> LinkFactors:
-        """All that `gains` is made of but the path gains."""
+        """All that the gains of links at rest are made of but the path gains."""
         propagation = self._propagation()
         path_gains = path_gains_of(propagation.model, links)
         return propagation.factors(links, path_gains, self._exposures(links), faded=True)

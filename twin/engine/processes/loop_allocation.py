@@ -1,7 +1,8 @@
 """One loop's part of a plan, by node id, so that it outlives the snapshot it was made for."""
 
 import math
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,6 +17,21 @@ _TIE = 1e-6
 _ROUNDING = 1e-9
 
 
+class LinkBudget(NamedTuple):
+    """What one of a loop's links sends in each cycle, and the signal that it can count on."""
+
+    node_id: str
+    bits: float
+    time_s: float
+    at_rest_w: float
+    """The power received under the epoch's fade."""
+    mean_w: float | None
+    """The mean power received while an end moves; None if moving would change nothing."""
+    moves: bool
+    """Whether it was planned as a moving link."""
+    margin_db: float | None
+
+
 class LoopAllocation(NamedTuple):
     """One loop's sensor and resources. Without a sensor it is unserved, and ``cause`` says why."""
 
@@ -28,6 +44,16 @@ class LoopAllocation(NamedTuple):
     cner_bits: float = 0.0
     efficiency: float = 0.0
     """The bit/s/Hz that the busier of its two links needs to carry the CNER on the band."""
+    planned_cost: float | None = None
+    """Its pair's curve at the CNER; None where that is the actuator's own curve."""
+    links: tuple[LinkBudget, ...] = ()
+    """The uplink and the downlink, if the radio can lose packets."""
+
+    @classmethod
+    def restored(cls, fields: Sequence[Any]) -> "LoopAllocation":
+        """The share from its stored fields, of which older checkpoints have fewer."""
+        share = cls(*fields)
+        return share._replace(links=tuple(LinkBudget(*link) for link in share.links))
 
     @property
     def resources(self) -> tuple[float, float, float]:
@@ -49,8 +75,16 @@ def plan_of(snapshot: Snapshot, decision: Decision) -> Plan:
     needs = [
         _efficiency(snapshot, *loop) for loop in zip(pairing, numbers[0], numbers[3], strict=True)
     ]
-    shares = map(LoopAllocation, sensors, decision.cause, decision.bottleneck, *numbers, needs)
+    costs = [_pair_cost(snapshot, s, k, numbers[3][k]) for k, s in enumerate(pairing)]
+    causes, bottlenecks = decision.cause, decision.bottleneck
+    shares = map(LoopAllocation, sensors, causes, bottlenecks, *numbers, needs, costs)
     return dict(zip(snapshot.actuator_ids, shares, strict=True))
+
+
+def _pair_cost(snapshot: Snapshot, sensor: int, actuator: int, cner_bits: float) -> float | None:
+    if snapshot.pair_curves is None or sensor == UNPAIRED:
+        return None
+    return snapshot.curve(sensor, actuator).cost(cner_bits)
 
 
 def _efficiency(snapshot: Snapshot, sensor: int, bandwidth_hz: float, cner_bits: float) -> float:
@@ -114,6 +148,7 @@ def delivered(plan: Plan, snapshot: Snapshot) -> Plan:
                 cpu_hz=cpu_hz,
                 cner_bits=bits,
                 efficiency=_efficiency(snapshot, sensor, bandwidth_hz, bits),
+                planned_cost=_pair_cost(snapshot, sensor, k, bits),
             )
     return now
 

@@ -6,20 +6,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from twin.control.cost_curve import CostCurve
 from twin.control.link_settings import LinkSettings
 from twin.control.loop.closed_loop import Loop, Stretch
-from twin.control.loop.planning import planning_curve
 from twin.control.plants.own_dynamics import OwnDynamics
 from twin.control.plants.sensing import SensedPlant, sensed
 from twin.core.arrays import Floats, State
 from twin.core.limits import MAX_MAGNITUDE
 from twin.engine.observation import LoopStatus, LoopTotals
 from twin.engine.processes.loop_allocation import AWAITING_PLAN, LoopAllocation
-from twin.engine.processes.snapshots import curve_of, plant_of, safety_limit_of
+from twin.engine.processes.radio_losses import lost_packets
+from twin.engine.processes.snapshots import curve_of
 from twin.engine.world.deployment import EventRecord, World
+from twin.engine.world.plants import plant_of, safety_limit_of
 from twin.records.rows import OPEN_LOOP, SERVED, STOPPED, LoopRow, TraceRow
 from twin.scenario.schema.nodes import Actuator
+
+# The radio's losses are drawn for at most this many cycles at once, which bounds the memory.
+_MOST_DRAWN = 2**16
 
 
 @dataclass
@@ -56,7 +59,6 @@ class _Pair(NamedTuple):
 
     noise: float
     plant: SensedPlant
-    curve: CostCurve
     least_charge: float
 
 
@@ -106,7 +108,7 @@ class LoopRunner:
         # Restarts from rest would otherwise make a hopeless loop cheaper than any controller can.
         least = self.plant.floor_cost + self.plant.unknown_noise_cost(0, link.delay)
         least_charge = min(least, MAX_MAGNITUDE) if least > self._limit else 0.0
-        self._exact = self._latest = _Pair(0.0, sensed(self.plant, 0.0), self.curve, least_charge)
+        self._exact = self._latest = _Pair(0.0, sensed(self.plant, 0.0), least_charge)
         self._restart_cycles = self._clock.cycle_at(spec.restart_delay)
 
     def follow(self, spec: Actuator) -> None:
@@ -140,7 +142,12 @@ class LoopRunner:
             linked = self._is_linked()
             stop = min(cycle, self._handover_until) if self.cycle < self._handover_until else cycle
             cner_bits = self.share.cner_bits if linked else None
-            for stretch in self.loop.advance(self.cycle, stop - self.cycle, cner_bits, self.traced):
+            dropped = None
+            if linked and self.share.links:
+                stop = min(stop, (self.cycle // _MOST_DRAWN + 1) * _MOST_DRAWN)
+                dropped = lost_packets(self._world, self.share, self.cycle, stop - self.cycle)
+            cycles = stop - self.cycle
+            for stretch in self.loop.advance(self.cycle, cycles, cner_bits, self.traced, dropped):
                 self._record(stretch, linked)
 
     def status_at(self, cycle: int) -> LoopStatus:
@@ -227,12 +234,11 @@ class LoopRunner:
         if not (noise := self.loop.sensor_noise):
             return self._exact
         if noise != self._latest.noise:
-            plant, link, limit = sensed(self.plant, noise), self._link, self._spec.safety_limit
-            curve = planning_curve(self.plant, link, self._objective, limit, noise)
+            plant, link = sensed(self.plant, noise), self._link
             # Through a sensor too poor to keep under the limit, running is no better than a stop.
             least = plant.floor_cost + plant.estimate.unknown_noise_cost(0, link.delay)
             least_charge = max(self._exact.least_charge, self._limit * (least > self._limit))
-            self._latest = _Pair(noise, plant, curve, least_charge)
+            self._latest = _Pair(noise, plant, least_charge)
         return self._latest
 
     def close_row(self, incident: bool = False) -> None:
@@ -247,9 +253,10 @@ class LoopRunner:
             costs = (
                 plant.bound_cost(bits),
                 pair.plant.achievable_cost(bits, delay),
-                pair.curve.cost(bits),
+                self.curve.cost(bits) if share.planned_cost is None else share.planned_cost,
             )
             bound, achievable, planned = (c if math.isfinite(c) else self._limit for c in costs)
+        uplink_db, downlink_db = [link.margin_db for link in share.links] or (None, None)
         errors: State = {}
         if row.squares is not None and row.peaks is not None:
             errors = {
@@ -283,6 +290,8 @@ class LoopRunner:
                 incident=incident,
                 least_charge=pair.least_charge,
                 efficiency=share.efficiency,
+                uplink_margin_db=uplink_db,
+                downlink_margin_db=downlink_db,
                 lost_cycles=row.lost_cycles,
                 **errors,
             )
@@ -306,7 +315,7 @@ class LoopRunner:
     def restore(self, state: State) -> None:
         """Continues from what ``state`` gave, for the same actuator and link."""
         self.cycle = state["cycle"]
-        self.share = LoopAllocation(*state["share"])
+        self.share = LoopAllocation.restored(state["share"])
         self.down_since = state["down_since"]
         self._handover_until = state["handover_until"]
         self._stopped = state["stopped"]

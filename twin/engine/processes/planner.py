@@ -2,7 +2,7 @@
 
 import math
 import time
-from dataclasses import replace
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +13,7 @@ from twin.engine.processes.hub_endurance import HubEndurance
 from twin.engine.processes.link_gains import LinkGains
 from twin.engine.processes.loop_allocation import (
     AWAITING_PLAN,
+    LinkBudget,
     LoopAllocation,
     Plan,
     delivered,
@@ -21,6 +22,7 @@ from twin.engine.processes.loop_allocation import (
 )
 from twin.engine.processes.loops import Loops
 from twin.engine.processes.node_recorder import NodeRecorder
+from twin.engine.processes.radio_losses import with_link_budgets
 from twin.engine.processes.sensor_failures import SensorFailures
 from twin.engine.processes.snapshots import take_snapshot
 from twin.engine.world.clock import NEVER
@@ -61,7 +63,7 @@ class Planner:
         self._world, self._coverage, self._links = world, coverage, LinkGains(world)
         self._failures, self._loops, self._recorder = failures, loops, out
         self._endurance = endurance
-        self._nodes = NodeRecorder(world, coverage, failures, out)
+        self._nodes = NodeRecorder(world, coverage, failures, self._links, out)
         self._settings = world.orchestrator
         self._orchestrator = Orchestrator(self._settings, world.scenario.seed)
         # The first is in force; the rest wait out the latency.
@@ -145,9 +147,7 @@ class Planner:
             nobody = np.full(count, UNPAIRED)
             nothing = Decision(nobody, zeros, zeros, zeros, zeros, causes, ("",) * count, 0.0)
             self._record(snapshot, nothing, NO_HUB, math.nan)
-            uplink, downlink = np.full(len(snapshot.sensor_ids), np.nan), np.full(count, np.nan)
-            unlinked = replace(snapshot, uplink_gain=uplink, downlink_gain=downlink)
-            self._nodes.record(unlinked, cycle, None)
+            self._nodes.record(cycle, None)
 
     def _trigger(self) -> str:
         return min(self._world.triggers, key=TRIGGERS.index, default="")
@@ -157,15 +157,27 @@ class Planner:
         world.triggers.clear()
         if world.keeps_rows:
             self._record(snapshot, decision, trigger, wall_s)
-            self._nodes.record(snapshot, cycle, self._endurance.charge_j(cycle))
+            self._nodes.record(cycle, self._endurance.charge_j(cycle))
 
         due = cycle + (0 if trigger == START else world.clock.cycle_at(self._settings.latency))
         plan = plan_of(snapshot, decision)
         earlier = [order for order in self._orders if order.cycle < due] if due > cycle else []
-        self._orders = [
-            order._replace(delivers=delivered(order.plan, snapshot)) for order in earlier
-        ]
-        self._orders.append(_Order(due, plan, plan))
+        orders = [order._replace(delivers=delivered(order.plan, snapshot)) for order in earlier]
+        self._orders = [*orders, _Order(due, plan, plan)]
+        if world.channel.doppler or world.link.modem.block_error is not None:
+            readings = self._links.read(cycle, world.clock.epoch(cycle))
+            self._orders = [
+                order._replace(
+                    delivers=with_link_budgets(order.delivers, snapshot, world, readings)
+                )
+                for order in self._orders
+            ]
+
+    def planned_links(self) -> Iterator[LinkBudget]:
+        """The links of the plan in force and of those that wait, where they can lose packets."""
+        for order in self._orders:
+            for share in order.delivers.values():
+                yield from share.links
 
     def snapshot(self, cycle: int) -> Snapshot:
         """What a policy would be shown if it had to decide now."""
@@ -237,7 +249,10 @@ class Planner:
         self._orders = [
             _Order(
                 cycle,
-                *({name: LoopAllocation(*row) for name, row in plan.items()} for plan in plans),
+                *(
+                    {name: LoopAllocation.restored(row) for name, row in plan.items()}
+                    for plan in plans
+                ),
             )
             for cycle, *plans in state["orders"]
         ]

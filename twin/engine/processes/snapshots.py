@@ -8,25 +8,15 @@ import numpy as np
 from twin.control.cost_curve import CostCurve
 from twin.control.link_settings import LinkSettings
 from twin.control.loop.planning import Objective, planning_curve
-from twin.control.plants.plant import SAFETY_FACTOR, Plant
+from twin.control.plants.plant import Plant
 from twin.engine.processes.coverage import Coverage
 from twin.engine.processes.link_gains import LinkGains
 from twin.engine.world.deployment import World
+from twin.engine.world.plants import plant_of
 from twin.orchestration.snapshot import Budgets, PairCurves, Snapshot
-from twin.radio.propagation import receiver_noise_w_per_hz
 from twin.radio.rates import Timing
 from twin.scenario.schema.nodes import Actuator, Sensor
 from twin.scenario.schema.scenario import Scenario
-
-
-def plant_of(scenario: Scenario, actuator: Actuator) -> Plant:
-    """An actuator's plant, at the scenario's cycle time."""
-    return actuator.plant.build(scenario.cycle.length_s, scenario.seed, actuator.id)
-
-
-def safety_limit_of(actuator: Actuator, plant: Plant) -> float:
-    """The cost in one cycle past which the actuator's loop is stopped, whichever its sensor."""
-    return actuator.safety_limit or SAFETY_FACTOR * plant.floor_cost
 
 
 def curve_of(world: World, actuator: Actuator) -> CostCurve:
@@ -80,14 +70,14 @@ def take_snapshot(
     live = world.live_sensors()
     sensors = [node.spec for node in live]
     sensor_ids, actuator_ids = tuple(node.id for node in live), tuple(world.actuators)
-    links = link_gains.links(time_s, epoch or 0)
-    gains = link_gains.gains(links, faded=epoch is not None)
+    readings = link_gains.read(cycle, epoch)
+    gains = readings.gains
     hub, channel, phases = world.hub.spec, world.channel, world.scenario.cycle
     max_costs = [node.spec.max_cost or math.inf for node in world.actuators.values()]
-    return Snapshot(
+    snapshot = Snapshot(
         budgets=Budgets(hub.bandwidth, hub.downlink_power, hub.cpu),
         timing=Timing(phases.uplink, phases.compute, phases.downlink),
-        noise_w_per_hz=receiver_noise_w_per_hz(channel.noise_density, channel.noise_figure),
+        noise_w_per_hz=channel.noise_w_per_hz,
         sensor_ids=sensor_ids,
         uplink_gain=gains[: len(live)],
         uplink_power_w=np.array([sensor.power for sensor in sensors]),
@@ -106,6 +96,12 @@ def take_snapshot(
         max_cost=np.array(max_costs) if any(map(math.isfinite, max_costs)) else None,
         pair_curves=pair_curves_of(world, sensors, curves),
     )
+    if readings.steps is None and world.link.modem.block_error is None:
+        return snapshot
+    # This needs SciPy, which the paper's own case is spared.
+    from twin.engine.processes.loss_planning import allowing_for_losses
+
+    return allowing_for_losses(snapshot, world, readings)
 
 
 def snapshot_at_start(scenario: Scenario, epoch: int = 0, fading: bool = True) -> Snapshot:

@@ -3,8 +3,8 @@
 import numpy as np
 
 from twin.control.loop.planning import planning_curve
-from twin.engine.processes.snapshots import plant_of
 from twin.engine.review.loop_history import loop_histories
+from twin.engine.world.plants import plant_of
 from twin.orchestration.snapshot import Snapshot
 from twin.scenario.schema.scenario import Scenario
 

@@ -8,9 +8,9 @@ from twin.control.link_settings import LinkSettings
 from twin.control.loop.loss import burst_growth, least_cost, mean_square_bits
 from twin.control.plants.own_dynamics import OwnDynamics
 from twin.control.plants.plant import Plant
-from twin.engine.processes.snapshots import plant_of, safety_limit_of
 from twin.engine.review.loop_history import LoopHistory, loop_histories
 from twin.engine.review.loop_limits import tight_limits, worst_sensor_noise
+from twin.engine.world.plants import plant_of, safety_limit_of
 from twin.scenario.schema.scenario import Scenario
 
 # A start from rest is worth a warning if it takes this share off the mean cost.

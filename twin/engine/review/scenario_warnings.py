@@ -9,7 +9,6 @@ from twin.engine.review.survey_warnings import survey_warnings
 from twin.engine.review.terrain_warnings import terrain_warnings
 from twin.engine.world.deployment import World
 from twin.orchestration.learning_settings import COLD, WARM
-from twin.radio.path_loss import LIGHT_M_PER_S
 from twin.scenario.schema.movement import Movable
 from twin.scenario.schema.scenario import Scenario
 
@@ -27,6 +26,7 @@ def scenario_warnings(scenario: Scenario) -> list[str]:
         max_cost_warnings,
         terrain_warnings,
         _quasi_static,
+        _unused_margin,
         survey_warnings,
     )
     return [warning for review in reviews for warning in review(scenario)]
@@ -54,20 +54,22 @@ def _quasi_static(scenario: Scenario) -> list[str]:
     steady_m = _SHARE_OF_HEIGHT * scenario.hub.height
     if channel.shadowing is not None:
         steady_m = min(steady_m, channel.shadowing.distance)
-    opening = f"The quasi-static channel is doubtful: {name} moves {speed * channel.epoch:.3g} m"
+    wavelengths = speed * channel.epoch / channel.wavelength_m
+    if channel.fading != "none" and not channel.doppler and wavelengths > _COHERENCE:
+        return ["Links move, but each fade lasts an epoch; channel.doppler=true drops that."]
     if speed * channel.epoch > steady_m:
         return [
-            f"{opening} in an epoch, but its path loss is steady only over about {steady_m:.3g} m. "
-            f"Set channel.epoch below {steady_m / speed:.2g} s to follow it."
-        ]
-    doppler_hz = speed * channel.carrier / LIGHT_M_PER_S
-    if channel.fading != "none" and doppler_hz * channel.epoch > _COHERENCE:
-        return [
-            f"{opening} in an epoch. Its real fading would change every "
-            f"{1000 * _COHERENCE / doppler_hz:.2g} ms, but here a fade lasts the whole epoch; "
-            "compare with channel.fading=none."
+            f"{name} moves {speed * channel.epoch:.3g} m between updates of its path loss; "
+            f"channel.epoch={steady_m / speed:.2g}s would follow it."
         ]
     return []
+
+
+def _unused_margin(scenario: Scenario) -> list[str]:
+    turned_on = any("channel.doppler" in (event.set or ()) for event in scenario.events)
+    if scenario.orchestrator.fade_margin == "auto" or scenario.channel.doppler or turned_on:
+        return []
+    return ["orchestrator.fade_margin is not used, since channel.doppler is false."]
 
 
 def _top_speed(movable: Movable, epoch_s: float) -> float:

@@ -19,7 +19,8 @@ from twin.scenario.schema.nodes import HUB_ID, Actuator, Hub, Sensor
 from twin.scenario.schema.scenario import Scenario
 
 # Reasons for a decision, strongest first.
-TRIGGERS = START, TOPOLOGY, PARAMETER, EPOCH = "start", "topology", "parameter", "epoch"
+TRIGGERS = "start", "topology", "parameter", "motion", "epoch"
+START, TOPOLOGY, PARAMETER, MOTION, EPOCH = TRIGGERS
 SETTINGS = ("channel", "link", "orchestrator")
 
 

@@ -99,7 +99,9 @@ class Scene:
         """The records of every hub that flew, one after another."""
         hubs = self.lives_of(HUB_ID)
         columns = (name for name, value in vars(hubs[0]).items() if isinstance(value, np.ndarray))
-        joined = {name: np.concatenate([getattr(hub, name) for hub in hubs]) for name in columns}
+        joined: dict[str, Any] = {
+            name: np.concatenate([getattr(hub, name) for hub in hubs]) for name in columns
+        }
         return replace(hubs[-1], **joined)
 
     def names(self, kind: str) -> list[str]:

@@ -22,7 +22,8 @@ from twin.core.units import (
 from twin.radio.channel import AirToGround
 from twin.radio.fading import Fading
 from twin.radio.log_distance import LogDistance
-from twin.radio.path_loss import ENVIRONMENTS, Environment, from_db
+from twin.radio.path_loss import ENVIRONMENTS, LIGHT_M_PER_S, Environment, from_db
+from twin.radio.propagation import receiver_noise_w_per_hz
 from twin.radio.user_channel import UserChannel
 from twin.scenario.schema.log_distance_spec import LOG_DISTANCE, LogDistanceSpec
 
@@ -86,13 +87,16 @@ class ChannelSpec(Section):
     environment: EnvironmentSpec = EnvironmentSpec()
     """`paper`, `suburban`, `urban`, `dense_urban`, `high_rise`, or the four constants."""
     fading: Literal["rayleigh", "rician", "none"] = "rayleigh"
-    """Small-scale fading, drawn for each node and held for an epoch."""
+    """Small-scale fading, drawn for each node and held for an epoch; see `doppler`."""
     rician_k: Annotated[Decibels, Field(ge=-100, le=100)] = 10.0
     """Direct over scattered power, for `rician`."""
     correlation: Annotated[Number, Field(ge=0, le=1)] = 0.0
     """The correlation of the scattered amplitude from one epoch to the next."""
     epoch: Annotated[Seconds, Field(gt=0)] = 1.8
     """The time between channel draws, and so between routine decisions."""
+    doppler: bool = False
+    """Whether a link with a [moving end](moving-links.md) fades from cycle to cycle, and loses the
+    packets that it cannot carry."""
     shadowing: Shadowing | None = None
     """Slow variation with place."""
     gains: Gains | None = None
@@ -126,6 +130,21 @@ class ChannelSpec(Section):
             )
         return self
 
+    @property
+    def wavelength_m(self) -> float:
+        """λ of the carrier."""
+        return LIGHT_M_PER_S / self.carrier
+
+    @property
+    def k_factor(self) -> float:
+        """Direct over scattered power, as a ratio; 0 for Rayleigh fading."""
+        return float(from_db(self.rician_k)) if self.fading == "rician" else 0.0
+
+    @property
+    def noise_w_per_hz(self) -> float:
+        """N₀ of (9), with the noise figure."""
+        return receiver_noise_w_per_hz(self.noise_density, self.noise_figure)
+
     def build_model(self) -> AirToGround | LogDistance | UserChannel:
         """The channel model, for one run. Raises InputError if a plug-in cannot be loaded."""
         if self.model == LOG_DISTANCE and self.log_distance is not None:
@@ -136,6 +155,5 @@ class ChannelSpec(Section):
         """The fading, given each value that `correlation` has had, with its first epoch."""
         if self.fading == "none":
             return None
-        k_factor = float(from_db(self.rician_k)) if self.fading == "rician" else 0.0
         (_, correlation), *changes = correlations
-        return Fading(seed, k_factor, correlation, tuple(changes))
+        return Fading(seed, self.k_factor, correlation, tuple(changes))

@@ -2,12 +2,12 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import Discriminator, Field, Tag
 
 from twin.control.link_settings import LinkSettings
 from twin.core.limits import MAX_GOALS
 from twin.core.section import Section
-from twin.core.units import Count, Degrees, Metres, Seconds, Text
+from twin.core.units import Count, Decibels, Degrees, Metres, Seconds, Text
 from twin.orchestration.settings import OrchestratorSettings
 from twin.scenario.schema.channel_spec import ChannelSpec
 from twin.scenario.schema.events import Event
@@ -45,6 +45,10 @@ class Cycle(Section):
         return round(self.uplink + self.compute + self.downlink, 9)
 
 
+def _margin_form(value: Any) -> str:
+    return "rule" if isinstance(value, str) and value.isalpha() else "decibels"
+
+
 class Orchestration(OrchestratorSettings):
     """Who decides the pairing and the shares, and what deciding costs."""
 
@@ -55,6 +59,13 @@ class Orchestration(OrchestratorSettings):
     """How long the old plan stays in force after each decision but the first."""
     handover: Annotated[Count, Field(ge=0)] = 0
     """The cycles that a loop loses when it changes sensor."""
+    fade_margin: Annotated[
+        Annotated[Literal["auto", "none"], Tag("rule")]
+        | Annotated[Decibels, Field(ge=0, le=100), Tag("decibels")],
+        Discriminator(_margin_form),
+    ] = "auto"
+    """With `channel.doppler`, a moving link is planned at its mean gain less this. `auto` picks
+    each link's from its plant and speed, and `none` trusts the gain at the decision."""
     range_hold: Span = 2.0
     """How long a pair that leaves sensing range stays out at the least, so that a node on the
     edge does not cause a storm of decisions."""

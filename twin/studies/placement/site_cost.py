@@ -15,9 +15,10 @@ from twin.core.arrays import Floats
 from twin.core.plugins import is_plugin
 from twin.engine.processes.coverage import Coverage
 from twin.engine.processes.link_gains import LinkGains
-from twin.engine.processes.snapshots import curve_of, plant_of, safety_limit_of, take_snapshot
+from twin.engine.processes.snapshots import curve_of, take_snapshot
 from twin.engine.scheduler import Scheduler
 from twin.engine.world.deployment import World
+from twin.engine.world.plants import plant_of, safety_limit_of
 from twin.orchestration.optimal import best_decision
 from twin.orchestration.settings import OrchestratorSettings
 from twin.orchestration.snapshot import UNPAIRED, Snapshot
@@ -46,6 +47,8 @@ class Instant:
     factors: LinkFactors
     safety_limits: Floats
     terrain: TerrainSpec | None = None
+    resting_gains: Floats | None = None
+    """From the sampled site, if some links move. Those keep their margins at every site."""
 
     def costs(
         self,
@@ -64,10 +67,14 @@ class Instant:
         except UnknownGround:
             return self.safety_limits
         gains = self.factors.gains(path_gains_of(model, links))
-        is_uplink = self.links.is_uplink
-        snapshot = replace(
-            self.snapshot, uplink_gain=gains[is_uplink], downlink_gain=gains[~is_uplink]
-        )
+        snapshot, is_uplink = self.snapshot, self.links.is_uplink
+        if self.resting_gains is not None:
+            better = gains / np.where(self.resting_gains > 0, self.resting_gains, 1.0)
+            gains = np.concatenate([snapshot.uplink_gain, snapshot.downlink_gain]) * better
+            if snapshot.pair_uplink_gain is not None:
+                by_pair = snapshot.pair_uplink_gain * better[is_uplink, None]
+                snapshot = replace(snapshot, pair_uplink_gain=by_pair)
+        snapshot = replace(snapshot, uplink_gain=gains[is_uplink], downlink_gain=gains[~is_uplink])
         decision = best_decision(snapshot, settings)
         curves = [snapshot.curve(s, k) for k, s in enumerate(decision.pairing.tolist())]
         planned = [c.cost(bits) for c, bits in zip(curves, decision.cner_bits, strict=True)]
@@ -139,11 +146,12 @@ def _instant(world: World, cycle: int) -> list[Instant]:
         safety_limit_of(node.spec, plant_of(world.scenario, node.spec))
         for node in world.actuators.values()
     ]
-    links = link_gains.links(snapshot.time_s, epoch)
+    readings = link_gains.read(cycle, epoch)
+    links, resting = readings.links, None if readings.steps is None else readings.resting_gains
     channel = world.channel.model_copy(update={"gains": None})
     factors = link_gains.factors(links)
     charged = np.where(seen, limits, 0.0)
-    return [Instant(snapshot, links, channel, factors, charged, world.scenario.terrain)]
+    return [Instant(snapshot, links, channel, factors, charged, world.scenario.terrain, resting)]
 
 
 def weighted(instants: list[Instant]) -> Sample:
