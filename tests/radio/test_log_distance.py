@@ -97,6 +97,7 @@ def test_faulty_keys_are_refused(channel, cause):
         mission(channel=channel)
 
 
+RIDGE = {"via": [[900, -500], [900, 500]], "height": 20, "width": 100}
 SURVEYED = {"ranges": [280, 900], "heights": [300, 300], "carrier": "2 GHz"}
 FAR = {"via": [[2000, 0]], "speed": 500}
 
@@ -115,6 +116,8 @@ FAR = {"via": [[2000, 0]], "speed": 500}
         ({"events": [{"at": 1, "move": {"id": "hub", "to": [400, 0], "speed": 90}}]}, "400 m from"),
         ({"events": [{"at": 1, "set": {"channel.carrier": "5 GHz"}}]}, "uses 5,000 MHz"),
         ({"channel": {"model": "air_to_ground"}}, "is not used"),
+        ({"terrain": {"ridges": [RIDGE]}}, "counted twice"),
+        ({"terrain": {"ridges": [RIDGE], "diffraction": False}}, None),
     ],
 )
 def test_a_mission_that_leaves_the_survey_is_warned(keys, expected):

@@ -51,7 +51,7 @@ class Snapshot:
     sensor_ids: tuple[str, ...]
     """The live sensors, in the order that a pairing's indices refer to."""
     uplink_gain: Floats
-    """|hᵘ|² of (6) for each sensor, as a power ratio."""
+    """|hᵘ|² of (6) for each sensor, as a power ratio. Its mean, if the link has a fade margin."""
     uplink_power_w: Floats
     """pᵘ_max: each sensor's transmit power, all of which it uses, (23)."""
     cycles_per_bit: Floats
@@ -65,7 +65,8 @@ class Snapshot:
     actuator_ids: tuple[str, ...]
     """The actuators, in the order of a pairing's entries."""
     downlink_gain: Floats
-    """|hᵈ|² of (6) for each actuator, as a power ratio."""
+    """|hᵈ|² of (6) for each actuator, as a power ratio. For a link with a fade margin, its mean
+    less that."""
     curves: tuple[CostCurve, ...]
     """Each loop's cost against its CNER: the bound (15), or what its coder attains."""
     priority: Floats

@@ -17,6 +17,7 @@ from tests.scenario.readers.plant_files import (
     ss_object,
 )
 from twin import InputError, InputWarning
+from twin.scenario.readers.summaries import gathering_summaries
 
 pytestmark = pytest.mark.filterwarnings("error::twin.InputWarning")
 
@@ -205,3 +206,10 @@ def test_a_sample_time_and_a_plant_that_disagree_about_time_are_questioned(tmp_p
         plant_from(tmp_path, mat({"A": [[0, 1], [0, -0.1]], "B": B, "Ts": CYCLE_S}))
     with pytest.warns(InputWarning, match="not used: Ts = 0.1"):
         plant_from(tmp_path, mat(PLANT | {"Ts": 0.1}), continuous=True)
+
+
+@pytest.mark.parametrize(("write", "kind"), [(mat, "MAT"), (npz, "npz")])
+def test_the_file_gets_a_line_that_says_what_was_taken(tmp_path, write, kind):
+    with gathering_summaries() as files:
+        plant_from(tmp_path, write({"A": A, "G": B}), variables={"B": "G"})
+    assert files[0].line().endswith(f"plant.mat: {kind} file; 2 variables from A, G as B")

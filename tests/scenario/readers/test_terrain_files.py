@@ -14,6 +14,7 @@ import twin
 from tests.scenario.terrain_files import ORIGIN, ascii_grid, slope, write_tiff
 from twin.core import limits
 from twin.scenario.loading.dump import to_dict, to_yaml
+from twin.scenario.readers.summaries import gathering_summaries
 
 pytestmark = pytest.mark.filterwarnings("error::twin.core.errors.InputWarning")
 
@@ -269,3 +270,10 @@ def test_a_scenario_without_terrain_loads_neither_rasterio_nor_numba():
     env = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, env=env)
     assert done.stdout.strip() == "set()", done.stderr
+
+
+def test_the_file_gets_a_line_that_says_what_was_taken(tmp_path):
+    with gathering_summaries() as files:
+        grid = load(write_tiff(tmp_path / "map.tif", np.full((101, 101), 1234.0))).terrain.grid
+    cells = f"{grid.rows * grid.columns:,} cells of ground 1,234 to 1,234 m high"
+    assert files[0].line().endswith(f"map.tif: GeoTIFF of 101 by 101 cells; {cells}")

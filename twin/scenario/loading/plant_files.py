@@ -10,6 +10,7 @@ from twin.scenario.readers.array_files import Arrays
 from twin.scenario.readers.input_files import File
 from twin.scenario.readers.matrices import STEP, StoredPlant, overriding
 from twin.scenario.readers.plant_doubts import doubts
+from twin.scenario.readers.summaries import summarize
 from twin.scenario.schema.inputs import PlantInput
 
 _ROLE_OF_KEY = {"noise": "W", "sample_time": STEP}
@@ -42,6 +43,9 @@ class PlantFile:
         self._plant = StoredPlant(file.parsed[Arrays], skipped, named, spec.ignore)
         self.keys = self._plant.as_keys() | self._given
         """The plant's keys, as the schema takes them."""
+        names = self._plant.names
+        kind = "npz file" if file.data.startswith(b"PK") else "MAT file"
+        summarize(file.place, kind, len(names), "variable", columns=names)
 
     def report_doubts(self, warn: Callable[[str], None]) -> None:
         """Gives each warning about the file once, however many plants come from it."""

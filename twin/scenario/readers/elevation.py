@@ -15,6 +15,7 @@ from twin.scenario.problems import Place, shown
 from twin.scenario.readers.input_files import Files
 from twin.scenario.readers.raster_frame import RasterFrame
 from twin.scenario.readers.rasters import Raster, open_raster
+from twin.scenario.readers.summaries import summarize
 from twin.scenario.schema.packed_heights import pack_heights
 from twin.scenario.schema.scenario import Origin
 from twin.scenario.schema.terrain_spec import HeightGrid, TerrainSpec
@@ -26,6 +27,7 @@ _SHORE_M = 10.0
 _FARTHEST_FILL_CELLS = 100
 _FIT_POINTS, _WORST_FIT_CELLS = 9, 0.25
 _US_FOOT_M = 1200 / 3937
+_FORMATS = {"GTiff": "GeoTIFF", "SRTMHGT": "SRTM tile", "AAIGrid": "ASCII grid"}
 
 
 class _Cut(NamedTuple):
@@ -59,6 +61,7 @@ def read_terrain(
         unit_m = _unit_m(raster, frame, spec.vertical_unit)
         heights_m = _heights_m(raster.dataset, cut, unit_m, spec.nodata, Place(str(path)))
         notes = _fill(heights_m) if spec.fill_holes else []
+        _summarize(raster.dataset, cut, heights_m, Place(str(path)))
     step = cut.rows.step
     kept_cells = (cells - (cut.columns.start, cut.rows.start)) / step
     column_terms, row_terms = _fitted((places_m - center_m) / 1e3, kept_cells)
@@ -73,6 +76,13 @@ def read_terrain(
     return HeightGrid.model_validate(
         {**keys, **size, "notes": notes, "heights": pack_heights(heights_m)}
     )
+
+
+def _summarize(dataset: Any, cut: _Cut, heights_m: Floats, file: Place) -> None:
+    known_m = heights_m[~np.isnan(heights_m)]
+    span = f"{known_m.min():,.0f} to {known_m.max():,.0f} m high" if known_m.size else "holes"
+    kind = f"{_FORMATS[dataset.driver]} of {dataset.width:,} by {dataset.height:,} cells"
+    summarize(file, kind, len(cut.rows) * len(cut.columns), "cell", part=f"ground {span}")
 
 
 def _check_is_elevation(dataset: Any, file: Place) -> None:

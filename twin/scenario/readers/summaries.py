@@ -29,7 +29,7 @@ class FileSummary:
     def line(self) -> str:
         amount = counted(self.count, self.noun) + (f" of {listed(self.parts, 4)}" * any(self.parts))
         columns = (
-            name if name.lower() == key else f"{name} as {key}"
+            name if name.lower() == key.lower() else f"{name} as {key}"
             for key, name in self.columns.items()
         )
         said = [self.format, amount + (f" from {', '.join(columns)}" if self.columns else "")]
