@@ -28,6 +28,8 @@ _SAMPLES = 120_000
 _CYCLES = (600, 20_000)
 _LOSS_FACTOR = 5
 _CHUNK_CYCLES = 2000
+# A loop that is stopped this often with ample bits has shown its cost, and each stop is slow.
+_ENOUGH_INCIDENTS = 400
 # Misses count relative to the cost above the floor, down to this share of the floor.
 _RESOLUTION = 0.1
 _POLES = 40
@@ -116,12 +118,12 @@ def _measure(plant: Plant, link: LinkSettings, safety_factor: float) -> Arrays:
     exact, lost_below = _exact_curve(plant, link), _lost_below(plant, link)
     margin = float(_TOP_BITS_PER_STATE * max(plant.states, 4))
     margin = max(margin, 2 * (lost_below - plant.stabilising_bits))
-    best_cost, best_incidents = trial.run(plant.stabilising_bits + margin)
+    best_cost, best_incidents = trial.run_first(plant.stabilising_bits + margin)
     for _ in range(_DOUBLINGS if is_plugin(link.coder) else 0):
         if not best_incidents and best_cost < (1 + _RESOLUTION) * least_cost(plant, link):
             break
         margin *= 2
-        best_cost, best_incidents = trial.run(plant.stabilising_bits + margin)
+        best_cost, best_incidents = trial.run_first(plant.stabilising_bits + margin)
     held = {plant.stabilising_bits + margin: best_cost}
     # Some incidents may be the link's doing, at any rate.
     allowed = 2 * best_incidents + (2 if link.loss_chain[0] else 0)
@@ -167,19 +169,28 @@ class _Trial:
         self._kernel = LoopKernel(plant, link, 0, "calibration")
         self._limit = safety_limit
         self._floor = plant.floor_cost
-        self._cycles = int(np.clip(_SAMPLES / plant.states, *_CYCLES))
-        self._cycles *= _LOSS_FACTOR if link.loss_chain[0] else 1
-        self._warm_up = self._cycles // 10 + link.delay
+        cycles = int(np.clip(_SAMPLES / plant.states, *_CYCLES))
+        cycles *= _LOSS_FACTOR if link.loss_chain[0] else 1
+        self._warm_up = cycles // 10 + link.delay
+        self._end = self._latest_end = self._warm_up + cycles
+        self._reached = 0
         given = plant.matrices
         self._K, self._curvature = given["K"], given["R"] + given["B"].T @ given["S"] @ given["B"]
 
-    def run(self, rate: float, allowed_incidents: float = math.inf) -> tuple[float, int]:
+    def run_first(self, rate: float) -> tuple[float, int]:
+        """As `run`, for the rate that the others are compared with. They last as long as it did."""
+        self._end = self._latest_end
+        found = self.run(rate, _ENOUGH_INCIDENTS)
+        self._end = self._reached
+        return found
+
+    def run(self, rate: float, allowed_incidents: int) -> tuple[float, int]:
         """The mean cost and the number of incidents; it gives up after too many of them."""
         kernel, now, incidents = self._kernel, 0, 0
         kernel.rest()
         regrets: list[Floats] = []
-        while now < self._warm_up + self._cycles and incidents <= allowed_incidents:
-            cycles = min(_CHUNK_CYCLES, self._warm_up + self._cycles - now)
+        while now < self._end and incidents <= allowed_incidents:
+            cycles = min(_CHUNK_CYCLES, self._end - now)
             log = kernel.new_log(cycles)
             done, _, _, incident, _ = kernel.run(now, cycles, rate, self._limit, log)
             # Over time the cost is the floor plus this, which is far less noisy than the cost.
@@ -189,5 +200,6 @@ class _Trial:
             if incident:
                 incidents += 1
                 kernel.rest()
-        settled = np.concatenate(regrets)[min(self._warm_up, now - 1) :]
+        self._reached = now
+        settled = np.concatenate(regrets)[min(self._warm_up, now // 2) :]
         return self._floor + float(settled.mean()), incidents

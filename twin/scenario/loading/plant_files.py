@@ -1,6 +1,7 @@
 """Laying the keys beside a plant's `file` over its matrices, and saying where each came from."""
 
 from collections.abc import Callable, Mapping
+from pathlib import PurePath
 from typing import Any
 
 from pydantic import TypeAdapter, ValidationError
@@ -30,7 +31,7 @@ class PlantFile:
     """
 
     def __init__(self, file: File, spec: PlantInput, beside: Mapping[str, Any]) -> None:
-        self._file, self._name = file, shown(spec.file)
+        self._file, self._name = file, shown(PurePath(spec.file).name)
         self._given = {key: value for key, value in beside.items() if value is not None}
         self._continuous = _flag(self._given.get("continuous"))
         settled = {_ROLE_OF_KEY.get(key, key) for key in self._given}
