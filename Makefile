@@ -12,7 +12,7 @@ install: .venv/.installed
 	touch $@
 
 demo: install
-	$(BIN)/twin run wildfire
+	$(BIN)/twin run landslide
 
 test: install
 	$(BIN)/pytest -q -rs -n 2 --dist worksteal -m "not slow"

@@ -42,6 +42,7 @@ def against_real_time() -> list[Row]:
     """The whole command counts: the interpreter, the imports and writing the records."""
     rows = []
     for scenario, policy, target, report in (
+        ("landslide", "loac", 15, True),
         ("wildfire", "loac", 15, True),
         ("wildfire", "optimal", 100, False),
         ("city", "optimal", 1, False),
@@ -53,7 +54,7 @@ def against_real_time() -> list[Row]:
             Row(
                 f"{scenario} under `{policy}`" + (", with its report" if report else ""),
                 f"{speed:.0f} times real time, {command.peak_mb:.0f} MB, "
-                f"{command.cpu_s / command.wall_s:.1f} cores",
+                f"{command.cpu_s:.0f} CPU seconds on {command.cpu_s / command.wall_s:.1f} cores",
                 f"at least {target}" + (", under 1 GB" if report else ""),
                 speed >= target and (command.peak_mb < 1000 or not report),
             )
@@ -99,7 +100,8 @@ def with_loops() -> list[Row]:
 
 
 def measure() -> list[Row]:
-    # Kernels compile on first use, which is not what is being measured.
+    # Kernels compile and coders are calibrated on first use, which is not what is being measured.
+    play("landslide", "duration=8")
     for policy in ("loac", "loac-plus", "optimal"):
         play("paper", f"orchestrator.policy={policy}", "duration=4")
     return start_up() + against_real_time() + with_duration() + with_loops()

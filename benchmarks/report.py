@@ -55,8 +55,11 @@ def _city_hour() -> twin.Result:
 
 
 def measure() -> list[Row]:
-    wildfire = _rows("the wildfire", twin.run("wildfire"), 8, 2)
-    return wildfire + _rows("an hour of the city", _city_hour(), 25, 5)
+    return [
+        *_rows("the landslide", twin.run("landslide"), 8, 2),
+        *_rows("the wildfire", twin.run("wildfire"), 8, 2),
+        *_rows("an hour of the city", _city_hour(), 25, 5),
+    ]
 
 
 if __name__ == "__main__":
