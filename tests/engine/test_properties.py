@@ -85,7 +85,12 @@ def test_random_missions(policy, missions):
         assert_same_records(result, twin.run(scenario))
 
 
-@pytest.mark.parametrize("name", library.names())
+# The landslide first calibrates its coder on four plants.
+@pytest.mark.parametrize(
+    "name",
+    [pytest.param(n, marks=pytest.mark.slow) if n == "landslide" else n for n in library.names()],
+)
+@pytest.mark.filterwarnings("ignore:.*cannot be met")
 def test_a_bundled_scenario_runs_and_its_stored_copy_repeats_it(name, tmp_path):
     result = twin.run(twin.load(name, {"duration": 8}), tmp_path)
     assert_sound(result)

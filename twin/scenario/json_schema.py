@@ -7,6 +7,7 @@ from pydantic.fields import FieldInfo
 
 from twin.core.section import Section
 from twin.core.units import ANGLE
+from twin.radio.modem import Modem
 from twin.radio.path_loss import ENVIRONMENTS
 from twin.scenario.loading.dump import plain
 from twin.scenario.schema.actions import Group
@@ -174,6 +175,7 @@ class _Builder:
                 TrackFile: [{"type": "string"}],
                 TerrainSpec: [{"type": "string"}],
                 EnvironmentSpec: [{"enum": list(ENVIRONMENTS)}],
+                Modem: [{"enum": list(shapes_of(Modem)["preset"].choices)}],
             }
             forms += [self.reference(shape.section, drawn), *shorthands.get(shape.section, [])]
             if shape is shapes_of(Scenario)["orchestrator"].child("rollback"):

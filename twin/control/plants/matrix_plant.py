@@ -245,7 +245,8 @@ class MatrixPlant(Plant):
                 "it is, or continuous: false to confirm that it is not."
             )
         bound = self.bound_curve
-        if bound.scales[0] <= _NEGLIGIBLE * self.floor_cost:
+        is_vacuous = bound.scales[0] <= _NEGLIGIBLE * self.floor_cost
+        if is_vacuous:
             found.append(
                 "The paper's bound is vacuous for this plant: with fewer inputs than states, or a "
                 "singular A or W, it ignores the rate. Read achievable_cost instead."
@@ -255,7 +256,7 @@ class MatrixPlant(Plant):
                 f"The paper's bound is loose for this plant: the least achievable cost can be "
                 f"{ratio:.3g} times the bound or more. Read achievable_cost instead."
             )
-        if self.stabilising_bits > max(bound.min_bits, 0) + 1e-3:
+        if not is_vacuous and self.stabilising_bits > max(bound.min_bits, 0) + 1e-3:
             found.append(
                 f"The paper's bound is finite at rates that cannot hold this plant, which needs "
                 f"more than {self.stabilising_bits:.4g} bits a cycle."
