@@ -31,7 +31,7 @@ class LoopCheck:
     cner_bits: float
     """Its CNER (14), in bits a cycle."""
     needed_bits: float
-    """The CNER that its stability needs, as in condition (18)."""
+    """The least CNER of its planning curve: (18), or more with real bits, losses or limits."""
     planned_cost: float | None
     """The mean cost of a cycle on the curve that it is planned on; None if it is not served."""
 
