@@ -3,7 +3,7 @@
 import hashlib
 import json
 import tempfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import partial
@@ -17,10 +17,15 @@ from twin.orchestration.learning_settings import COLD, WARM
 from twin.orchestration.policies.learning import actor_file
 from twin.orchestration.policies.learning.layers import LAYERS
 from twin.orchestration.policies.registry import build_policy
+from twin.records.run_records import Records
 from twin.scenario.loading.dump import to_dict
 from twin.scenario.schema.scenario import Scenario
 from twin.studies.execution.store import packed
 from twin.studies.execution.user_code import UserCode, pack
+
+NoteTaker = Callable[[Records], object]
+NOTES = "notes"
+"""The key of a stored run's summary under which its recipe's notes are."""
 
 _ACTOR = "orchestrator.actor"
 _KEY_DIGITS = 32
@@ -37,14 +42,16 @@ class Recipe:
     code: UserCode
     """Its plug-ins."""
     digest: str
-    """Of all three."""
+    """Of all the rest."""
+    take_notes: NoteTaker | None = None
+    """Gives, as JSON values, what is to be stored of the tables that a study does not keep."""
 
     def key(self, seed: int) -> str:
         """The name of the run under a seed. It differs whenever the results can."""
         return _digest(f"{FORMAT} {__version__} {self.digest} {seed}".encode())
 
 
-def recipe_of(scenario: Scenario) -> Recipe:
+def recipe_of(scenario: Scenario, take_notes: NoteTaker | None = None) -> Recipe:
     """Packs a scenario. Raises InputError if a plug-in or an actor that it names is unusable."""
     settings = scenario.orchestrator
     keys_set = (key for event in scenario.events for key in event.set or ())
@@ -60,8 +67,10 @@ def recipe_of(scenario: Scenario) -> Recipe:
         names[path] = f"{_digest(content)}.safetensors"
         actors[names[path]] = content
     portable = _with_actors(scenario, names).model_copy(update={"seed": 0})
-    contents = [to_dict(portable), dict(sorted(code.digests.items()))]
-    return Recipe(portable, actors, code, _digest(json.dumps(contents).encode()))
+    contents: list[object] = [to_dict(portable), dict(sorted(code.digests.items()))]
+    if take_notes is not None:
+        contents.append(take_notes.__name__)
+    return Recipe(portable, actors, code, _digest(json.dumps(contents).encode()), take_notes)
 
 
 def play(recipe: Recipe, seed: int) -> bytes:
@@ -71,7 +80,10 @@ def play(recipe: Recipe, seed: int) -> bytes:
         for name, content in recipe.actors.items():
             Path(paths[name]).write_bytes(content)
         scenario = _with_actors(recipe.scenario, paths).model_copy(update={"seed": seed})
-        return packed(recipe.code.call(partial(simulate, controls=Controls(threads=1)), scenario))
+        records = recipe.code.call(partial(simulate, controls=Controls(threads=1)), scenario)
+    if recipe.take_notes is not None:
+        records.summary[NOTES] = recipe.take_notes(records)
+    return packed(records)
 
 
 def _digest(content: bytes) -> str:

@@ -1,6 +1,6 @@
 """What a study keeps in memory of one run."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -28,6 +28,9 @@ GOAL_FIGURES = ("success", "success_s", "lost_s", "missed_goal")
 """Those of a mission with goals. They are of the whole run, warm-up included."""
 IN_WORDS = ("worst_loop", "missed_goal")
 
+Detail = Callable[[Records, dict[str, Any]], object]
+"""Picks what else a study keeps, from a stored run and its summary after the warm-up."""
+
 
 @dataclass(frozen=True, slots=True)
 class Outcome:
@@ -43,9 +46,11 @@ class Outcome:
     """Those of the run's summary."""
     error: str = ""
     """Why the run failed; empty if it did not."""
+    detail: Any = None
+    """What the study's own `Detail` gave; None if the run failed."""
 
 
-def outcome_of(records: Records, warmup_s: float) -> Outcome:
+def outcome_of(records: Records, warmup_s: float, detail: Detail | None = None) -> Outcome:
     """The figures for the time after the warm-up."""
     summary = records.summary_after(warmup_s) if warmup_s else corrected(records.summary)
     loops = summary["loops"]
@@ -63,7 +68,8 @@ def outcome_of(records: Records, warmup_s: float) -> Outcome:
     }
     figures = {name: summary[name] for name in FIGURES} | _goal_figures(summary)
     stops = {name: loop["incidents"] for name, loop in loops.items() if loop["incidents"]}
-    return Outcome(figures, _lost_to(records, warmup_s), stops, tuple(summary["warnings"]))
+    lost_to, kept = _lost_to(records, warmup_s), detail and detail(records, summary)
+    return Outcome(figures, lost_to, stops, tuple(summary["warnings"]), detail=kept)
 
 
 def _goal_figures(summary: dict[str, Any]) -> dict[str, Any]:

@@ -16,6 +16,7 @@ from twin.studies.execution.outcome import (
     FIGURES,
     GOAL_FIGURES,
     IN_WORDS,
+    Detail,
     Outcome,
     have_goals,
     outcome_of,
@@ -53,11 +54,14 @@ class Runner:
         pool: Where the runs are played.
         conduct: Where they are stored, and who is told of progress.
         warmup_s: The seconds at the start of each run that its figures leave out.
+        detail: Picks what each outcome holds beside its figures.
     """
 
-    def __init__(self, pool: Pool, conduct: Conduct, warmup_s: float) -> None:
+    def __init__(
+        self, pool: Pool, conduct: Conduct, warmup_s: float, detail: Detail | None = None
+    ) -> None:
         self.pool = pool
-        self._warmup_s = warmup_s
+        self._warmup_s, self._detail = warmup_s, detail
         self._store = Store(conduct.out)
         self._progress = conduct.progress or (lambda done, total: None)
         self._outcomes: dict[str, Outcome] = {}
@@ -66,23 +70,27 @@ class Runner:
 
     def outcomes(self, variants: Sequence[Variant], seeds: Sequence[int]) -> list[list[Outcome]]:
         """The outcome of every variant under every seed, indexed in that order."""
+        found = iter(self.outcomes_of([(each, seed) for each in variants for seed in seeds]))
+        return [[next(found) for _ in seeds] for _ in variants]
+
+    def outcomes_of(self, runs: Sequence[tuple[Variant, int]]) -> list[Outcome]:
+        """The outcome of each variant under the seed beside it."""
         wanted: dict[str, tuple[Recipe, int]] = {}
-        for variant in variants:
-            for seed in seeds:
-                key = variant.recipe.key(seed)
-                self._asked[variant.label, key, seed] = variant
-                if key not in self._outcomes and not self._recall(key):
-                    wanted[key] = (variant.recipe, seed)
+        for variant, seed in runs:
+            key = variant.recipe.key(seed)
+            self._asked[variant.label, key, seed] = variant
+            if key not in self._outcomes and not self._recall(key):
+                wanted[key] = (variant.recipe, seed)
         total = len(self._outcomes) + len(wanted)
         self._progress(len(self._outcomes), total)
         for key, answer in self._played(wanted):
             self._keep(key, answer)
             self._progress(len(self._outcomes), total)
-        return [[self._outcomes[each.recipe.key(seed)] for seed in seeds] for each in variants]
+        return [self._outcomes[variant.recipe.key(seed)] for variant, seed in runs]
 
     def _recall(self, key: str) -> bool:
         if (records := self._store.load(key)) is not None:
-            self._outcomes[key] = outcome_of(records, self._warmup_s)
+            self._outcomes[key] = outcome_of(records, self._warmup_s, self._detail)
         return records is not None
 
     def _played(self, wanted: dict[str, tuple[Recipe, int]]) -> Iterator[tuple[str, Any]]:
@@ -99,7 +107,7 @@ class Runner:
             self._outcomes[key] = Outcome(error=answer.cause)
         else:
             self._store.save(key, answer)
-            self._outcomes[key] = outcome_of(unpacked(answer), self._warmup_s)
+            self._outcomes[key] = outcome_of(unpacked(answer), self._warmup_s, self._detail)
 
     def table(self) -> pd.DataFrame:
         """A row for each run asked for so far: its variant, seed, status, figures and key."""
@@ -145,13 +153,16 @@ def warmup_seconds(warmup: float | str, variants: Sequence[Variant]) -> float:
 
 
 @contextmanager
-def running(conduct: Conduct, variants: Sequence[Variant], warmup_s: float) -> Iterator[Runner]:
+def running(
+    conduct: Conduct, variants: Sequence[Variant], warmup_s: float, detail: Detail | None = None
+) -> Iterator[Runner]:
     """Reaches the workers and claims the folder. Call it once all input has been checked.
 
     Args:
         conduct: Where the study is stored and run.
         variants: Those known so far, to check that they can reach the workers.
         warmup_s: The seconds at the start of each run that its figures leave out.
+        detail: Picks what each outcome holds beside its figures.
 
     Raises:
         InputError: The folder is not free, or the workers are wrongly given.
@@ -159,7 +170,7 @@ def running(conduct: Conduct, variants: Sequence[Variant], warmup_s: float) -> I
     """
     claim = nullcontext() if conduct.out is None else claimed_for_study(conduct.out)
     with _pool(conduct, variants) as pool, claim:
-        yield Runner(pool, conduct, warmup_s)
+        yield Runner(pool, conduct, warmup_s, detail)
 
 
 def _pool(conduct: Conduct, variants: Sequence[Variant]) -> Pool:

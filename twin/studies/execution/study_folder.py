@@ -32,15 +32,21 @@ from twin.studies.execution.store import STORE
 
 STUDY_FILE = "study.json"
 EARLIER = "earlier"
-COMPARE, SIZE, PLACE = "compare", "size", "place"
+COMPARE, SIZE, PLACE, STRESS = "compare", "size", "place", "stress"
 PRESENT = "as written"
 """Among a placement's sites, the scenario's own."""
 TABLES = {
     COMPARE: ("runs", "variants", "differences"),
     SIZE: ("runs", "trials", "answers"),
     PLACE: ("runs", "sites", "map", "heights"),
+    STRESS: ("runs", "failures", "intact", "loop_effects", "goal_effects"),
 }
-FIGURES = ("results", "differences", "tails", "search", "frontier", "map", "heights")
+FIGURES = (
+    *("results", "differences", "tails"),
+    *("search", "frontier"),
+    *("map", "heights"),
+    *("weak_points", "ranking"),
+)
 
 _RESERVED = (
     STUDY_FILE,
@@ -140,7 +146,7 @@ def read_study(folder: Path) -> Study:
         refuse_if_in_use(folder)
         if (folder / STORE).is_dir():
             raise InputError(f"{folder}: the study was cut off; repeat its command to finish it")
-        raise InputError(f"{folder}: no study here; give the --out of compare, size or place")
+        raise InputError(f"{folder}: no study here; give the --out of one of {', '.join(TABLES)}")
     summary = read_summary(folder / STUDY_FILE)
     kind = str(summary.get("kind"))
     if kind not in TABLES or not summary.keys() >= {"name", "warmup_s", "question", "seeds"}:
