@@ -63,17 +63,17 @@ def test_the_period_and_the_warm_up_bound_the_harm():
 
 
 def test_dropped_sensors_are_tried_and_contingencies_answer():
-    drop = {"id": "air", "range": 200, "descent": 0.2}
+    drop = {"id": "air", "range": 200, "descent": 1.2}
     events = [
-        {"at": 2, "fail": "only"},
+        {"at": 1.5, "fail": "only"},
         {"when": {"loop_down": "digger"}, "drop_sensor": drop},
         {"at": 1, "chance": 0, "drop_sensor": sensor("spare")},
     ]
     study = twin.stress(planted(events=events), seeds=1)
     found = failures(study)
-    # Without `only` the drop just comes sooner. Without the drop, 0.21 s down becomes 2 s.
+    # Without `only` the drop just comes sooner. Without the drop, 1.21 s down becomes 2.5 s.
     assert found["harm"]["only"] == pytest.approx(0, abs=1e-12)
-    assert found["harm"]["air-1"] == pytest.approx(1.79 / 4 / 4)
+    assert found["harm"]["air-1"] == pytest.approx(1.29 / 4 / 4)
     assert study.summary["single_points"] == ["hub", "air-1"]
     assert found["skip_reason"]["spare"] == "not_working"
 

@@ -30,8 +30,8 @@ _REASONS = {NOT_WORKING: "would not be working anyway", OUT_OF_RANGE: "has no ro
 _HARM_NOTE = (
     "Harm is the extra share of the loops' time that goes unserved, each loop weighted by its "
     "priority. Changes are from the intact mission, seed by seed, with 95% intervals; * the "
-    f"interval excludes zero. Critical: in most runs it loses a goal, or cuts a loop off for "
-    f"{CUT_OFF_S:g} s at a stretch, or for {CUT_OFF_SHARE:.0%} of the time out if that is less."
+    "interval excludes zero. Critical: in most runs it loses a goal, or cuts a loop off for a "
+    f"further {CUT_OFF_S:g} s at a stretch ({CUT_OFF_SHARE:.0%} of the time out, if that is less)."
 )
 
 
@@ -57,7 +57,8 @@ def findings(study: Study) -> Findings:
     ]
     order = "success, then by harm" if success else "harm"
     note = f"Ranked by {order}, then by mission cost. {_HARM_NOTE}{success_note}{rescue_note}"
-    worst, rest = ranked[:MOST_RANKED], ranked[MOST_RANKED:]
+    is_shown = (ranked.index < MOST_RANKED) | ranked["critical"]
+    worst, rest = ranked[is_shown], ranked[~is_shown]
     tables = [
         *failures(study),
         table_of("Worst first", worst, columns, note, words=2, figures=["weak_points", "ranking"]),
@@ -108,15 +109,15 @@ class _Hurt:
         runs = f"{row['met_runs']} of {counted(self._seeds, 'run')}"
         return f"the goal {row['goal']} is met in {runs} (intact: {row['intact_met_runs']})"
 
-    @staticmethod
-    def _of_loop(row: Row) -> str:
+    def _of_loop(self, row: Row) -> str:
         name, down_s = row["actuator"], row["change_down_s"]
-        if row["critical"] and down_s < row["new_outage_s"] / 2:
-            return f"{name} has a new outage of {duration(row['new_outage_s'])}"
         if down_s >= 1 or (down_s > 0 and row["cut_off_runs"]):
-            return f"{name} is down {duration(down_s)} longer"
-        change = amount(row, "change_mission_cost", signed=True).removesuffix(" *")
-        return f"the mission cost of {name} changes by {change}"
+            text = f"{name} is down {duration(down_s)} longer"
+            if 0 < (runs := row["cut_off_runs"]) < self._seeds:
+                text += f" on average, and is cut off in {runs} of {self._seeds} runs"
+            return text
+        change = row["change_mission_cost"]
+        return f"{name} costs {number(abs(change), 3)} {'more' if change > 0 else 'less'} a cycle"
 
 
 def _effects(study: Study) -> list[Table]:

@@ -15,9 +15,10 @@ from twin.studies.intervals import Interval, chance_difference_interval, differe
 from twin.studies.stress.node_notes import NodeNote
 
 CUT_OFF_S, CUT_OFF_SHARE = 10.0, 0.25
-"""A new outage cuts a loop off if it lasts this long, or this share of the knockout."""
-HURT_SHARE = 0.01
-"""Time lost counts as a hurt from this share of the knockout on."""
+"""A run cuts a loop off if one new outage, and the rise in its whole time down, both reach this
+length or this share of the knockout."""
+HURT_SHARE, HURT_S = 0.01, 1.0
+"""Time lost is a hurt if its mean is this share of the knockout, or every run loses this long."""
 HURT_COST_SHARE = 0.05
 """So does a clear rise of this share in a loop's mission cost."""
 
@@ -132,11 +133,14 @@ def loop_effects(
         if not (cost.mean or down.mean):
             continue
         new_s = np.array(list(map(new_outage_s, now, before)))
-        cut_off = int((new_s >= min(CUT_OFF_S, CUT_OFF_SHARE * knockout_s)).sum())
+        added_s = np.subtract([loop.down_s for loop in now], [loop.down_s for loop in before])
+        # An outage that only comes at another time is new, but adds nothing.
+        long_s = min(CUT_OFF_S, CUT_OFF_SHARE * knockout_s)
+        cut_off = int((np.minimum(new_s, added_s) >= long_s).sum())
         is_critical = 2 * cut_off > len(runs)
         # One seed gives no interval, and then the rise is taken as it is.
         is_dearer = cost.mean >= HURT_COST_SHARE * np.mean(costs) and not cost.low <= 0
-        is_hurt = cut_off or is_dearer or down.mean >= HURT_SHARE * knockout_s
+        is_hurt = cut_off or is_dearer or _is_much(added_s, knockout_s)
         rows.append(
             {"actuator": name, "priority": priority(name)}
             | columns({"change_down_s": down, "change_mission_cost": cost})
@@ -144,6 +148,10 @@ def loop_effects(
             | {"hurt": bool(is_hurt), "critical": is_critical}
         )
     return sorted(rows, key=lambda row: -row["priority"] * row["change_down_s"])
+
+
+def _is_much(added_s: Floats, knockout_s: float) -> bool:
+    return bool(added_s.mean() >= HURT_SHARE * knockout_s or added_s.min() >= HURT_S)
 
 
 def goal_effects(
@@ -164,7 +172,7 @@ def goal_effects(
         fewer = int(was_met.sum() - met.sum())
         # A goal that hangs on chance can be lost in a single run by any change at all.
         is_critical = bool(2 * fewer > was_met.sum() and fewer >= min(2, len(runs)))
-        is_hurt = fewer > 0 or delay.mean >= HURT_SHARE * knockout_s
+        is_hurt = fewer > 0 or _is_much(lost_s - was_lost_s, knockout_s)
         change = chance_difference_interval(met, was_met)
         rows.append(
             {"goal": name, "met_runs": int(met.sum()), "intact_met_runs": int(was_met.sum())}
