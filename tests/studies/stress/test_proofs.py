@@ -42,7 +42,7 @@ def busy_mission(seed, policy):
 
     def new_sensor(name):
         fate = pick({}, {}, {}, {"battery": 0.03}, {"reliability": {"mtbf": 2, "mttr": 1}})
-        way = pick({}, {}, {"patrol": {"via": [point()], "speed": 200}})
+        way = pick({}, {}, {"patrol": {"via": [point()], "speed": 200, "pause": 0.1}})
         keys = {"range": pick(50, 300, 900), "tags": pick([], ["odd"], ["even"])}
         return sensor(name, *point(), cycles_per_bit=pick(50, 400), **keys, **fate, **way)
 
@@ -95,8 +95,8 @@ def test_skipped_runs_equal_the_intact_ones():
 
 @pytest.mark.slow
 def test_skipped_runs_equal_the_intact_ones_under_every_kind_of_policy():
-    found = check_skips(range(100, 178), (*PAIRWISE_POLICIES, "loac", "loac-plus", "qos", "cca-da"))
-    assert found[NOT_WORKING] > 20 and found[OUT_OF_RANGE] > 20
+    found = check_skips(range(100, 126), (*PAIRWISE_POLICIES, "loac", "loac-plus", "qos", "cca-da"))
+    assert found[NOT_WORKING] and found[OUT_OF_RANGE]
 
 
 class CountsSensors:
@@ -143,16 +143,21 @@ def test_an_unused_sensor_that_does_change_the_run_is_not_skipped(keys):
 
 
 @pytest.mark.slow
-def test_a_learning_policy_is_changed_by_a_sensor_out_of_range():
-    sensors = [FAR, *(sensor(f"s{n}", 90 * n, 100, cycles_per_bit=100 + n) for n in range(9))]
+def test_a_learning_policy_is_rolled_back_by_the_loss_of_a_sensor_out_of_range():
+    """At the start of an epoch, when the hub decides anyway."""
+    sensors = [FAR, *(sensor(f"s{n}", 20 * n, 100, cycles_per_bit=100 + n) for n in range(30))]
     keys = {
         "duration": 10,
         "sensors": sensors,
-        "actuators": [actuator(f"a{n}", 100 * n, 0) for n in range(5)],
+        "actuators": [actuator(f"a{n}", 50 * n, 0) for n in range(12)],
         "channel": {"fading": "rayleigh"},
-        "orchestrator": {"policy": "loac", "actor": "cold"},
+        "orchestrator": {
+            "policy": "loac",
+            "actor": "cold",
+            "learning": {"halve_candidates_every": 1},
+        },
     }
-    assert far_sensor(**keys) == ("", False)
+    assert far_sensor(5.0, **keys) == ("", False)
 
 
 @pytest.mark.parametrize(

@@ -80,8 +80,8 @@ def _label(name: str) -> str:
 def weak_point_map(study: Study, ax: Target = None) -> Figure:
     nodes = {name: node for name, node in study.summary["nodes"].items() if node["trail_m"]}
     trails_m = {name: np.array(node["trail_m"]) for name, node in nodes.items()}
-    ranked = [
-        row | {"rank": rank}
+    ranked: list[Row] = [
+        {**row, "rank": rank}
         for rank, row in enumerate(study.tables["failures"].to_dict("records"), start=1)
     ]
     tried = {row["id"]: row for row in ranked if row["kind"] != GROUP}
@@ -157,7 +157,7 @@ def _ring_groups(
     for number, row in enumerate(worst[:_MOST_GROUPS]):
         if names := [name for name in members[row["id"]] if name in trails_m]:
             ring = _Look("", "none", _GROUP_COLOURS[number], 15 + 3 * number)
-            style = _marker("o", ring) | {"mew": 1.2}
+            style: Keywords = _marker("o", ring) | {"mew": 1.2}
             axes.plot(*_starts_m(trails_m, names), linestyle="", zorder=3, **style)
             label = f"{row['rank']}. group {_label(row['id'])}: {_look(row).label}"
             keys.append(_key("o", ring._replace(size_pt=11), label))

@@ -32,7 +32,8 @@ PAIRWISE_POLICIES = (
     "max-min-rate",
     "max-min-margin",
 )
-"""Those whose decisions depend on the sensor-actuator pairs in range, and on no other sensor."""
+"""Those whose decisions depend on the sensor-actuator pairs in range, and on no other sensor.
+A learner's network has a row for every sensor, so even one out of range may change its rounding."""
 
 
 class Proofs:
