@@ -32,7 +32,8 @@ class StudyResult(Study):
 
         Args:
             name: `results`, `differences` or `tails` of a comparison, `search` or `frontier` of a
-                sizing, `map` or `heights` of a placement. By default the first.
+                sizing, `map` or `heights` of a placement, `weak_points` or `ranking` of a stress
+                study. By default the first.
             ax: Matplotlib axes to draw on, in place of a new figure. A figure of several panels
                 takes one for each, or divides a single one up.
 

@@ -80,4 +80,7 @@ def random_mission(seed, policy):
         hazards=pick([], [fire | {"destroys": pick(True, False)}]),
         events=[{"at": pick(0, 1.4, 1.4, 2.345, 4), **a} for a in actions if rng.random() < 0.5],
         terrain=pick(None, None, new_terrain()),
+        knockouts=pick(
+            [], [], [{"id": pick("s0", "hub"), "at": pick(0, 1.4), "for": pick(None, 1)}]
+        ),
     )

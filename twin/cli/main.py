@@ -18,6 +18,7 @@ from twin.cli import (
     run_commands,
     scenario_commands,
     size_command,
+    stress_command,
     train_command,
 )
 from twin.core.errors import InputError, TwinError
@@ -41,6 +42,7 @@ for command in (
     compare_command.compare,
     size_command.size,
     place_command.place,
+    stress_command.stress,
     calibrate_command.calibrate,
     paper_command.paper,
     scenario_commands.scenarios,

@@ -11,6 +11,7 @@ from twin.engine.processes.coverage import Coverage
 from twin.engine.processes.epoch_timer import EpochTimer
 from twin.engine.processes.goals import Goals
 from twin.engine.processes.hub_endurance import HubEndurance
+from twin.engine.processes.knockouts import Knockouts
 from twin.engine.processes.loops import Loops
 from twin.engine.processes.motion_watch import MotionWatch
 from twin.engine.processes.planner import Planner
@@ -81,7 +82,9 @@ class Scheduler:
         # Goals are judged first, so that the script can answer at once, and again after all else.
         judges = (goals,) if scenario.goals else ()
         motion = MotionWatch(world, self.loops, planner.planned_links)
-        changes = (script, failures, endurance, coverage, motion, EpochTimer(world))
+        knockouts = (Knockouts(world),) if scenario.knockouts else ()
+        faults: tuple[Source, ...] = (failures, endurance, *knockouts)
+        changes: tuple[Source, ...] = (script, *faults, coverage, motion, EpochTimer(world))
         self._after_plan: tuple[Source, ...] = (service, *judges)
         # The planner follows the changes, so that one decision answers all of an instant's.
         sources: tuple[Source, ...] = (*judges, *changes, planner, *self._after_plan)

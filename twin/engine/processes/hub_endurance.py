@@ -32,7 +32,7 @@ class HubEndurance:
         hub = self._world.hub
         if self._is_outdated():
             return earliest
-        return self._relief_cycle() if hub.down else hub.flat_at
+        return self._relief_cycle() if hub.fault else hub.flat_at
 
     def act(self, cycle: int) -> None:
         """Brings the hub up to a boundary."""
@@ -41,8 +41,9 @@ class HubEndurance:
             self._count_to(cycle)
             self._take_up_keys()
             self._foresee(cycle)
-        if not hub.down and hub.flat_at <= cycle:
+        if not hub.fault and hub.flat_at <= cycle:
             world.take_down(hub, _FLAT, cycle)
+            hub.down_since = cycle  # the relief counts from now, also under a knockout
             world.pending_events.append(EventRecord(cycle, _FLAT, hub.id, "its battery is empty"))
         if self._relief_cycle() <= cycle:
             self._reliefs += 1
@@ -86,7 +87,7 @@ class HubEndurance:
 
     def _spent_j(self, cycle: int) -> float:
         hub, clock = self._world.hub, self._world.clock
-        if self._airframe is None or hub.down:
+        if self._airframe is None or hub.fault:
             return hub.spent_j
         then_s, now_s = clock.time_s(hub.spent_at), clock.time_s(cycle)
         flown_j = self._flight_j(now_s - self._since_s) - self._flight_j(then_s - self._since_s)

@@ -125,8 +125,8 @@ class Actions:
         # that work.
         named = group.ids is not None and group.count is None
         down_too = ("", "random_failure") if named else ("",)
-        hub = [h for h in self._hub_if_named(group) if not h.down or (named and h.down != "fail")]
-        sensors = (s for s in self._world.sensors.values() if s.down in down_too)
+        hub = [h for h in self._hub_if_named(group) if not h.fault or (named and h.down != "fail")]
+        sensors = (s for s in self._world.sensors.values() if s.fault in down_too)
         for node in now.pick(group, [*hub, *sensors]):
             self._world.take_down(node, "fail", now.cycle)
             now.log("fail", node.id, "fails")
@@ -134,7 +134,7 @@ class Actions:
     def restore(self, group: Group, now: EventFiring) -> None:
         """Returns sensors that are down, or the hub, to work, with full batteries."""
         nodes = [*self._hub_if_named(group), *self._world.sensors.values()]
-        for node in now.pick(group, (node for node in nodes if node.down)):
+        for node in now.pick(group, (node for node in nodes if node.fault)):
             if node is self._world.hub:
                 self._endurance.replace(now.cycle)
             else:

@@ -39,7 +39,7 @@ class SensorFailures:
                 self._draw(sensor, cycle)
 
     def _stop(self, sensor: Node[Sensor], kind: str, detail: str, cycle: int) -> None:
-        if not sensor.down:
+        if not sensor.fault:
             self._world.take_down(sensor, kind, cycle)
             self._world.pending_events.append(EventRecord(cycle, kind, sensor.id, detail))
 

@@ -12,6 +12,9 @@ from twin.scenario.schema.nodes import Actuator, Hub, Sensor
 
 Spec = TypeVar("Spec", Hub, Sensor, Actuator)
 
+KNOCKOUT = "knockout"
+"""What has a node down that would work but for one of the scenario's `knockouts`."""
+
 # The fields that checkpoints know by another name.
 _STORED_AS = {"reliability_draws": "wear_draws", "fails_or_mends_at": "wear_at"}
 
@@ -41,6 +44,8 @@ class Node(Generic[Spec]):
     """The kind of event that put it out of action; empty while it works."""
     down_since: int = 0
     """The cycle at which it went down."""
+    is_knocked_out: bool = False
+    """Whether one of the scenario's `knockouts` covers it, whatever else may have it down."""
 
     spent_j: float = 0.0
     """Battery energy used by the cycle ``spent_at``, since when it has drawn ``draw_w``."""
@@ -55,6 +60,11 @@ class Node(Generic[Spec]):
     """Random failures and repairs alternate: odd while the next is a failure."""
     fails_or_mends_at: int = NEVER
     """The cycle of its next random failure or repair."""
+
+    @property
+    def fault(self) -> str:
+        """What would have it down without any knockout."""
+        return "" if self.down == KNOCKOUT else self.down
 
     @property
     def is_held(self) -> bool:

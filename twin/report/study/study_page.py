@@ -9,12 +9,13 @@ from twin.core.atomic_write import writing
 from twin.core.errors import InputError
 from twin.records.run_folder import REPORT_FILE, claimed, write_into
 from twin.report.canvas import Target, figure_bytes
-from twin.report.study import comparison_figures, hub_figures
+from twin.report.study import comparison_figures, hub_figures, stress_figures
 from twin.report.study.words import findings_of
 from twin.report.templates import png_source, render
 from twin.studies.execution.study_folder import (
     COMPARE,
     PLACE,
+    STRESS,
     STUDY_FILE,
     Study,
     check_free,
@@ -31,6 +32,7 @@ _CAPTIONS = {
     "frontier": "Hubs in the shaded area meet the target. Each point passed on fresh seeds.",
     "map": "Planned cost with the hub over each point. Each colour covers a like share of the map.",
     "heights": "Planned cost against height over each site. Dots mark the minima.",
+    **stress_figures.CAPTIONS,
 }
 
 
@@ -45,6 +47,8 @@ def _drawings(study: Study) -> dict[str, Drawing]:
         )
     if summary["kind"] == PLACE:
         return {"map": hub_figures.cost_map, "heights": hub_figures.heights}
+    if summary["kind"] == STRESS:
+        return {"weak_points": stress_figures.weak_point_map, "ranking": stress_figures.ranking}
     if len(summary["question"]["find"]) == 1:
         return {"search": hub_figures.search}
     return {"frontier": hub_figures.frontier} if summary["found"] else {}

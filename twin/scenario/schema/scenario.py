@@ -13,6 +13,7 @@ from twin.scenario.schema.channel_spec import ChannelSpec
 from twin.scenario.schema.events import Event
 from twin.scenario.schema.goals import Goal
 from twin.scenario.schema.hazards import Hazard
+from twin.scenario.schema.knockouts import Knockout
 from twin.scenario.schema.movement import Span
 from twin.scenario.schema.nodes import Actuator, Hub, Sensor
 from twin.scenario.schema.terrain_spec import TerrainSpec
@@ -107,6 +108,8 @@ class Scenario(Section):
     """What must be achieved. The mission is a success if all of them are met."""
     events: tuple[Event, ...] = ()
     """The script. Events at the same time happen in the order of the file."""
+    knockouts: tuple[Knockout, ...] = ()
+    """Sensors or the hub, kept out of action whatever the script does, as by `twin stress`."""
     terrain: TerrainSpec | None = None
     """Hills, from a map or written here. Without it the ground is flat, as in the paper."""
     injection_defaults: dict[Literal["sensor_defaults", "actuator_defaults"], Any] | None = None

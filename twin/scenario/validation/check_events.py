@@ -70,6 +70,7 @@ class _Rehearsal:
                 self._arrive(arrivals[index], route)
             else:
                 events[index] = self._play(events[index], route)
+        self._check_knockouts()
         self._check_afterwards()
         check_goals(self._scenario, self._lifetimes, self._resolver)
         return self._scenario.model_copy(update={"events": tuple(events)})
@@ -176,6 +177,14 @@ class _Rehearsal:
                 name, settings = member.node.id, self._changes
                 sizes = set(settings.states[name]) if is_on_time else settings.states_ever[name]
                 self._kicks.append((route, name, len(event.disturb.kick), sizes))
+
+    def _check_knockouts(self) -> None:
+        for index, knockout in enumerate(self._scenario.knockouts):
+            if knockout.tag is not None:
+                self._tags_used.append((("knockouts", index, "tag"), knockout.tag, "sensors"))
+            elif knockout.id != HUB_ID:
+                with self._resolver.blaming(("knockouts", index, "id")):
+                    self._lifetimes.find(str(knockout.id), "sensors", None)
 
     def _check_afterwards(self) -> None:
         for route, tag, root in self._tags_used + self._changes.tags_used:
