@@ -1,4 +1,4 @@
-"""Studies from Python: comparing variants, sizing the hub and placing it."""
+"""Studies from Python: comparing variants, sizing and placing the hub, and the gap to the bound."""
 
 import os
 import warnings
@@ -32,7 +32,8 @@ class StudyResult(Study):
 
         Args:
             name: `results`, `differences` or `tails` of a comparison, `search` or `frontier` of a
-                sizing, `map` or `heights` of a placement. By default the first.
+                sizing, `map` or `heights` of a placement, `waterfall` of a gap. By default the
+                first.
             ax: Matplotlib axes to draw on, in place of a new figure. A figure of several panels
                 takes one for each, or divides a single one up.
 
@@ -209,8 +210,51 @@ def place(
     return _stored(best_site.place(family, (min_height, max_height), seeds, warmup, conduct), out)
 
 
+def gap(
+    scenario: Source,
+    order: str | Sequence[str] | None = None,
+    seeds: Seeds = 10,
+    out: Folder | None = None,
+    *,
+    win_back: bool = False,
+    changes: Changes | None = None,
+    warmup: float | str = 0.0,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> StudyResult:
+    """Starts from the paper's assumptions, drops them one at a time, and measures what each costs.
+
+    A step takes the scenario's own values if it has any, and otherwise typical ones.
+
+    Args:
+        scenario: A loaded scenario, a path, a bundled name or a dict.
+        order: The steps to take; by default `bits`, `modem`, `fades`, `terrain`, `decisions`,
+            `losses` and `noise`. `own` stands for those that the scenario has values for.
+        seeds: How many each step is run under, counting from the scenario's own; or a list of them.
+        out: The study's folder. Finished runs are kept there, and never computed again.
+        win_back: Whether to find the hub with which the last step costs no more than the first.
+        changes: Values by dotted key, as `--set` gives. They count as the scenario's own.
+        warmup: The time at the start of each run that the figures leave out.
+        workers: How many processes run at once; by default one for each core.
+        scheduler: The address of a Dask scheduler, to run on in their place.
+        progress: Is told the runs finished so far, and how many have been asked for.
+
+    Returns:
+        The tables `steps`, `runs` and `hubs`. `summary["as_written"]` names the step that is the
+        scenario itself, if one is, and `summary["win_back"]` holds the hub.
+
+    Raises:
+        InputError: The order, the scenario or the folder is at fault. Nothing has been run.
+    """
+    from twin.studies.gap import gap_study
+
+    family, conduct = Family(scenario, changes), _conduct(out, workers, scheduler, progress)
+    return _stored(gap_study.gap(family, order, seeds, win_back, warmup, conduct), out)
+
+
 def read_study(path: Folder) -> StudyResult:
-    """Opens a stored comparison, sizing or placement.
+    """Opens a stored study of any kind.
 
     Args:
         path: The study's folder.

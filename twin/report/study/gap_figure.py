@@ -1,0 +1,223 @@
+"""The waterfall from the paper's bound to a real mission's cost, with each step's figures."""
+
+import math
+from collections.abc import Callable, Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from twin.report.canvas import (
+    SMALL_PT,
+    TEXT_PT,
+    TITLE_PT,
+    Keywords,
+    Target,
+    figure_of,
+    new_figure,
+    panels_in,
+    style_axes,
+)
+from twin.report.study.comparison_figures import logarithmic
+from twin.report.study.gap_text import setting
+from twin.report.study.study_findings import Row, amount, interval, mean_count, share
+from twin.report.study.success_text import chance, has_goals
+from twin.report.style import FAINT, INK, MUTED, PALETTE, matplotlib_text
+from twin.report.wording import NO_VALUE, counted, number
+from twin.studies.execution.study_folder import Study
+from twin.studies.gap.steps import SKIPPED
+
+CAPTION = (
+    "Each floating bar is what a step adds to those above it, with the 95% interval of that change "
+    "at its end. A pale one may be chance."
+)
+
+_WIDTH_IN, _ROW_IN, _BAR = 10.5, 0.44, 0.56
+_LEVEL, _RISE, _FALL, _WASH = PALETTE[0], PALETTE[5], PALETTE[2], "#eaf3f9"
+# Costs that span more than this factor go on a logarithmic axis.
+_LOGARITHMIC_SPAN = 12
+# The share of the axis that the costs take up; the rest is for the longest bar's label.
+_FILLED = 0.76
+_LONGEST_NAME = 48
+
+
+class _Line(NamedTuple):
+    """A row of the figure."""
+
+    title: str
+    detail: str
+    colour: str
+    label: str
+    """What stands beside the bar."""
+    cost: tuple[float, float, float]
+    """Where the bar ends, and the two ends of its whisker."""
+    start: float | None = None
+    """Where a floating bar starts."""
+    row: Row | None = None
+    """The step whose figures stand beside it."""
+    is_doubtful: bool = False
+
+
+def waterfall(study: Study, ax: Target = None) -> Figure:
+    steps = study.tables["steps"]
+    lines = _lines(steps.to_dict("records"))
+    columns: dict[str, Callable[[Row], str]] = {
+        "mission\ncost": lambda row: _ranged(row, "mission_cost", number),
+        "availability": share,
+        "safety stops\na run": lambda row: _ranged(row, "incidents", mean_count),
+    }
+    if has_goals(steps):
+        columns["success"] = chance
+    sizes = [2.5, 5.0, 0.95 * len(columns)]
+    if ax is None:
+        figure = new_figure(_WIDTH_IN, 1.45 + _ROW_IN * len(lines))
+        figure.set_layout_engine("constrained", wspace=0, w_pad=0, rect=(0.01, 0, 0.98, 1))
+        names, bars, figures = figure.subplots(1, 3, width_ratios=sizes)
+        _add_headings(figure, study)
+    else:
+        names, bars, figures = panels_in(ax, sizes)
+    _draw_bars(bars, lines)
+    for axes in (names, figures):
+        axes.set_axis_off()
+    for axes in (names, bars, figures):
+        axes.set_ylim(len(lines) - 0.45, -0.55)
+    for place, line in enumerate(lines):
+        is_skipped = line.colour == FAINT
+        style: Keywords = {"ha": "left", "weight": "normal" if is_skipped else "bold"}
+        title = line.title[0].upper() + line.title[1:]
+        _write(names, 0.02, place, title, line.detail, MUTED if is_skipped else INK, **style)
+        if line.row is None:
+            continue
+        for index, cell in enumerate(columns.values()):
+            mean, _, ends = (NO_VALUE if line.row["failed"] else cell(line.row)).partition(" (")
+            _write(figures, (index + 0.5) / len(columns), place, mean, ends.rstrip(")"), INK)
+        if line.row["as_written"]:
+            for axes in (names, bars, figures):
+                axes.axhspan(place - 0.5, place + 0.5, color=_WASH, linewidth=0, zorder=0)
+    for index, heading in enumerate(columns):
+        at = (index + 0.5) / len(columns)
+        where: Keywords = {"transform": figures.transAxes, "ha": "center", "va": "bottom"}
+        figures.text(at, 1.0, heading, size=SMALL_PT, color=MUTED, **where)
+    return figure_of(bars)
+
+
+def _add_headings(figure: Figure, study: Study) -> None:
+    summary = study.summary
+    title = f"{matplotlib_text(summary['name'], _LONGEST_NAME)}: what the paper's assumptions hide"
+    figure.suptitle(title, x=0.014, ha="left", size=TITLE_PT + 3, weight="bold", color=INK)
+    seeds = len(summary["seeds"])
+    basis = f"Means and 95% intervals over {seeds} paired seeds" if seeds > 1 else "One seed"
+    note = (
+        f"{basis}, under the policy {matplotlib_text(summary['policy'], _LONGEST_NAME)}. "
+        "Each step adds to those above it, so its share depends on the order."
+    )
+    figure.supxlabel(note, x=0.014, ha="left", size=SMALL_PT, color=MUTED)
+
+
+def _lines(rows: Sequence[Row]) -> list[_Line]:
+    first, last = rows[0], rows[-1]
+    lines = [
+        _level("the paper's bound", "while served", MUTED, first, "bound_cost"),
+        _level(first["title"], _detail(first, "simulated"), _LEVEL, first)._replace(row=first),
+    ]
+    for before, row in pairwise(rows):
+        start, detail = before["mission_cost"], _detail(row, setting(row))
+        if row["source"] == SKIPPED:
+            lines.append(_Line(row["title"], detail, FAINT, "", (start, math.nan, math.nan), start))
+            continue
+        mean, low, high = interval(row, "change_mission_cost")
+        label = amount(row, "change_mission_cost", True).removesuffix(" *")
+        label = "a run failed" if row["failed"] else label
+        cost, colour = (
+            (row["mission_cost"], start + low, start + high),
+            _FALL if mean < 0 else _RISE,
+        )
+        lines.append(_Line(row["title"], detail, colour, label, cost, start, row, low < 0 < high))
+    dropped = counted(sum(row["source"] != SKIPPED for row in rows[1:]), "assumption")
+    return [*lines, _level("all together", f"{dropped} dropped", _LEVEL, last)]
+
+
+def _level(title: str, detail: str, colour: str, row: Row, figure: str = "mission_cost") -> _Line:
+    label = "a run failed" if row["failed"] else number(row[figure])
+    return _Line(title, detail, colour, label, interval(row, figure))
+
+
+def _detail(row: Row, text: str) -> str:
+    return (
+        matplotlib_text(text, _LONGEST_NAME - 6) + "\nthe scenario as written" * row["as_written"]
+    )
+
+
+def _ranged(row: Row, figure: str, written: Callable[[float], str]) -> str:
+    """Such as "12.34 (11.9–12.8)"."""
+    mean, low, high = interval(row, figure)
+    ends = f" ({mean_count(low)}–{mean_count(high)})" if low < high else ""
+    return written(mean) + ends
+
+
+def _write(
+    axes: Axes, x: float, y: float, text: str, detail: str, colour: str, **style: object
+) -> None:
+    """A line of text with small print under it, which together are centred on a row."""
+    shared: Keywords = {
+        "xy": (x, y),
+        "xycoords": axes.get_yaxis_transform(),
+        "textcoords": "offset points",
+        "ha": style.get("ha", "center"),
+        "in_layout": False,
+    }
+    raised_pt = {0: -3, 1: 2}.get(len(detail.splitlines()), 6)
+    main: Keywords = shared | style
+    axes.annotate(text, xytext=(0, raised_pt), size=TEXT_PT, color=colour, **main)
+    small: Keywords = {"size": SMALL_PT - 0.5, "color": MUTED, "va": "top", "linespacing": 1.0}
+    axes.annotate(detail, xytext=(0, raised_pt - 3), **small, **shared)
+
+
+def _draw_bars(axes: Axes, lines: Sequence[_Line]) -> None:
+    left, reach = _set_scale(axes, lines)
+    for place, line in enumerate(lines):
+        end, low, high = line.cost
+        start = left if line.start is None else line.start
+        if math.isfinite(end - start) and line.colour != FAINT:
+            # The edge keeps a step in sight that is a thousandth of another.
+            fill = (line.colour, 0.35 if line.is_doubtful else 1.0)
+            axes.barh(place, end - start, _BAR, start, color=fill, edgecolor=line.colour, lw=1.0)
+        if low < high:
+            ends = [max(low, left), min(high, reach)]
+            axes.plot(ends, [place] * 2, color=INK, linewidth=0.9)
+            caps = [cap for cap in (low, high) if left < cap <= reach]
+            axes.plot(caps, [place] * len(caps), "|", color=INK, markersize=5)
+        if 0 < place < len(lines) - 1:
+            axes.plot([end] * 2, [place, place + 1], color=MUTED, linewidth=0.6, zorder=0.9)
+        beyond = max(x for x in (left, start, end, min(high, reach)) if math.isfinite(x))
+        axes.annotate(
+            line.label,
+            (beyond, place),
+            (5, 0),
+            textcoords="offset points",
+            va="center",
+            size=TEXT_PT,
+            color=INK,
+            weight="bold" if line.start is None else "normal",
+            in_layout=False,
+        )
+
+
+def _set_scale(axes: Axes, lines: Sequence[_Line]) -> tuple[float, float]:
+    """Returns where the axis begins, and how far along it a whisker may reach."""
+    costs = [line.cost[0] for line in lines if 0 < line.cost[0] < math.inf] or [1.0]
+    highs = [line.cost[2] for line in lines if math.isfinite(line.cost[2])]
+    # A whisker from few seeds can dwarf every bar. It is then cut, and has no cap.
+    reach = min(max(costs + highs), 1.5 * max(costs))
+    label, left = "cost a cycle", 0.0
+    if max(costs) > _LOGARITHMIC_SPAN * min(costs):
+        label, left = f"{label}, on a log scale: equal lengths are equal factors", min(costs) / 2
+        axes.set_xlim(left, left * (reach / left) ** (1 / _FILLED))
+        logarithmic(axes, "x")
+    else:
+        axes.set_xlim(left, reach / _FILLED)
+    style_axes(axes, label)
+    axes.set_yticks([])
+    axes.spines["left"].set_visible(False)
+    return left, reach

@@ -1,0 +1,1 @@
+"""`twin gap`: what each of the paper's assumptions hides."""
