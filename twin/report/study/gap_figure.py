@@ -20,7 +20,7 @@ from twin.report.canvas import (
     style_axes,
 )
 from twin.report.study.comparison_figures import logarithmic
-from twin.report.study.gap_text import setting
+from twin.report.study.gap_text import ranged, setting
 from twin.report.study.study_findings import Row, amount, interval, mean_count, share
 from twin.report.study.success_text import chance, has_goals
 from twin.report.style import FAINT, INK, MUTED, PALETTE, matplotlib_text
@@ -40,6 +40,7 @@ _LOGARITHMIC_SPAN = 12
 # The share of the axis that the costs take up; the rest is for the longest bar's label.
 _FILLED = 0.76
 _LONGEST_NAME = 48
+_MARGINS = (0.01, 0, 0.98, 1)
 
 
 class _Line(NamedTuple):
@@ -63,16 +64,16 @@ def waterfall(study: Study, ax: Target = None) -> Figure:
     steps = study.tables["steps"]
     lines = _lines(steps.to_dict("records"))
     columns: dict[str, Callable[[Row], str]] = {
-        "mission\ncost": lambda row: _ranged(row, "mission_cost", number),
+        "mission\ncost": lambda row: ranged(row, "mission_cost", number),
         "availability": share,
-        "safety stops\na run": lambda row: _ranged(row, "incidents", mean_count),
+        "safety stops\na run": lambda row: ranged(row, "incidents", mean_count),
     }
     if has_goals(steps):
         columns["success"] = chance
     sizes = [2.5, 5.0, 0.95 * len(columns)]
     if ax is None:
-        figure = new_figure(_WIDTH_IN, 1.45 + _ROW_IN * len(lines))
-        figure.set_layout_engine("constrained", wspace=0, w_pad=0, rect=(0.01, 0, 0.98, 1))
+        figure = new_figure(_WIDTH_IN, 1.75 + _ROW_IN * len(lines))
+        figure.set_layout_engine("constrained", wspace=0, w_pad=0, h_pad=0.1, rect=_MARGINS)
         names, bars, figures = figure.subplots(1, 3, width_ratios=sizes)
         _add_headings(figure, study)
     else:
@@ -147,13 +148,6 @@ def _detail(row: Row, text: str) -> str:
     return (
         matplotlib_text(text, _LONGEST_NAME - 6) + "\nthe scenario as written" * row["as_written"]
     )
-
-
-def _ranged(row: Row, figure: str, written: Callable[[float], str]) -> str:
-    """Such as "12.34 (11.9–12.8)"."""
-    mean, low, high = interval(row, figure)
-    ends = f" ({mean_count(low)}–{mean_count(high)})" if low < high else ""
-    return written(mean) + ends
 
 
 def _write(

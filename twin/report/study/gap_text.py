@@ -1,6 +1,7 @@
 """What the paper's assumptions hide, in words and tables."""
 
 import math
+from collections.abc import Callable
 
 import pandas as pd
 
@@ -14,6 +15,7 @@ from twin.report.study.study_findings import (
     extent,
     failures,
     interval,
+    mean_count,
     partial_mark,
     share,
     stops,
@@ -23,7 +25,7 @@ from twin.report.study.success_text import change, has_goals, succeeds, success_
 from twin.report.wording import NO_VALUE, counted, listed, number, percent, quantity
 from twin.studies.execution.study_folder import Study
 from twin.studies.gap.steps import OWN, PAPER, SKIPPED, TYPICAL
-from twin.studies.gap.win_back import FAILED, FOUND, NO_LOSS, TOLERANCE
+from twin.studies.gap.win_back import FAILED, FOUND, NO_LOSS
 from twin.studies.sizing.least_budget import BUDGETS
 
 _FEW_SEEDS = 10
@@ -77,11 +79,17 @@ def setting(row: Row) -> str:
     return "" if row["source"] == PAPER else f"{row['source']}: {row['setting']}"
 
 
+def ranged(row: Row, figure: str, written: Callable[[float], str]) -> str:
+    """Such as "12.34 (11.9–12.8)"."""
+    mean, low, high = interval(row, figure)
+    return written(mean) + f" ({mean_count(low)}–{mean_count(high)})" * (low < high)
+
+
 def _main_columns() -> list[Column]:
     return [
         ("mission cost", lambda row: amount(row, "mission_cost")),
         ("availability", share),
-        ("safety stops", lambda row: amount(row, "incidents")),
+        ("safety stops", lambda row: ranged(row, "incidents", mean_count)),
     ]
 
 
@@ -98,7 +106,8 @@ def _settings(study: Study) -> Table:
     ]
     note = (
         "Own values are the scenario's. Typical ones are round figures, not measurements of this "
-        "mission: give yours with --set. A skipped step costs no runs."
+        "mission: give yours with --set. A skipped step costs no runs. No terrain is typical, so "
+        "none is invented."
     )
     return table_of("What each step sets", study.tables["steps"][1:], columns, note, words=4)
 
@@ -219,14 +228,15 @@ def _win_back(study: Study) -> str:
         )
     row = hubs[hubs["hub_factor"] == answer["factor"]].to_dict("records")[-1]
     hub = ", ".join(f"{key}={quantity(answer['hub'][key], BUDGETS[key], 6)}" for key in BUDGETS)
+    searched = hubs[hubs["wins"]]["hub_factor"].min()
+    raised = f" The study's own seeds needed only {searched:g}; more seeds would narrow that."
     return (
-        f"A hub {answer['factor']:g} times as large wins the mean cost back, found to within "
-        f"{TOLERANCE:.0%}: {hub}, and any scripted budgets in proportion. On "
-        f"{counted(row['runs'], 'fresh seed')} the mission then {_against_first(row)}. "
-        + _service(row)
+        f"A hub {answer['factor']:g} times as large wins the mean cost back: {hub}, and any "
+        f"scripted budgets in proportion. On {counted(row['runs'], 'fresh seed')} the mission then "
+        f"{_against_first(row)}. {_service(row)}" + raised * bool(searched < answer["factor"])
     )
 
 
 def _against_first(row: Row) -> str:
     excess = amount(row, "total_mission_cost", True).removesuffix(" *")
-    return f"costs {number(row['mission_cost'])}, which is {excess} on the first step"
+    return f"costs {number(row['mission_cost'])}, or {excess} against the first step"

@@ -94,7 +94,7 @@ def _why_no_fades(scenario: Scenario) -> str:
 
 
 def _why_no_terrain(scenario: Scenario) -> str:
-    return "" if scenario.terrain else "none is given, and no ground is typical"
+    return "" if scenario.terrain else "the scenario has none"
 
 
 def _why_no_noise(scenario: Scenario) -> str:
