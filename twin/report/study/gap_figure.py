@@ -21,7 +21,7 @@ from twin.report.canvas import (
 )
 from twin.report.study.comparison_figures import logarithmic
 from twin.report.study.gap_text import ranged, setting
-from twin.report.study.study_findings import Row, amount, interval, mean_count, share
+from twin.report.study.study_findings import Row, amount, interval, mean_count, partial_mark, share
 from twin.report.study.success_text import chance, has_goals
 from twin.report.style import FAINT, INK, MUTED, PALETTE, matplotlib_text
 from twin.report.wording import NO_VALUE, counted, number
@@ -65,12 +65,13 @@ def waterfall(study: Study, ax: Target = None) -> Figure:
     lines = _lines(steps.to_dict("records"))
     columns: dict[str, Callable[[Row], str]] = {
         "mission\ncost": lambda row: ranged(row, "mission_cost", number),
+        "cost while\nserved": _realized,
         "availability": share,
         "safety stops\na run": lambda row: ranged(row, "incidents", mean_count),
     }
     if has_goals(steps):
         columns["success"] = chance
-    sizes = [2.5, 5.0, 0.95 * len(columns)]
+    sizes = [2.55, 4.7, 0.85 * len(columns)]
     if ax is None:
         figure = new_figure(_WIDTH_IN, 1.75 + _ROW_IN * len(lines))
         figure.set_layout_engine("constrained", wspace=0, w_pad=0, h_pad=0.1, rect=_MARGINS)
@@ -113,14 +114,17 @@ def _add_headings(figure: Figure, study: Study) -> None:
         f"{basis}, under the policy {matplotlib_text(summary['policy'], _LONGEST_NAME)}. "
         "Each step adds to those above it, so its share depends on the order."
     )
+    if any(map(partial_mark, study.tables["steps"].to_dict("records"))):
+        note += "\n† Leaves out a loop that some run never served."
     figure.supxlabel(note, x=0.014, ha="left", size=SMALL_PT, color=MUTED)
 
 
 def _lines(rows: Sequence[Row]) -> list[_Line]:
     first, last = rows[0], rows[-1]
+    played = "simulated" + ", with the time down" * (first["availability"] < 1)
     lines = [
         _level("the paper's bound", "while served", MUTED, first, "bound_cost"),
-        _level(first["title"], _detail(first, "simulated"), _LEVEL, first)._replace(row=first),
+        _level(first["title"], _detail(first, played), _LEVEL, first)._replace(row=first),
     ]
     for before, row in pairwise(rows):
         start, detail = before["mission_cost"], _detail(row, setting(row))
@@ -142,6 +146,10 @@ def _lines(rows: Sequence[Row]) -> list[_Line]:
 def _level(title: str, detail: str, colour: str, row: Row, figure: str = "mission_cost") -> _Line:
     label = "a run failed" if row["failed"] else number(row[figure])
     return _Line(title, detail, colour, label, interval(row, figure))
+
+
+def _realized(row: Row) -> str:
+    return ranged(row, "realized_cost", lambda mean: number(mean) + partial_mark(row))
 
 
 def _detail(row: Row, text: str) -> str:
@@ -203,9 +211,10 @@ def _set_scale(axes: Axes, lines: Sequence[_Line]) -> tuple[float, float]:
     costs = [line.cost[0] for line in lines if 0 < line.cost[0] < math.inf] or [1.0]
     highs = [line.cost[2] for line in lines if math.isfinite(line.cost[2])]
     # A whisker from few seeds can dwarf every bar. It is then cut, and has no cap.
-    reach = min(max(costs + highs), 1.5 * max(costs))
+    reach = min(max(costs + highs), 1.3 * max(costs))
     label, left = "cost a cycle", 0.0
-    if max(costs) > _LOGARITHMIC_SPAN * min(costs):
+    # The first is the bound, and the steps read better on a plain scale however low that is.
+    if max(costs) > _LOGARITHMIC_SPAN * min(costs[1:] or costs):
         label, left = f"{label}, on a log scale: equal lengths are equal factors", min(costs) / 2
         axes.set_xlim(left, left * (reach / left) ** (1 / _FILLED))
         logarithmic(axes, "x")

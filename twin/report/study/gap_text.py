@@ -58,7 +58,7 @@ def findings(study: Study) -> Findings:
     succeeding: Column = ("success, points", lambda row: change(row, "change_success"))
     changes: list[Column] = [
         ("mission cost", lambda row: amount(row, "change_mission_cost", True)),
-        ("share", lambda row: percent(row["share"], 0)),
+        ("share", lambda row: percent(row["share"], 0).replace("−0%", "0%")),
         ("availability, points", lambda row: amount(row, "change_availability", True, 100)),
         ("safety stops", lambda row: amount(row, "change_incidents", True)),
         *[succeeding] * has_goals(steps),
