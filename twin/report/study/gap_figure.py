@@ -30,10 +30,11 @@ from twin.studies.gap.steps import SKIPPED
 
 CAPTION = (
     "Each floating bar is what a step adds to those above it, with the 95% interval of that change "
-    "at its end. A pale one may be chance."
+    "at its end. A pale one may be chance. A whisker without a cap is cut short."
 )
 
-_WIDTH_IN, _ROW_IN, _BAR = 10.5, 0.44, 0.56
+_NAMES_IN, _BARS_IN, _COLUMN_IN, _LETTER_IN = 2.55, 4.6, 0.85, 0.07
+_ROW_IN, _BAR = 0.44, 0.56
 _LEVEL, _RISE, _FALL, _WASH = PALETTE[0], PALETTE[5], PALETTE[2], "#eaf3f9"
 # Costs that span more than this factor go on a logarithmic axis.
 _LOGARITHMIC_SPAN = 12
@@ -71,9 +72,11 @@ def waterfall(study: Study, ax: Target = None) -> Figure:
     }
     if has_goals(steps):
         columns["success"] = chance
-    sizes = [2.55, 4.7, 0.85 * len(columns)]
+    cells = (cell(line.row) for line in lines if line.row for cell in columns.values())
+    longest = max(len(part) for text in cells for part in text.partition(" ("))
+    sizes = [_NAMES_IN, _BARS_IN, max(_COLUMN_IN, _LETTER_IN * longest) * len(columns)]
     if ax is None:
-        figure = new_figure(_WIDTH_IN, 1.75 + _ROW_IN * len(lines))
+        figure = new_figure(sum(sizes), 1.75 + _ROW_IN * len(lines))
         figure.set_layout_engine("constrained", wspace=0, w_pad=0, h_pad=0.1, rect=_MARGINS)
         names, bars, figures = figure.subplots(1, 3, width_ratios=sizes)
         _add_headings(figure, study)
@@ -153,8 +156,8 @@ def _realized(row: Row) -> str:
 
 
 def _detail(row: Row, text: str) -> str:
-    return (
-        matplotlib_text(text, _LONGEST_NAME - 6) + "\nthe scenario as written" * row["as_written"]
+    return matplotlib_text(text, _LONGEST_NAME - 6) + "\nthe scenario as written" * bool(
+        row["as_written"]
     )
 
 

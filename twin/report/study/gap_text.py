@@ -1,7 +1,7 @@
 """What the paper's assumptions hide, in words and tables."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import pandas as pd
 
@@ -166,7 +166,7 @@ def _end(first: Row, last: Row) -> str:
     return f"{text}. {_service(last)}"
 
 
-def _dearest(later: list[Row]) -> str:
+def _dearest(later: Sequence[Row]) -> str:
     if len(later) < 2 or any(math.isnan(row["change_mission_cost"]) for row in later):
         return ""
     row = max(later, key=lambda row: row["change_mission_cost"])
@@ -178,7 +178,7 @@ def _dearest(later: list[Row]) -> str:
         + ", though its interval includes zero" * (low <= 0)
         + ". "
     )
-    return text * (mean > 0) + (
+    return (text if mean > 0 else "") + (
         "The shares depend on the order, since each step is paid on top of those before it; "
         "--order tries another."
     )
@@ -198,7 +198,7 @@ def _as_written(study: Study) -> str:
     )
 
 
-def _basis(study: Study, later: list[Row]) -> str:
+def _basis(study: Study, later: Sequence[Row]) -> str:
     seeds = len(study.summary["seeds"])
     text = f"The policy is {study.summary['policy']}."
     if typical := [row["step"] for row in later if row["source"] == TYPICAL]:
