@@ -24,7 +24,8 @@ from .records.goal_status import GoalStatus as GoalStatus
 from .study_api import compare as compare
 from .study_api import size as size
 from .study_api import place as place
-from .stress_api import stress as stress
+from .study_api import gap as gap
+from .study_api import stress as stress
 from .study_api import read_study as read_study
 from .study_api import StudyResult as StudyResult
 

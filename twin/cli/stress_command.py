@@ -30,11 +30,11 @@ def stress(
     no_report: NoReport = False,
 ) -> None:
     """Take out each sensor, tagged group and the hub in turn, and rank them worst first."""
-    from twin import stress_api
+    from twin import study_api
     from twin.scenario.loading.overrides import parse_assignments
 
     carry_out(
-        lambda folder, progress: stress_api.stress(
+        lambda folder, progress: study_api.stress(
             scenario,
             folder,
             at=at,

@@ -9,11 +9,12 @@ from twin.core.atomic_write import writing
 from twin.core.errors import InputError
 from twin.records.run_folder import REPORT_FILE, claimed, write_into
 from twin.report.canvas import Target, figure_bytes
-from twin.report.study import comparison_figures, hub_figures, stress_figures
+from twin.report.study import comparison_figures, gap_figure, hub_figures, stress_figures
 from twin.report.study.words import findings_of
 from twin.report.templates import png_source, render
 from twin.studies.execution.study_folder import (
     COMPARE,
+    GAP,
     PLACE,
     STRESS,
     STUDY_FILE,
@@ -32,6 +33,7 @@ _CAPTIONS = {
     "frontier": "Hubs in the shaded area meet the target. Each point passed on fresh seeds.",
     "map": "Planned cost with the hub over each point. Each colour covers a like share of the map.",
     "heights": "Planned cost against height over each site. Dots mark the minima.",
+    "waterfall": gap_figure.CAPTION,
     **stress_figures.CAPTIONS,
 }
 
@@ -45,6 +47,8 @@ def _drawings(study: Study) -> dict[str, Drawing]:
             | (paired if len(study.tables["differences"]) else {})
             | {"tails": comparison_figures.tails}
         )
+    if summary["kind"] == GAP:
+        return {"waterfall": gap_figure.waterfall}
     if summary["kind"] == PLACE:
         return {"map": hub_figures.cost_map, "heights": hub_figures.heights}
     if summary["kind"] == STRESS:

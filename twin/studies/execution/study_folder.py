@@ -32,19 +32,21 @@ from twin.studies.execution.store import STORE
 
 STUDY_FILE = "study.json"
 EARLIER = "earlier"
-COMPARE, SIZE, PLACE, STRESS = "compare", "size", "place", "stress"
+COMPARE, SIZE, PLACE, GAP, STRESS = "compare", "size", "place", "gap", "stress"
 PRESENT = "as written"
 """Among a placement's sites, the scenario's own."""
 TABLES = {
     COMPARE: ("runs", "variants", "differences"),
     SIZE: ("runs", "trials", "answers"),
     PLACE: ("runs", "sites", "map", "heights"),
+    GAP: ("runs", "steps", "hubs"),
     STRESS: ("runs", "failures", "intact", "loop_effects", "goal_effects"),
 }
 FIGURES = (
     *("results", "differences", "tails"),
     *("search", "frontier"),
     *("map", "heights"),
+    "waterfall",
     *("weak_points", "ranking"),
 )
 
