@@ -9,8 +9,10 @@ from pydantic import ValidationError
 from twin.core.errors import InputError
 from twin.core.section import Section
 from twin.scenario.loading.error_messages import cause_of, complaints
+from twin.scenario.loading.key_hints import key_hint
 from twin.scenario.loading.merging import is_other_plant, rivals
-from twin.scenario.problems import shown, suggest
+from twin.scenario.problems import shown
+from twin.scenario.schema.inputs import written_shapes
 from twin.scenario.schema.plant_spec import PlantSpec
 from twin.scenario.schema.scenario import Scenario
 from twin.scenario.schema.shapes import Shape, as_index, attributes_of, shapes_of
@@ -33,7 +35,7 @@ def split_key(key: str, ids: Container[str] = ()) -> tuple[str, str | None, tupl
     if root not in SINGLE_ROOTS + LISTED_ROOTS:
         if root in shapes_of(Scenario):
             raise InputError(f"`{root}` cannot change during a run; set it at the top of the file")
-        raise InputError(f"unknown key `{root}`; {suggest(root, SINGLE_ROOTS + LISTED_ROOTS)}")
+        raise InputError(f"unknown key `{root}`; {key_hint(root, SINGLE_ROOTS + LISTED_ROOTS)}")
     selector = None
     if root in LISTED_ROOTS:
         selector, steps = split_selector(root, steps, ids)
@@ -42,7 +44,10 @@ def split_key(key: str, ids: Container[str] = ()) -> tuple[str, str | None, tupl
         raise InputError(f"name one key, as in {example}")
     if steps == ["id"] or (root, steps) == ("channel", ["epoch"]):
         raise InputError(f"`{steps[0]}` cannot change during a run; remove this")
-    return root, selector, split_path(steps)
+    path, known = split_path(steps), written_shapes(section_under(root))
+    if path[0] not in known:
+        raise InputError(f"unknown key `{path[0]}`; {key_hint(path[0], known, root)}")
+    return root, selector, path
 
 
 def split_selector(root: str, steps: Sequence[str], ids: Container[str]) -> tuple[str, list[str]]:

@@ -82,7 +82,7 @@ def _defaults(resolver: Resolver, key: str, root: str) -> Keys | None:
     known = [name for name in written_shapes(section_under(root)) if name != "id"]
     unknown = [name for name in defaults if name not in known]
     for name in unknown:
-        resolver.fail((key, name), f"unknown key; {suggest(name, known)}")
+        resolver.fail_unknown((key, name), defaults[name], known)
     return defaults.without(*unknown)
 
 
@@ -201,5 +201,5 @@ def _template(
     known = [*own, *shared]
     unknown = [key for key in item if key not in known]
     for key in unknown:
-        resolver.fail((*route, key), f"unknown key; {suggest(key, known)}")
+        resolver.fail_unknown((*route, key), item[key], known)
     return item.without(*own, *unknown)

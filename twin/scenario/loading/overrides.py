@@ -8,13 +8,14 @@ from typing import Any
 from twin.core import limits
 from twin.core.errors import InputError
 from twin.core.units import spelled_as_name
-from twin.scenario.loading.changes import EVERY, TAG_MARK, split_path, split_selector
+from twin.scenario.loading.changes import EVERY, TAG_MARK, section_under, split_path, split_selector
 from twin.scenario.loading.merging import merge
 from twin.scenario.loading.sources import LISTS_BY_ID, NODE_LISTS, as_items, id_of
 from twin.scenario.loading.vouching import vouched
 from twin.scenario.problems import Place, suggest
 from twin.scenario.readers.yaml_text import parse_yaml
-from twin.scenario.schema.shapes import as_index
+from twin.scenario.schema.scenario import Scenario
+from twin.scenario.schema.shapes import as_index, shapes_of
 from twin.scenario.tree import Items, Keys, from_python, too_deep
 
 _PLACE = Place("override")
@@ -75,7 +76,10 @@ class Override:
         if not chosen and selector != EVERY:
             tags = (TAG_MARK + tag for entry in entries for tag in _tags(entry))
             known = dict.fromkeys(tags if selector.startswith(TAG_MARK) else filter(None, ids))
-            raise self.error(f"none of the {root} is `{selector}`; {suggest(selector, known)}")
+            hint = suggest(selector, known)
+            if root in shapes_of(Scenario) and rest[0] in shapes_of(section_under(root)):
+                hint = f"did you mean `{'.'.join([root, EVERY, *rest])}`, for all of them?"
+            raise self.error(f"none of the {root} is `{selector}`; {hint}")
         if not steps and self.value is None:
             return [None if index in chosen else entry for index, entry in enumerate(entries)]
         if not steps and not isinstance(self.value, Keys):

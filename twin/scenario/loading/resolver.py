@@ -1,6 +1,6 @@
 """Walking the input beside the schema: files are read, degrees become metres, slips are caught."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TypeVar
@@ -12,10 +12,12 @@ from twin.core import limits, units
 from twin.core.section import Section
 from twin.orchestration.learning_settings import COLD, WARM
 from twin.scenario.geometry.geography import Ground
+from twin.scenario.loading.bare_numbers import doubt_about
 from twin.scenario.loading.error_messages import cause_of, complaints
+from twin.scenario.loading.key_hints import key_hint
 from twin.scenario.loading.merging import rivals
 from twin.scenario.loading.sources import id_of
-from twin.scenario.problems import NOTHING, Place, Problems, TooManyProblems, closest, suggest
+from twin.scenario.problems import NOTHING, Place, Problems, TooManyProblems
 from twin.scenario.readers.input_files import File, Files, find, is_file
 from twin.scenario.schema.actions import Drop, Group
 from twin.scenario.schema.area import Area
@@ -53,6 +55,7 @@ class Resolver:
         self.for_running = for_running
         self._failed: set[Route] = set()
         self._values_read = 0
+        self._doubted: set[tuple[Shape, object]] = set()
         self._plant_sources: dict[Route, Callable[[str], str]] = {}
 
     def fail(self, route: Route, cause: str, value: object = None) -> None:
@@ -66,6 +69,19 @@ class Resolver:
         # A validator does not know which key it serves.
         cause = cause.replace("--set KEY=", f"--set {key.rpartition('.set.')[2]}=")
         self.problems.add(place, cause, key, value)
+
+    def fail_unknown(self, route: Route, value: object, known: Iterable[str]) -> None:
+        """Note that the key at the end of the route is none of the known ones."""
+        key, names = str(route[-1]), list(known)
+        section, in_file = str(route[0]) if route[1:] else "", bool(self._place(route).line)
+        hint = key_hint(key, names, section, in_file)
+        if value is None and ":" in key:
+            hint = "put a space after the colon"
+        elif "." in key and (head := key.partition(".")[0]) in names:
+            hint = f"in a file, nest it under `{head}:`"
+        elif value is None and "?" not in hint:
+            hint = "if it is part of a text that holds a comma, put that text in quotes"
+        self.fail(route, f"unknown key; {hint}", value)
 
     def has_failed(self, route: Route) -> bool:
         """Whether a fault is noted at or under the route."""
@@ -145,7 +161,19 @@ class Resolver:
             return [raw]
         if shape.reader is None and shape.scalar in (int, float):
             return units.count(raw) if shape.scalar is int else units.NUMBER(raw)
+        self._question_bare_number(raw, shape, route)
         return word if shape.scalar is bool and word else raw
+
+    def _question_bare_number(self, raw: Any, shape: Shape, route: Route) -> None:
+        if not self.for_running or (doubt := doubt_about(raw, shape)) is None:
+            return
+        if doubt.is_refused:
+            raise ValueError(doubt.question)
+        # A default is met once for every node that inherits it.
+        if (shape, raw) not in self._doubted:
+            self._doubted.add((shape, raw))
+            place, key, _, _ = locate(self.tree, route)
+            place.warn(doubt.question, key, raw)
 
     def _list(self, raw: Items, shape: Shape, route: Route) -> Any:
         if shape.longest is not None and len(raw) > shape.longest:
@@ -200,7 +228,7 @@ class Resolver:
             elif key == "system" and kind is PlantSpec:
                 data[key] = item
             elif key not in written_shapes(kind):
-                self.fail((*route, key), _unknown(key, item, [*written_shapes(kind)]), item)
+                self.fail_unknown((*route, key), item, written_shapes(kind))
         if issubclass(kind, Movable):
             self._follow_track(raw, data, route)
             if "position" in shapes:
@@ -291,14 +319,3 @@ class Resolver:
 
 def _takes_area(shape: Shape) -> bool:
     return shape.is_ring or shape.section is Area
-
-
-def _unknown(key: str, value: Any, known: list[str]) -> str:
-    if value is None and ":" in key:
-        return "unknown key; put a space after the colon"
-    head = key.partition(".")[0]
-    if head != key and head in known:
-        return f"unknown key; in a file, nest it under `{head}:`"
-    if value is None and not closest(key, known):
-        return "unknown key; if it is part of a text that holds a comma, put that text in quotes"
-    return f"unknown key; {suggest(key, known)}"
