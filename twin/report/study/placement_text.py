@@ -17,13 +17,16 @@ from twin.report.study.study_findings import (
     table_of,
 )
 from twin.report.study.success_text import has_goals, succeeds, success_column
-from twin.report.wording import NO_VALUE, listed, number, percent
+from twin.report.wording import NO_VALUE, counted, listed, number, percent
 from twin.studies.execution.study_folder import PRESENT, Study
+from twin.studies.placement.flatness import NEGLIGIBLE, flatness_of, level_heights_m, runs_agree
 
 _NOTE = (
     "Planned cost is the survey's; the rest are means of whole runs with 95% intervals. Change is "
     f"in mission cost from the hub {PRESENT}, seed by seed. * The interval excludes zero."
 )
+# With so much of the map as good as its best point, the site matters little.
+_MOSTLY = 0.75
 
 
 def findings(study: Study) -> Findings:
@@ -67,12 +70,41 @@ def _cost(row: Row) -> str:
     )
 
 
+def _indifference(study: Study, best: Row) -> str:
+    """Says that the site hardly matters, if survey and runs both show it; otherwise empty."""
+    survey, heights = study.tables["map"], study.tables["heights"]
+    flatness, height_m = flatness_of(survey["planned_cost"]), survey["height_m"].iloc[0]
+    if flatness.level_share < _MOSTLY or not runs_agree(study.tables["sites"]):
+        return ""
+    matters = "does not matter: all over the map"
+    if not flatness.is_flat:
+        matters = f"matters little: over {percent(flatness.level_share, 0)} of the map"
+    said = (
+        f"The site {matters}, at a height of {height_m:.0f} m, the planned cost is within "
+        f"{percent(NEGLIGIBLE, 1)} of the least, and no site did better in the runs."
+    )
+    low_m, high_m = level_heights_m(heights[heights["site"] == best["site"]], height_m)
+    if low_m < high_m:
+        where = f"[{best['x_m']:.0f}, {best['y_m']:.0f}]"
+        said += f" Over {where}, any height from {low_m:.0f} to {high_m:.0f} m does as well."
+    if study.tables["sites"]["availability"].min() < 1:
+        said += (
+            f" The survey sees {counted(study.summary['instants'], 'instant')}, so it can miss a "
+            "short outage that another site would prevent."
+        )
+    return said
+
+
 def _verdict(study: Study) -> list[str]:
     if (best := study.summary["recommended"]) is None:
         return ["No site can be recommended, since each has a failed run."]
     rows = {row["site"]: row for row in study.tables["sites"].to_dict("records")}
     site, own, limits = rows[best["site"]], rows[PRESENT], study.summary["question"]
     figures = f"mission cost is {_cost(site)}"
+    indifference = _indifference(study, best)
+    if indifference and limits["min_height_m"] <= own["height_m"] <= limits["max_height_m"]:
+        success = [f"The mission {succeeds(own)}."] if has_goals(study.tables["sites"]) else []
+        return [indifference, f"Keep the hub as it is. Its mission cost is {_cost(own)}.", *success]
     if site is own:
         sentences = [f"Keep the hub as it is: no other site did better. Its {figures}."]
     else:
@@ -101,4 +133,4 @@ def _verdict(study: Study) -> list[str]:
         sentences.append(
             "The best height is a limit of the search; see --min-height, --max-height."
         )
-    return sentences
+    return [indifference, *sentences] if indifference else sentences
