@@ -1,5 +1,6 @@
 """branch.html: a run and its branch side by side, from the time at which they part."""
 
+import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -15,6 +16,7 @@ from twin.report.figures import timelines
 from twin.report.figures.stack import TIME_LABEL, log_scale, stacked
 from twin.report.listings import Line, Listing
 from twin.report.notes import summary_notes
+from twin.report.pictures import picture_of
 from twin.report.style import INK, MUTED
 from twin.report.templates import image_source, render
 from twin.report.wording import NO_VALUE, counted, duration, number, percent
@@ -42,7 +44,7 @@ def branch_page(
         cautions=_cautions(original, branch),
         comparison=_comparison(original, branch),
         by_loop=_by_loop(original, branch),
-        accrued=image_source(_accrued_figure(sides)),
+        accrued=picture_of(_accrued_figure(sides), "The mission cost of both runs as it accrues"),
         sides=[
             {
                 "name": name,
@@ -83,13 +85,14 @@ def _outcome(original: Findings, branch: Findings) -> str:
 
 
 def _change(before: float | None, after: float | None) -> str:
-    if before == after:
+    if before == after or (before and after and math.isclose(before, after)):
         return "same"
     if not before or after is None or before < 0:
         return NO_VALUE
     if after > _MANY_TIMES * before:
         return f"×{number(after / before, 2)}"
-    return ("+" if after > before else "−") + percent(abs(after / before - 1), 1)
+    size = percent(abs(after / before - 1), 1)
+    return size if size.startswith("<") else ("+" if after > before else "−") + size
 
 
 def _comparison(original: Findings, branch: Findings) -> Listing:

@@ -8,8 +8,17 @@ import shapely
 
 from twin.core.arrays import Floats
 from twin.report.analysis import terms
+from twin.report.analysis.battery_and_losses import (
+    LOSS_TITLE,
+    LOSS_UNIT,
+    battery_signal,
+    has_losses,
+    lost_percent,
+)
 from twin.report.analysis.columns import Column
 from twin.report.analysis.findings import Findings
+from twin.report.analysis.flat_panels import dull_panels
+from twin.report.analysis.goal_places import GOAL_LOOKS, OPEN, GoalPlace
 from twin.report.analysis.scene import Hazard, Life, Scene, rings_of
 from twin.report.analysis.shares import shares_of
 from twin.report.analysis.story import THEMES, Entry
@@ -31,6 +40,8 @@ _MOST_TRACK_POINTS, _MOST_OUTLINES, _MOST_OUTLINE_POINTS = 200_000, 240, 100_000
 # An outline may be this far off, as a share of the map's width.
 _OUTLINE_TOLERANCE = 1 / 1500
 _STEADY_M_PER_S = 1e-6
+# About as many as the page draws, so that the colours suit the means that it shows.
+_DRAWN_COLUMNS = 700
 
 
 def page_timeline(findings: Findings) -> Timeline:
@@ -43,7 +54,7 @@ def page_timeline(findings: Findings) -> Timeline:
 
 def payload(findings: Findings, timeline: Timeline, entries: list[Entry]) -> Json:
     scene, sensors = findings.scene, findings.scene.names("sensor")
-    movers = sum(life.moves for life in scene.lives)
+    movers, battery = sum(life.moves for life in scene.lives), battery_signal(findings)
     return {
         "start": findings.start_s,
         "end": findings.end_s,
@@ -58,11 +69,15 @@ def payload(findings: Findings, timeline: Timeline, entries: list[Entry]) -> Jso
         "budgets": [_budget(timeline, budget) for budget in terms.BUDGETS],
         "signals": [_signal(signal) for signal in findings.signals],
         "traces": [_signal(signal) for signal in findings.traces[:_MOST_TRACES]],
+        "battery": None if battery is None else _signal(battery),
+        "losses": _losses(findings, timeline) if has_losses(findings) else None,
+        "dull": dull_panels(findings),
         "rollbacks": packed(findings.rollbacks_s, "f4"),
         "events": [[e.time_s, e.theme, e.note, e.text] for e in entries],
         "extent": scene.extent_m,
         "lives": [_life(life, scene, _MOST_TRACK_POINTS // (movers or 1)) for life in scene.lives],
         "hazards": [_hazard(hazard, scene) for hazard in scene.hazards],
+        "goals": [_goal(goal) for goal in scene.goals],
         "terrain": _terrain(findings),
         "look": _look(),
     }
@@ -77,8 +92,31 @@ def _terrain(findings: Findings) -> Json | None:
 
 
 def _named(name: str) -> Json:
-    label, tick = (plotly_text(short_name(name, longest)) for longest in (18, 11))
-    return {"name": name, "label": label, "tick": tick}
+    short, tick = one_line(short_name(name, 18)), plotly_text(short_name(name, 11))
+    return {"name": name, "short": short, "label": plotly_text(short), "tick": tick}
+
+
+def _finite(time_s: float) -> float | None:
+    """JSON has no infinity."""
+    return time_s if math.isfinite(time_s) else None
+
+
+def _goal(goal: GoalPlace) -> Json:
+    return _named(goal.name) | {
+        "at": [goal.x_m, goal.y_m],
+        "within": goal.within_m,
+        "outcome": goal.outcome,
+        "decided": _finite(goal.decided_s),
+    }
+
+
+def _losses(findings: Findings, timeline: Timeline) -> Json:
+    return {
+        "title": LOSS_TITLE,
+        "unit": LOSS_UNIT,
+        "shares": packed(lost_percent(timeline)),
+        "range": colour_range(lost_percent(findings.timeline(_DRAWN_COLUMNS))),
+    }
 
 
 def _cells(timeline: Timeline, sensors: list[str], costs: list[str]) -> Json:
@@ -103,6 +141,7 @@ def _cells(timeline: Timeline, sensors: list[str], costs: list[str]) -> Json:
 def _budget(timeline: Timeline, budget: terms.Budget) -> Json:
     shares = shares_of(timeline, budget)
     return {
+        "name": budget.key,
         "title": budget.title,
         "unit": shares.unit,
         "slack": shares.slack,
@@ -116,6 +155,7 @@ def _budget(timeline: Timeline, budget: terms.Budget) -> Json:
 def _signal(signal: Signal) -> Json:
     shown = signal.thinned(_MOST_STEPS)
     return {
+        "name": signal.name,
         "title": one_line(signal.title),
         "unit": signal.unit,
         "log": signal.log,
@@ -130,8 +170,9 @@ def _life(life: Life, scene: Scene, most_points: int) -> Json:
     entry = _named(life.name) | {
         "kind": life.kind,
         "dropped": life.name in scene.dropped,
-        "end": life.end_s if math.isfinite(life.end_s) else None,
-        "lostUntil": life.lost_until_s if math.isfinite(life.lost_until_s) else None,
+        "end": _finite(life.end_s),
+        "lostUntil": _finite(life.lost_until_s),
+        "wrecked": _finite(life.wrecked_s),
         "t": packed(life.times_s[kept], "f8"),
         "x": packed(life.x_m[kept]),
         "y": packed(life.y_m[kept]),
@@ -194,5 +235,7 @@ def _look() -> Json:
         "sensors": terms.SENSOR_COLOURS,
         "states": [[label, terms.STATE_COLOURS.get(s)] for s, label in terms.STATE_LABELS.items()],
         "limits": [[terms.cause_of(code).label, c] for code, c in terms.LIMIT_COLOURS.items()],
+        "goals": {standing: look._asdict() for standing, look in GOAL_LOOKS.items()},
+        "openGoal": OPEN,
         "themes": [{"name": name} | theme._asdict() for name, theme in THEMES.items()],
     }

@@ -17,12 +17,17 @@ from twin.report.state_errors import error_listings
 from twin.report.templates import png_source, render
 
 _MOST_EVENTS, _MOST_INCIDENTS = 1000, 200
+# So many stand before the replay; the rest are folded.
+_FIRST_INCIDENTS = 6
 
 
 def report_page(findings: Findings, images: Mapping[str, bytes]) -> str:
     """The page, with the figures' PNG files inside it."""
     entries, timeline = highlights(findings.story, _MOST_EVENTS), page_timeline(findings)
-    incidents = costliest(findings.incidents, _MOST_INCIDENTS)
+    incidents, more_incidents = (
+        listings.incident_listing(findings, costliest(findings.incidents, most))
+        for most in (_FIRST_INCIDENTS, _MOST_INCIDENTS)
+    )
     thinned = timeline.edges_s is not findings.changes_s
     return render(
         "assets/report.html",
@@ -35,7 +40,9 @@ def report_page(findings: Findings, images: Mapping[str, bytes]) -> str:
         routine=ROUTINE,
         parts=PARTS,
         state_errors=error_listings(findings),
-        incidents=listings.incident_listing(findings, incidents),
+        incidents=incidents,
+        more_incidents=more_incidents,
+        shown={"first": _FIRST_INCIDENTS, "most": _MOST_INCIDENTS},
         levels={"spike": SPIKE_LEVEL, "recovered": RECOVERED_LEVEL, "stretches": FEWEST_STRETCHES},
         column_s=float(timeline.edges_s[1] - timeline.edges_s[0]) if thinned else None,
         figures=[(name, FIGURES[name].caption, png_source(png)) for name, png in images.items()],

@@ -7,6 +7,7 @@ from twin.report.listings import Line, Listing
 from twin.report.wording import number
 
 _MOST_LOOPS, _MOST_STATES = 12, 24
+_HEADER = ("State", "RMS", "Peak", "Unit")
 
 
 class ErrorListings(NamedTuple):
@@ -15,6 +16,13 @@ class ErrorListings(NamedTuple):
     by_loop: dict[str, Listing]
     is_whole: bool
     """False if only the costliest loops, or the first states of one, are shown."""
+
+    def joined(self) -> Listing:
+        """All in one table, for paper."""
+        lines = [
+            Line((name, *line.cells)) for name, each in self.by_loop.items() for line in each.lines
+        ]
+        return Listing(("Loop", *_HEADER), lines, (0, 1, 4))
 
 
 def error_listings(findings: Findings) -> ErrorListings:
@@ -30,5 +38,5 @@ def error_listings(findings: Findings) -> ErrorListings:
             for name, error in loop.figures["errors"].items()
         ]
         is_whole &= len(lines) <= _MOST_STATES
-        by_loop[loop.name] = Listing(("State", "RMS", "Peak", "Unit"), lines[:_MOST_STATES], (0, 3))
+        by_loop[loop.name] = Listing(_HEADER, lines[:_MOST_STATES], (0, 3))
     return ErrorListings(by_loop, is_whole)

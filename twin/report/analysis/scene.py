@@ -1,5 +1,6 @@
-"""Where the nodes and hazards were."""
+"""Where the nodes, hazards and goals were."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -12,11 +13,13 @@ import shapely
 from twin.core.arrays import Floats
 from twin.radio.path_loss import from_db
 from twin.report.analysis.columns import Columns, codes_of, columns_of, latest
+from twin.report.analysis.goal_places import goal_places
 from twin.scenario.schema.nodes import HUB_ID
 
 _MARGIN = 0.07
 _LEAST_SPAN_M = 200.0
 _LABEL_SIDES = np.array([(0, 1), (0, -1), (1, 0), (-1, 0)])
+_NUMBERS = ("time_s", "x_m", "y_m", "range_m", "gain", "altitude_m", "diffraction_db", "battery_j")
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,10 +36,13 @@ class Life:
     """Before the terrain's diffraction, so that a ridge does not pass for a fade."""
     altitude_m: Floats
     diffraction_db: Floats
+    battery_j: Floats
     end_s: float
     """When it failed or left; infinite if it saw the run out."""
     lost_until_s: float
     """A failed sensor stays on the map until it works again or is removed."""
+    wrecked_s: float
+    """When a hazard destroyed this robot, which stays where it is; infinite if none did."""
 
     def is_live(self, time_s: float) -> bool:
         return bool(self.times_s[0] <= time_s < self.end_s)
@@ -81,10 +87,16 @@ class Scene:
     """The nodes and hazards tables, node by node."""
 
     def __init__(
-        self, nodes: pa.Table, hazards: pa.Table, decided_s: Floats, events: Columns
+        self,
+        nodes: pa.Table,
+        hazards: pa.Table,
+        decided_s: Floats,
+        events: Columns,
+        goals: Mapping[str, Any] | None = None,
     ) -> None:
         self.lives = _lives(nodes, decided_s, events)
         self.hazards = _hazards(columns_of(hazards))
+        self.goals = goal_places(goals or {})
         self.dropped = set(events["id"][events["kind"] == "drop_sensor"].tolist())
         self._by_name: dict[str, list[Life]] = {}
         for life in self.lives:
@@ -120,8 +132,9 @@ class Scene:
 
     @cached_property
     def extent_m(self) -> tuple[float, float, float, float]:
-        """West, south, east and north edges of a map that holds every node."""
+        """West, south, east and north edges of a map that holds every node and goal."""
         corners = [[f(life.x_m), f(life.y_m)] for life in self.lives for f in (np.min, np.max)]
+        corners += [[goal.x_m, goal.y_m] for goal in self.goals]
         low, high = (
             f(np.array(corners) if corners else np.zeros((1, 2)), axis=0) for f in (np.min, np.max)
         )
@@ -156,16 +169,15 @@ def _lives(nodes: pa.Table, decided_s: Floats, events: Columns) -> list[Life]:
     node = codes_of(nodes["id"], names)
     order = np.argsort(node, kind="stable")
     node = node[order]
-    times_s, x_m, y_m, range_m, gain, altitude_m, loss_db = (
-        nodes[column].to_numpy()[order]
-        for column in ("time_s", "x_m", "y_m", "range_m", "gain", "altitude_m", "diffraction_db")
+    times_s, x_m, y_m, range_m, gain, altitude_m, loss_db, battery_j = (
+        nodes[column].to_numpy()[order] for column in _NUMBERS
     )
     gain = gain * from_db(np.nan_to_num(loss_db))
-    columns = (times_s, x_m, y_m, range_m, gain, altitude_m, loss_db)
+    columns = (times_s, x_m, y_m, range_m, gain, altitude_m, loss_db, battery_j)
     decision = latest(decided_s, times_s)
     starts = np.flatnonzero((np.diff(node, prepend=-1) != 0) | (np.diff(decision, prepend=0) > 1))
     ends_s = np.append(decided_s[1:], np.inf)
-    removed = events["kind"] == "remove"
+    removed, destroyed = (events["kind"] == kind for kind in ("remove", "destroyed"))
     lives = []
     for start, stop in zip(starts, [*starts[1:], len(node)][: len(starts)], strict=True):
         name, kind = names[node[start]], nodes["kind"][order[start]].as_py()
@@ -173,7 +185,10 @@ def _lives(nodes: pa.Table, decided_s: Floats, events: Columns) -> list[Life]:
         back_s = times_s[stop] if stop < len(node) and node[stop] == node[start] else np.inf
         gone_s = events["time_s"][removed][events["id"][removed] == name]
         until_s = float(min([back_s, *gone_s[gone_s >= end_s]])) if kind == "sensor" else end_s
-        own: list[Any] = [*(column[start:stop] for column in columns), end_s, until_s]
+        hit_s = events["time_s"][destroyed][events["id"][destroyed] == name]
+        hit_s = hit_s[(times_s[start] <= hit_s) & (hit_s < end_s) & (kind == "actuator")]
+        own: list[Any] = [column[start:stop] for column in columns]
+        own += [end_s, until_s, float(hit_s.min(initial=np.inf))]
         lives.append(Life(name, kind, *own))
     return lives
 

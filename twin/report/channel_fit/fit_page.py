@@ -3,10 +3,10 @@
 from pathlib import Path
 
 from twin.records.run_folder import REPORT_FILE, write_into
-from twin.report.canvas import figure_bytes
 from twin.report.channel_fit.fit_figures import drawings
 from twin.report.channel_fit.fit_text import Summary, findings
-from twin.report.templates import png_source, render
+from twin.report.pictures import picture_of
+from twin.report.templates import render
 from twin.studies.channel_fit.survey_fit import SurveyFit
 
 _CAPTIONS = {
@@ -22,10 +22,9 @@ def write_page(fit: SurveyFit, summary: Summary, folder: Path) -> Path:
     """Writes into a claimed folder, and returns the page's path."""
     images = {}
     for name, draw in drawings(fit).items():
-        content = figure_bytes(draw(fit, None))
+        images[name] = picture_of(draw(fit, None), _CAPTIONS[name])
         with write_into(folder, f"figures/{name}.png") as path:
-            path.write_bytes(content)
-        images[name] = {"source": png_source(content), "caption": _CAPTIONS[name]}
+            path.write_bytes(images[name].png)
     found = findings(summary)
     page = render(
         "channel_fit/page.html", title=found.title, findings=found, images=images, summary=summary

@@ -50,7 +50,8 @@ def _frames(findings: Findings) -> Iterator[Image.Image]:
         figure.add_axes((0.13, 0.07, 0.83, 0.12)),
     )
     frame_map(ground, findings, "")
-    add_legend(figure, handles=map_key(findings), loc="upper left", bbox_to_anchor=(0.76, 0.9))
+    key = map_key(findings, is_still=False)
+    add_legend(figure, handles=key, loc="upper left", bbox_to_anchor=(0.76, 0.9))
     _draw_strip(strip, findings)
     canvas.draw()
     background, fixed = canvas.copy_from_bbox(figure.bbox), set(ground.get_children())

@@ -9,6 +9,7 @@ from twin.core.version import __version__
 from twin.report import listings
 from twin.report.analysis import verdict
 from twin.report.analysis.findings import Findings
+from twin.report.analysis.flat_panels import FLAT, dull_panels
 from twin.report.analysis.incidents import costliest
 from twin.report.canvas import add_legend, drawing
 from twin.report.exports.sheet import MARGIN_IN, PAGE_IN, TEXT_WIDTH_IN, Sheets
@@ -16,6 +17,7 @@ from twin.report.figures import timelines
 from twin.report.figures.map import chosen_moment, draw_map, map_key
 from twin.report.figures.profile import draw_profile, lacks_profile
 from twin.report.figures.stack import Panel, draw_stack, stack_height_in
+from twin.report.state_errors import error_listings
 from twin.report.style import MUTED, one_line
 
 _MOST_LOOPS, _MOST_INCIDENTS = 16, 20
@@ -27,14 +29,16 @@ def write_brief(findings: Findings, path: Path) -> None:
     sheets, title = Sheets(), one_line(findings.summary["name"], 50)
     with drawing():
         _opening(sheets, findings, title)
+        _outages(sheets, findings)
         _map(sheets, findings)
         if not lacks_profile(findings):
             _profile(sheets, findings)
         _stack(sheets, findings, timelines.cost_panels(findings), timelines.cost_notes(findings))
+        rescue = [*timelines.battery_panels(findings), *timelines.loss_panels(findings)]
+        _stack(sheets, findings, rescue)
         if findings.loops:
             _tables(sheets, findings)
-            for panels in _LATER_PANELS:
-                _stack(sheets, findings, panels(findings))
+            _later_panels(sheets, findings)
         metadata = {"Title": title, "Creator": f"sc3-twin {__version__}", "CreationDate": None}
         with PdfPages(path, metadata=metadata) as pages:
             for number, figure in enumerate(sheets.figures, start=1):
@@ -108,15 +112,31 @@ def _stack(
         sheets.used_in += height_in
 
 
-def _tables(sheets: Sheets, findings: Findings) -> None:
-    def some(shown: int, count: int) -> str:
-        return f" (the {shown} costliest of {count:,})" if shown < count else ""
+def _later_panels(sheets: Sheets, findings: Findings) -> None:
+    dull, flat = dull_panels(findings), []
+    for panels in (make(findings) for make in _LATER_PANELS):
+        _stack(sheets, findings, [panel for panel in panels if panel.name not in dull])
+        flat += [panel.title.partition(":")[0] for panel in panels if dull.get(panel.name) == FLAT]
+    if flat:
+        sheets.paragraph(f"Left out, since they are flat: {', '.join(flat)}.", 7.5, color=MUTED)
 
-    title = "Realized against bound" + some(_MOST_LOOPS, len(findings.loops))
-    sheets.table(title, listings.loop_listing(findings, _MOST_LOOPS))
+
+def _some(shown: int, count: int, which: str = "costliest") -> str:
+    return f" (the {shown} {which} of {count:,})" if shown < count else ""
+
+
+def _outages(sheets: Sheets, findings: Findings) -> None:
     if incidents := costliest(findings.incidents, _MOST_INCIDENTS):
-        title = "Outages and cost spikes" + some(len(incidents), len(findings.incidents))
+        title = "Outages and cost spikes" + _some(len(incidents), len(findings.incidents), "worst")
         sheets.table(title, listings.incident_listing(findings, incidents))
+
+
+def _tables(sheets: Sheets, findings: Findings) -> None:
+    title = "Realized against bound" + _some(_MOST_LOOPS, len(findings.loops))
+    sheets.table(title, listings.loop_listing(findings, _MOST_LOOPS))
+    if (errors := error_listings(findings)).by_loop:
+        part = "" if errors.is_whole else " (the costliest loops' first states)"
+        sheets.table(f"How far the machines strayed{part}", errors.joined())
     sheets.table("Where the cost came from", listings.breakdown_listing(findings))
     title = "What 10% more would have bought (an estimate from the critic's prices)"
     sheets.table(title, listings.estimate_listing(findings))

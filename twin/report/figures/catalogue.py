@@ -5,6 +5,7 @@ from typing import NamedTuple, Protocol
 
 from matplotlib.figure import Figure
 
+from twin.report.analysis.battery_and_losses import battery_signal, has_losses
 from twin.report.analysis.findings import Findings
 from twin.report.canvas import Target
 from twin.report.figures import timelines
@@ -39,9 +40,19 @@ def _lacks_loops(findings: Findings) -> str:
 
 FIGURES = {
     "timeline": Entry("Each loop's cost, with the events and outages", _timeline),
-    "map": Entry("The hub, sensors, actuators, pairings and hazards", map_figure),
+    "map": Entry("The hub, sensors, actuators, pairings, hazards and goals", map_figure),
     "profile": Entry(
         "The ground under one link, with its first Fresnel zone", profile_figure, lacks_profile
+    ),
+    "battery": Entry(
+        "The charge of the hub's battery",
+        _stack(timelines.battery_panels),
+        lambda findings: "" if battery_signal(findings) else "no hub with a battery flew",
+    ),
+    "losses": Entry(
+        "The share of each loop's cycles whose command was lost",
+        _stack(timelines.loss_panels),
+        lambda findings: "" if has_losses(findings) else "it recorded no lost packet",
     ),
     "pairing": Entry(
         "Which sensor served which loop, and what held each loop back",

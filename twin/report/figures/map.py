@@ -1,5 +1,7 @@
 """The mission from above."""
 
+import math
+
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
@@ -7,10 +9,10 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Circle, Patch, PathPatch
 from matplotlib.path import Path
-from matplotlib.patheffects import withStroke
 
 from twin.report.analysis.columns import Column
 from twin.report.analysis.findings import Findings
+from twin.report.analysis.goal_places import GOAL_LOOKS, OPEN, GoalPlace
 from twin.report.analysis.scene import Life, rings_of
 from twin.report.analysis.story import THEMES
 from twin.report.analysis.terms import (
@@ -32,6 +34,7 @@ from twin.report.canvas import (
     panels_in,
     style_axes,
 )
+from twin.report.figures.map_labels import MapLabels
 from twin.report.style import FAINT, INK, MUTED, colour, matplotlib_text, short_name
 from twin.report.wording import instant
 from twin.scenario.schema.nodes import HUB_ID
@@ -43,7 +46,10 @@ _LOOKS = {
     "lost": ("x", THEMES["loss"].colour, 5),
     "actuator": ("o", colour(0), 8),
     "not served": ("s", STATE_COLOURS["stopped"], 8),
+    "wrecked": ("X", INK, 10),
 }
+_GOAL_PT, _LONGEST_NAME = 12, 18
+_MOST_IN_A_ROW = 5
 
 
 def map_figure(findings: Findings, ax: Target = None) -> Figure:
@@ -54,28 +60,47 @@ def map_figure(findings: Findings, ax: Target = None) -> Figure:
         legend_below(axes, ax, handles=map_key(findings))
         return figure_of(axes)
     west, south, east, north = findings.scene.extent_m
-    height_in = min(5.4 * (north - south) / (east - west), 6.0) + 1.35
-    figure = new_figure(6.6, height_in, layout=False)
-    axes = figure.add_axes((0.125, 0.95 / height_in, 0.84, 1 - 1.3 / height_in))
-    draw_map(axes, findings, *chosen_moment(findings))
     key = map_key(findings)
-    add_legend(
-        figure, handles=key, loc="lower center", ncols=(len(key) + 1) // 2, columnspacing=1.5
-    )
+    key_rows = math.ceil(len(key) / _MOST_IN_A_ROW)
+    below_in = 0.6 + 0.18 * key_rows
+    height_in = min(5.4 * (north - south) / (east - west), 6.0) + below_in + 0.4
+    figure = new_figure(6.6, height_in, layout=False)
+    axes = figure.add_axes((0.125, below_in / height_in, 0.84, 1 - (below_in + 0.35) / height_in))
+    draw_map(axes, findings, *chosen_moment(findings))
+    columns = math.ceil(len(key) / key_rows)
+    add_legend(figure, handles=key, loc="lower center", ncols=columns, columnspacing=1.5)
     return figure
 
 
 def chosen_moment(findings: Findings) -> tuple[float, str]:
     """The time that a still map shows, and its title."""
-    if (worst := findings.worst) is not None:
-        return worst.start_s, f"The worst moment: {instant(worst.start_s)}"
-    return findings.end_s, f"At the end: {instant(findings.end_s)}"
+    worst = findings.worst
+    time_s = findings.end_s if worst is None else worst.start_s
+    title = f"{'The end' if worst is None else 'The worst moment'}, at {instant(time_s)}"
+    return time_s, title + ("" if findings.scene.find(HUB_ID, time_s) else ": there is no hub")
 
 
-def map_key(findings: Findings) -> list[Artist]:
+def map_key(findings: Findings, is_still: bool = True) -> list[Artist]:
+    """Only what occurs in the run. A still map shows each goal's outcome, whatever its time."""
+    scene = findings.scene
+    occurs = {
+        "hub": bool(scene.lives_of(HUB_ID)),
+        "air-dropped": bool(scene.dropped),
+        "lost": any(life.lost_until_s > life.end_s for life in scene.lives),
+        "not served": not findings.rows.served.all(),
+        "wrecked": any(math.isfinite(life.wrecked_s) for life in scene.lives),
+    }
     nodes = [
         Line2D([], [], ls="", marker=marker, color=tint, ms=size * 0.85, label=label)
         for label, (marker, tint, size) in _LOOKS.items()
+        if occurs.get(label, True)
+    ]
+    standings = {goal.outcome for goal in scene.goals}
+    standings |= {OPEN} if standings and not is_still else set()
+    nodes += [
+        Line2D([], [], ls="", marker="D", mfc="none", mec=look.colour, mew=1.4, label=standing)
+        for standing, look in GOAL_LOOKS.items()
+        if standing in standings
     ]
     pairing = Line2D([], [], color=colour(0), label="pairing and range")
     key: list[Artist] = [*nodes, pairing, Line2D([], [], color=colour(0), ls=":", label="trail")]
@@ -86,8 +111,9 @@ def map_key(findings: Findings) -> list[Artist]:
 
 
 def draw_map(axes: Axes, findings: Findings, time_s: float, title: str) -> None:
+    """One moment, with how the goals came out and where robots were later wrecked."""
     frame_map(axes, findings, title)
-    draw_moment(axes, findings, time_s)
+    draw_moment(axes, findings, time_s, foresees=True)
 
 
 def frame_map(axes: Axes, findings: Findings, title: str) -> None:
@@ -107,39 +133,58 @@ def _lay(axes: Axes, findings: Findings, picture: Column) -> None:
     )
 
 
-def draw_moment(axes: Axes, findings: Findings, time_s: float) -> None:
-    """The radio shadow, hazards, nodes, trails and pairings as they were at one time."""
-    scene, rows = findings.scene, findings.rows
+def draw_moment(axes: Axes, findings: Findings, time_s: float, foresees: bool = False) -> None:
+    """The radio shadow, hazards, goals, nodes, trails and pairings as they were at one time."""
+    scene, rows, labels = findings.scene, findings.rows, MapLabels(axes)
     if (land := findings.landscape) is not None and scene.find(HUB_ID, time_s):
         _lay(axes, findings, land.shadow(scene.extent_m, land.decision_at(time_s)))
-    _draw_hazards(axes, findings, time_s)
+    at_s = min(time_s, findings.end_s - findings.summary["cycle_s"] / 2)
+    now = np.flatnonzero((rows.start_s <= at_s) & (at_s < rows.end_s))
+    for row in now.tolist():
+        _draw_loop(axes, labels, findings, row, time_s)
+    for life in scene.lives if foresees else ():
+        if time_s < life.wrecked_s < math.inf:
+            _draw_wreck(axes, labels, life, f"wrecked at {instant(life.wrecked_s)}")
+    for goal in scene.goals:
+        _draw_goal(axes, labels, goal, goal.outcome if foresees else goal.standing(time_s), time_s)
+    _draw_hazards(axes, labels, findings, time_s)
+    _draw_nodes(axes, labels, findings, time_s, set(rows["sensor"][now]))
+
+
+def _draw_nodes(
+    axes: Axes, labels: MapLabels, findings: Findings, time_s: float, in_use: set[str]
+) -> None:
+    """The hub and the sensors. Those in use are the first to get room for their names."""
+    scene = findings.scene
     named = len(scene.names("sensor")) <= MOST_NAMED_SENSORS
     tail_s = TAIL * (findings.end_s - findings.start_s)
     points: dict[str, list[tuple[float, float]]] = {look: [] for look in _LOOKS}
-    for life in scene.lives:
+    for life in sorted(scene.lives, key=lambda life: life.name not in in_use):
         if life.kind != "actuator" and (life.is_live(time_s) or life.is_lost(time_s)):
             look = "air-dropped" if life.name in scene.dropped else life.kind
             points["lost" if life.is_lost(time_s) else look].append(life.position_m(time_s))
             _trail(axes, life, time_s - tail_s, time_s, FAINT)
             if named and life.kind == "sensor":
-                _label(axes, life.name, life.position_m(time_s), MUTED, below=True)
+                is_needed = life.name in in_use and not findings.crowded
+                small = {"size": SMALL_PT - 1.5, "color": MUTED}
+                labels.add(_shown(life.name), life.position_m(time_s), 3.5, is_needed, **small)
     for look, found in points.items():
         marker, tint, size = _LOOKS[look]
         size *= 1 if named or look == "hub" else 0.6
         axes.plot(*np.reshape(found, (-1, 2)).T, marker, color=tint, ms=size, zorder=3)
-
-    at_s = min(time_s, findings.end_s - findings.summary["cycle_s"] / 2)
-    for row in np.flatnonzero((rows.start_s <= at_s) & (at_s < rows.end_s)).tolist():
-        _draw_loop(axes, findings, row, time_s)
+        labels.avoid(found if named or look == "hub" else (), 0.4 * size)
 
 
-def _draw_loop(axes: Axes, findings: Findings, row: int, time_s: float) -> None:
+def _draw_loop(axes: Axes, labels: MapLabels, findings: Findings, row: int, time_s: float) -> None:
     rows, scene = findings.rows, findings.scene
     name, few = rows.names[rows.loop[row]], len(rows.names) <= MOST_LINES
     if (robot := scene.find(name, time_s)) is None:
         return
     tint, here = colour(rows.loop[row] if few else 0), robot.position_m(time_s)
     _trail(axes, robot, findings.start_s, time_s, tint)
+    if time_s >= robot.wrecked_s:
+        _draw_wreck(axes, labels, robot, "wrecked")
+        return
     if (sensor := scene.find(rows["sensor"][row], time_s)) is not None:
         there = sensor.position_m(time_s)
         axes.plot(*zip(here, there, strict=True), color=tint, linewidth=1.6 if few else 1, zorder=2)
@@ -152,21 +197,41 @@ def _draw_loop(axes: Axes, findings: Findings, row: int, time_s: float) -> None:
         "mec": "white" if rows.served[row] else edge,
         "mew": 1.5 if few else 0.5,
     }
-    axes.plot(*here, marker, ms=size * (1.15 if few else 0.7), zorder=4, **look)
+    size *= 1.15 if few else 0.7
+    axes.plot(*here, marker, ms=size, zorder=4, **look)
+    labels.avoid([here], size / 2)
     if few or not rows.served[row]:
-        _label(axes, name, here, INK if rows.served[row] else edge)
+        _name(labels, _shown(name), here, size / 2, INK if rows.served[row] else edge)
 
 
-def _draw_hazards(axes: Axes, findings: Findings, time_s: float) -> None:
+def _draw_wreck(axes: Axes, labels: MapLabels, robot: Life, fate: str) -> None:
+    marker, tint, size = _LOOKS["wrecked"]
+    place = robot.position_m(robot.wrecked_s)
+    axes.plot(*place, marker, color=tint, mec="white", mew=0.6, ms=size, zorder=4)
+    labels.avoid([place], size / 2)
+    _name(labels, f"{_shown(robot.name)}, {fate}", place, size / 2, tint)
+
+
+def _draw_goal(
+    axes: Axes, labels: MapLabels, goal: GoalPlace, standing: str, time_s: float
+) -> None:
+    """Hollow, and larger than a robot, so that one which has arrived shows within it."""
+    (tint, sign), place = GOAL_LOOKS[standing], (goal.x_m, goal.y_m)
+    axes.add_artist(Circle(place, goal.within_m, fc=(tint, 0.12), lw=0))
+    axes.plot(*place, "D", mfc="none", mec=tint, mew=1.5, ms=_GOAL_PT, zorder=3.5)
+    labels.avoid([place], _GOAL_PT / 2)
+    later = f", at {instant(goal.decided_s)}" if standing != goal.standing(time_s) else ""
+    _name(labels, sign + _shown(goal.name) + later, place, 0.7 * _GOAL_PT, tint)
+
+
+def _draw_hazards(axes: Axes, labels: MapLabels, findings: Findings, time_s: float) -> None:
     for hazard in findings.scene.hazards:
         shape, tint = hazard.shape(time_s), HAZARD_COLOURS[hazard.destroys]
         if rings := rings_of(shape):
             outline = Path.make_compound_path(*(Path(ring, closed=True) for ring in rings))
             axes.add_artist(PathPatch(outline, facecolor=(tint, 0.16), edgecolor=tint, lw=0.8))
         if (point := findings.scene.label_point(hazard, shape)) is not None:
-            name = matplotlib_text(hazard.name, 20)
-            look = {"ha": "center", "va": "center", "style": "italic", "clip_on": True}
-            axes.text(*point, name, look, size=SMALL_PT, color=tint)
+            labels.add(_shown(hazard.name), point, 0, True, size=SMALL_PT, c=tint, style="italic")
 
 
 def _trail(axes: Axes, life: Life, since_s: float, time_s: float, tint: str) -> None:
@@ -177,19 +242,11 @@ def _trail(axes: Axes, life: Life, since_s: float, time_s: float, tint: str) -> 
         axes.plot(*trail, ":", color=tint, linewidth=1.1, zorder=1.5)
 
 
-def _label(
-    axes: Axes, name: str, point: tuple[float, float], tint: str, below: bool = False
+def _shown(name: str) -> str:
+    return matplotlib_text(short_name(name, _LONGEST_NAME))
+
+
+def _name(
+    labels: MapLabels, text: str, point: tuple[float, float], radius_pt: float, tint: str
 ) -> None:
-    axes.annotate(
-        matplotlib_text(short_name(name, 18)),
-        point,
-        xytext=(0, -5 if below else 7),
-        textcoords="offset points",
-        ha="center",
-        va="top" if below else "bottom",
-        size=SMALL_PT - 1.5 if below else SMALL_PT,
-        weight="normal" if below else "bold",
-        color=tint,
-        zorder=3 if below else 5,
-        path_effects=[] if below else [withStroke(linewidth=2, foreground="white")],
-    )
+    labels.add(text, point, radius_pt + 0.5, True, size=SMALL_PT, weight="bold", color=tint)

@@ -36,6 +36,8 @@ class Panel(NamedTuple):
     y_label: str
     height_in: float
     draw: Callable[[Axes], None]
+    name: str = ""
+    """By which `dull_panels` knows it."""
 
 
 def stack_height_in(panels: Sequence[Panel], footnotes: Sequence[str] = ()) -> float:

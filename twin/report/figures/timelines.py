@@ -7,7 +7,15 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
+from twin.report.analysis.battery_and_losses import (
+    LOSS_TITLE,
+    LOSS_UNIT,
+    battery_signal,
+    has_losses,
+    lost_percent,
+)
 from twin.report.analysis.findings import Findings
+from twin.report.analysis.flat_panels import BOTTLENECK, PAIRING, RATE
 from twin.report.analysis.shares import shares_of
 from twin.report.analysis.terms import (
     BUDGETS,
@@ -35,9 +43,9 @@ def _or_blank(title: str, findings: Findings, panels: Callable[[], list[Panel]])
     return panels() if findings.loops else [blank(title, "no loop ran")]
 
 
-def _heat_panel(title: str, timeline: Timeline, values: np.ndarray, label: str) -> Panel:
+def _heat_panel(title: str, timeline: Timeline, values: np.ndarray, label: str, name: str) -> Panel:
     draw = partial(marks.heat, timeline=timeline, values=values, label=label)
-    return Panel(title, "loop", min(marks.lanes_height_in(len(values)), 1.5), draw)
+    return Panel(title, "loop", min(marks.lanes_height_in(len(values)), 1.5), draw, name)
 
 
 def _loop_key(timeline: Timeline) -> list[Patch]:
@@ -99,7 +107,11 @@ def cost_notes(findings: Findings) -> list[str]:
 def pairing_panels(findings: Findings) -> list[Panel]:
     """Who is paired with whom, and what holds each loop back."""
     timeline = findings.timeline(COLUMNS)
-    return _or_blank("Pairing", findings, lambda: [_pairs(findings, timeline), _limits(timeline)])
+    return _or_blank(
+        "Pairing",
+        findings,
+        lambda: [_pairs(findings, timeline)._replace(name=PAIRING), _limits(timeline)],
+    )
 
 
 def _pairs(findings: Findings, timeline: Timeline) -> Panel:
@@ -139,7 +151,7 @@ def _limits(timeline: Timeline) -> Panel:
         key = {cause_of(code).label: tint for code, tint in LIMIT_COLOURS.items()}
         title_legend(axes, marks.key_patches(key))
 
-    return Panel("Bottleneck", "", marks.lanes_height_in(len(timeline.row)), draw)
+    return Panel("Bottleneck", "", marks.lanes_height_in(len(timeline.row)), draw, BOTTLENECK)
 
 
 def resource_panels(findings: Findings) -> list[Panel]:
@@ -154,7 +166,7 @@ def _rates(timeline: Timeline) -> Panel:
     rows = timeline.rows
     cner, needed = (timeline.cells(rows[column]) for column in ("cner_bits", "needed_bits"))
     if len(rows.names) > MOST_LINES:
-        return _heat_panel("CNER above need", timeline, cner - needed, "bits per cycle")
+        return _heat_panel("CNER above need", timeline, cner - needed, "bits per cycle", RATE)
 
     def draw(axes: Axes) -> None:
         for loop in range(len(rows.names)):
@@ -164,14 +176,14 @@ def _rates(timeline: Timeline) -> Panel:
         need = marks.key_line("needed for stability" if len(cner) <= 4 else "need", MUTED, "--")
         title_legend(axes, [*_loop_key(timeline), need])
 
-    return Panel("CNER", "bits per cycle", 1.7, draw)
+    return Panel("CNER", "bits per cycle", 1.7, draw, RATE)
 
 
 def _shares(timeline: Timeline, budget: Budget) -> Panel:
     shares = shares_of(timeline, budget)
     if len(shares.amounts) > MOST_LINES:
         each = shares.amounts * shares.heat_factor
-        return _heat_panel(budget.title, timeline, each, shares.heat_unit)
+        return _heat_panel(budget.title, timeline, each, shares.heat_unit, budget.key)
 
     def draw(axes: Axes) -> None:
         colours = [colour(loop) for loop in range(len(shares.amounts))]
@@ -184,7 +196,7 @@ def _shares(timeline: Timeline, budget: Budget) -> Panel:
         key = (shares.slack, "none") if shares.slack else ("the hub's budget", INK)
         title_legend(axes, [marks.key_line(*key)])
 
-    return Panel(budget.title, shares.unit, 0.85, draw)
+    return Panel(budget.title, shares.unit, 0.85, draw, budget.key)
 
 
 def decision_panels(findings: Findings) -> list[Panel]:
@@ -198,9 +210,25 @@ def decision_panels(findings: Findings) -> list[Panel]:
                 title_legend(axes, [marks.key_line("rollback", ROLLBACK_COLOUR)])
 
     return [
-        Panel(signal.title, signal.unit, 0.75, partial(draw, signal=signal, first=place == 0))
-        for place, signal in enumerate(findings.signals)
+        Panel(each.title, each.unit, 0.75, partial(draw, signal=each, first=not place), each.name)
+        for place, each in enumerate(findings.signals)
     ]
+
+
+def battery_panels(findings: Findings) -> list[Panel]:
+    """The charge of the hub's battery, if it has one."""
+    if (signal := battery_signal(findings)) is None:
+        return []
+    return [Panel(signal.title, signal.unit, 1.1, partial(_draw_signal, signal=signal))]
+
+
+def loss_panels(findings: Findings) -> list[Panel]:
+    """Each loop's lost packets, if there were any."""
+    if not has_losses(findings):
+        return []
+    timeline = findings.timeline(COLUMNS)
+    panel = _heat_panel(LOSS_TITLE, timeline, lost_percent(timeline), LOSS_UNIT, "")
+    return [panel._replace(y_label="")]
 
 
 def trace_panels(findings: Findings) -> list[Panel]:

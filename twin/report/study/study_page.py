@@ -8,10 +8,11 @@ from matplotlib.figure import Figure
 from twin.core.atomic_write import writing
 from twin.core.errors import InputError
 from twin.records.run_folder import REPORT_FILE, claimed, write_into
-from twin.report.canvas import Target, figure_bytes
+from twin.report.canvas import Target
+from twin.report.pictures import picture_of
 from twin.report.study import comparison_figures, hub_figures
 from twin.report.study.words import findings_of
-from twin.report.templates import png_source, render
+from twin.report.templates import render
 from twin.studies.execution.study_folder import (
     COMPARE,
     PLACE,
@@ -29,7 +30,7 @@ _CAPTIONS = {
     "tails": "The worst loop and the longest outage of a run: means with 95% intervals.",
     "search": "Every amount tried, with its confidence bounds, against the target.",
     "frontier": "Hubs in the shaded area meet the target. Each point passed on fresh seeds.",
-    "map": "Planned cost with the hub over each point. Each colour covers a like share of the map.",
+    "map": "Planned cost with the hub over each point. The palest colour is the least cost.",
     "heights": "Planned cost against height over each site. Dots mark the minima.",
 }
 
@@ -76,14 +77,9 @@ def _write_report(study: Study, folder: Path) -> Path:
         raise InputError(f"{folder}: holds a different study; choose another folder")
     images = {}
     for name, draw in _drawings(study).items():
-        content = figure_bytes(drawn := draw(study, None))
+        images[name] = picture_of(draw(study, None), _CAPTIONS[name])
         with write_into(folder, f"figures/{name}.png") as path:
-            path.write_bytes(content)
-        images[name] = {
-            "source": png_source(content),
-            "caption": _CAPTIONS[name],
-            "width_px": round(110 * drawn.get_figwidth()),
-        }
+            path.write_bytes(images[name].png)
     findings = findings_of(study)
     page = render(
         "study/page.html",

@@ -64,7 +64,7 @@ function drawChoice() {
     chip.ariaPressed = view.chosen.has(Number(chip.dataset.choose));
   }
   const names = new Set(shownLoops().map((loop) => run.loops[loop].name));
-  for (const row of document.querySelectorAll("#incidents [data-loop]")) {
+  for (const row of document.querySelectorAll("#outages [data-loop]")) {
     row.hidden = !names.has(row.dataset.loop);
   }
   const count = `${view.chosen.size} of ${run.loops.length}`;
@@ -150,6 +150,10 @@ function start() {
     byId("events").classList.toggle("everything", target.checked);
     announce("zoom");
   });
+  const flat = run.loops.length ? flatPanels(planPanels()) : [];
+  byId("flat").hidden = !flat.length;
+  byId("flat").append(flat.map(({ title }) => title.split(":")[0]).join(", "));
+  byId("show-flat").addEventListener("change", () => announce("zoom"));
   addEventListener("hashchange", followAddress);
   let width = byId("stage").clientWidth;
   new ResizeObserver(() => {

@@ -27,6 +27,7 @@ const livesByName = new Map();
 for (const life of run.lives) {
   life.end ??= Infinity;
   life.lostUntil ??= Infinity;
+  life.wrecked ??= Infinity;
   livesByName.set(life.name, [...(livesByName.get(life.name) ?? []), life]);
 }
 

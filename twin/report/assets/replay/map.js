@@ -10,6 +10,9 @@ const NODE_LOOKS = {
 };
 const MOST_ROWS = 6;
 const MOST_NAMES = 10;
+const GOAL_PX = 17;
+// The names and the markers to keep them off, as last drawn.
+let lettering = [[], []];
 
 const columnsOf = (points) => ({
   x: points.map((point) => point?.[0] ?? null),
@@ -52,7 +55,8 @@ function loopsNow() {
     const robot = liveAt(run.loops[loop].name, view.time);
     const sensor = liveAt(run.sensors[cells.sensor[cell]]?.name, view.time);
     const down = cells.state[cell] > SERVED;
-    return robot ? [{ ...run.loops[loop], cell, robot, sensor, down }] : [];
+    const wrecked = view.time >= robot?.wrecked;
+    return robot ? [{ ...run.loops[loop], cell, robot, sensor, down, wrecked }] : [];
   });
 }
 
@@ -118,38 +122,87 @@ function actuatorTrace(loops, few) {
   };
 }
 
-/** Names for the actuators, the sensors in use, and those that have only just come or gone. */
-function nameTraces(loops, few) {
-  const height = (life) => positionAt(life, view.time)[1];
+function wreckTrace(loops) {
+  const points = loops.map(({ robot }) => positionAt(robot, view.time));
+  return {
+    name: "wrecks",
+    ...columnsOf(points),
+    mode: "markers",
+    marker: { symbol: "x", size: 15, color: look.ink, line: { color: "#fff", width: 1 } },
+    hovertext: loops.map(
+      ({ label, robot }, i) =>
+        `${label} at ${place(points[i])}, wrecked at ${seconds(robot.wrecked)}`,
+    ),
+    hoverinfo: "text",
+  };
+}
+
+/** The goals that have a place, as they stand at the cursor. */
+function goalsNow() {
+  return run.goals.map((goal) => {
+    const standing = view.time >= (goal.decided ?? Infinity) ? goal.outcome : look.openGoal;
+    return { ...goal, standing, ...look.goals[standing] };
+  });
+}
+
+/** Hollow, and larger than a robot, so that one which has arrived shows within it. */
+function goalTraces(goals) {
+  return Object.entries(look.goals).flatMap(([name, { colour }]) => {
+    const own = goals.filter(({ standing }) => standing === name);
+    if (!own.length) return [];
+    const areas = own.flatMap(({ at, within }) => ringAround(at, within));
+    const when = ({ decided }) => (name === look.openGoal ? "" : ` at ${seconds(decided)}`);
+    const markers = {
+      name,
+      ...columnsOf(own.map(({ at }) => at)),
+      mode: "markers",
+      marker: { symbol: "diamond-open", size: GOAL_PX, color: colour, line: { width: 2 } },
+      hovertext: own.map((goal) => `${goal.label} at ${place(goal.at)}: ${name}${when(goal)}`),
+      hoverinfo: "text",
+    };
+    const filled = { fill: "toself", fillcolor: `${colour}1f` };
+    return [{ ...polyline("goal areas", areas, { width: 0 }), ...filled }, markers];
+  });
+}
+
+/** Names for the actuators, the goals, the sensors in use, and those that just came or went. */
+function mapLabels(loops, few, goals, hazardNames) {
+  const at = (life) => positionAt(life, view.time);
   const robots = (few ? loops : loops.filter((loop) => loop.down)).slice(0, MOST_NAMES);
-  const above = ({ robot, sensor }) => !sensor || height(robot) >= height(sensor);
   const lately = (time) => tailStart() < time && time <= view.time;
   const news = run.lives.filter((life) =>
     isLive(life, view.time)
       ? life.dropped && lately(life.t[0])
       : lately(life.end) && view.time < life.lostUntil,
   );
-  const sensors = new Map(news.length <= MOST_NAMES ? news.map((life) => [life, false]) : []);
-  for (const loop of robots) if (loop.sensor) sensors.set(loop.sensor, !above(loop));
-  const names = (placed, size, textfont) => ({
-    ...columnsOf(placed.map(([life]) => positionAt(life, view.time))),
-    // Unseen markers hold the names off the real ones.
-    mode: "markers+text",
-    marker: { size, opacity: 0 },
-    text: placed.map(([life]) => life.label || " "),
-    textposition: placed.map(([, top]) => (top ? "top center" : "bottom center")),
-    textfont: { shadow: "0 0 2px #fff, 0 0 2px #fff", ...textfont },
-    hoverinfo: "skip",
-  });
-  const color = robots.map((loop) => (loop.down ? DOWN : look.ink));
-  return [
-    names([...sensors], 7, { size: 11, color: look.muted }),
-    names(
-      robots.map((loop) => [loop.robot, above(loop)]),
-      13,
-      { size: 12, weight: 600, color },
+  const inUse = robots.map(({ sensor }) => sensor).filter(Boolean);
+  const sensors = new Set([...inUse, ...(news.length <= MOST_NAMES ? news : [])]);
+  const bold = (text, at, radius, colour) => ({ text, at, radius, colour, font: "bold" });
+  const needed = [
+    ...robots.map(({ short, robot, down, wrecked }) =>
+      wrecked
+        ? bold(`${short}, wrecked`, at(robot), 9, look.ink)
+        : bold(short, at(robot), 9, down ? DOWN : look.ink),
     ),
+    ...goals.map(({ sign, short, at, colour }) => bold(sign + short, at, 0.7 * GOAL_PX, colour)),
+    ...hazardNames,
   ];
+  const small = { radius: 6, colour: look.muted, font: "small" };
+  return [
+    ...needed.map((label) => ({ ...label, needed: true })),
+    ...[...sensors].map((life) => ({ text: life.short, at: at(life), needed: few, ...small })),
+  ];
+}
+
+/** The markers that names keep off: all but the sensors, where those are many. */
+function markersIn(traces) {
+  const isMinor = ({ name }) =>
+    name in NODE_LOOKS && name !== "hub" && run.sensors.length > look.mostNamedSensors;
+  return traces
+    .filter((trace) => trace.marker && trace.marker.opacity !== 0 && !isMinor(trace))
+    .flatMap(({ x, y, marker: { size } }) =>
+      x.map((_, i) => ({ at: [x[i], y[i]], radius: 0.45 * (size[i] ?? size) })),
+    );
 }
 
 function hazardLayers() {
@@ -167,16 +220,22 @@ function hazardLayers() {
     layer: terrain ? "between" : "below",
   }));
   const named = present.filter(({ outline }) => outline.label);
-  const names = {
+  const tips = {
     name: "hazards",
     ...columnsOf(named.map(({ outline }) => outline.label)),
-    mode: "text",
-    text: named.map(({ hazard }) => hazard.label),
-    textfont: { size: 12, style: "italic", color: named.map(({ hazard }) => hazard.colour) },
+    mode: "markers",
+    marker: { size: 20, opacity: 0 },
     hovertext: named.map(({ hazard }) => `${hazard.label}: ${hazard.effects}`),
     hoverinfo: "text",
   };
-  return { shapes, names };
+  const names = named.map(({ hazard: { short, colour }, outline }) => ({
+    text: short,
+    at: outline.label,
+    radius: 0,
+    colour,
+    font: "italic",
+  }));
+  return { shapes, tips, names };
 }
 
 /** The axes, with a metre the same length on both. */
@@ -211,8 +270,10 @@ function drawMap() {
   const links = few
     ? loops.flatMap((loop) => linkTraces([loop], loop.colour, few))
     : linkTraces(loops, run.loops[0].colour, few);
-  const traces = [hazards.names, ...links, ...nodeTraces(), actuatorTrace(loops, few)];
-  traces.push(...nameTraces(loops, few));
+  const [goals, wrecks] = [goalsNow(), loops.filter((loop) => loop.wrecked)];
+  const whole = loops.filter((loop) => !loop.wrecked);
+  const traces = [hazards.tips, ...links, ...goalTraces(goals), ...nodeTraces()];
+  traces.push(actuatorTrace(whole, few), ...(wrecks.length ? [wreckTrace(wrecks)] : []));
   const layout = {
     ...mapFrame(),
     margin: MAP_MARGIN,
@@ -226,7 +287,11 @@ function drawMap() {
     // Keeps the reader's own zoom of the map from frame to frame.
     uirevision: byId("map").clientWidth,
   };
-  Plotly.react(byId("map"), traces, layout, { displayModeBar: false, doubleClick: "reset" });
+  const [map, isNew] = [byId("map"), !byId("map").layout];
+  Plotly.react(map, traces, layout, { displayModeBar: false, doubleClick: "reset" });
+  lettering = [mapLabels(loops, few, goals, hazards.names), markersIn(traces)];
+  drawLabels(map, ...lettering);
+  if (isNew) map.on("plotly_relayout", () => drawLabels(map, ...lettering));
   drawNow(loops);
 }
 
@@ -262,17 +327,23 @@ function drawNow(loops) {
 
 function drawMapKey() {
   const occurs = {
-    hub: true,
+    hub: livesByName.has("hub"),
     sensor: run.sensors.length,
     "air-dropped": run.lives.some((life) => life.dropped),
     lost: run.lives.some((life) => life.lostUntil > life.end),
   };
   const nodes = Object.entries(NODE_LOOKS).filter(([name]) => occurs[name]);
   const tint = run.loops[0]?.colour ?? look.ink;
+  const hasWrecks = run.lives.some((life) => life.wrecked < Infinity);
+  const goals = Object.entries(look.goals).filter(([name]) =>
+    run.goals.some(({ outcome }) => name === outcome || name === look.openGoal),
+  );
   byId("map-key").replaceChildren(
     ...nodes.map(([name, { glyph, color }]) => glyphKey(name, glyph, color)),
     glyphKey("actuator", "●", tint),
     glyphKey("not served", "■", DOWN),
+    ...(hasWrecks ? [glyphKey("wrecked", "✖", look.ink)] : []),
+    ...goals.map(([name, { colour }]) => glyphKey(name, "◇", colour)),
     lineKey("pairing", tint),
     glyphKey("range", "◯", tint),
     lineKey("trail", tint, "dotted"),

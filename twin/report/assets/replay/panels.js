@@ -56,9 +56,7 @@ function eventPanel(buckets) {
   };
   return {
     title: "Events",
-    keys: used.length
-      ? used.map(({ label, glyph, colour }) => glyphKey(label, glyph, colour))
-      : ["none"],
+    keys: used.map(({ label, glyph, colour }) => glyphKey(label, glyph, colour)),
     height: 11 * used.length + 4,
     traces,
     yaxis: axis("", { range: [used.length - 0.4, -0.6], visible: false }),
@@ -217,6 +215,20 @@ function sharePanel(buckets, loops, budget) {
   };
 }
 
+function lossPanel(buckets, loops) {
+  const { title, unit, shares, range } = run.losses;
+  const rows = loops.map((loop) => buckets.means(shares, loop).map((share) => share || NaN));
+  return loopLanes(buckets, loops, 128, {
+    title,
+    keys: heatKeys(range, unit),
+    traces: heat(buckets, loops, rows, range),
+    tip: (bucket, across) => {
+      const lost = number(laneAt(rows, across)[bucket] || 0, 3);
+      return [`${run.loops[laneAt(loops, across)].name}: ${lost}${unit} lost`];
+    },
+  });
+}
+
 function signalPanel(buckets, signal, rollbacks) {
   const [first, last] = [view.from, view.to].map((time) => Math.max(latest(signal.edges, time), 0));
   const values = Array.from(signal.values.subarray(first, last + 1));
@@ -234,18 +246,40 @@ function signalPanel(buckets, signal, rollbacks) {
   };
 }
 
+/** The panels about the hub's plans, in groups that share a time axis. `make` builds one. */
+function planPanels(buckets, loops) {
+  const own = (name, title, make) => ({ name, title, make: () => make(buckets, loops) });
+  const each = (make) => (item) => ({ ...item, make: () => make(item) });
+  return [
+    [
+      own("rate", "Command rate", ratePanel),
+      own("pairing", "Pairing", pairingPanel),
+      own("bottleneck", "Bottleneck", bottleneckPanel),
+    ],
+    run.budgets.map(each((budget) => sharePanel(buckets, loops, budget))),
+    run.signals.map(each((signal) => signalPanel(buckets, signal, run.rollbacks))),
+  ];
+}
+
+const flatPanels = (groups) => groups.flat().filter(({ name }) => run.dull[name] === "flat");
+
+/** Empty panels are left out, and flat ones come last if the reader asks for them. */
 function allPanels(buckets) {
   const loops = shownLoops();
   const timed = (panels) => panels.map((p, i) => ({ ...p, timeAxis: i === panels.length - 1 }));
-  if (!loops.length) return [eventPanel(buckets)];
+  const made = (group) => timed(group.map(({ make }) => make()));
+  const events = [eventPanel(buckets)].filter(({ traces }) => traces.length);
+  const battery = run.battery ? [signalPanel(buckets, run.battery, [])] : [];
+  if (!loops.length) return [...events, ...timed(battery)];
+  const plans = planPanels(buckets, loops);
   return [
-    eventPanel(buckets),
+    ...events,
     ...timed([
       ...costPanels(buckets, loops),
       ...run.traces.map((s) => signalPanel(buckets, s, [])),
     ]),
-    ...timed([ratePanel, pairingPanel, bottleneckPanel].map((panel) => panel(buckets, loops))),
-    ...timed(run.budgets.map((budget) => sharePanel(buckets, loops, budget))),
-    ...timed(run.signals.map((signal) => signalPanel(buckets, signal, run.rollbacks))),
+    ...timed([...battery, ...(run.losses ? [lossPanel(buckets, loops)] : [])]),
+    ...plans.flatMap((group) => made(group.filter(({ name }) => !run.dull[name]))),
+    ...(byId("show-flat").checked ? made(flatPanels(plans)) : []),
   ];
 }

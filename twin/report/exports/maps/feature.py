@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from twin.core.arrays import Floats
 
-LAYERS = ("nodes", "tracks", "positions", "links", "outages", "hazards", "events")
+LAYERS = ("nodes", "tracks", "positions", "links", "outages", "hazards", "goals", "events")
 FIELDS = {
     "layer": str,
     "subject": str,

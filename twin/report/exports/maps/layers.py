@@ -11,6 +11,7 @@ from twin.core.arrays import Floats, Ints
 from twin.report.analysis import story, terms
 from twin.report.analysis.columns import Column, columns_of, latest
 from twin.report.analysis.findings import Findings
+from twin.report.analysis.goal_places import MET, MISSED, OPEN
 from twin.report.analysis.incidents import OUTAGE
 from twin.report.analysis.scene import Life
 from twin.report.exports.maps.feature import Feature, Look
@@ -25,6 +26,7 @@ from twin.report.exports.maps.whereabouts import (
     during,
     has_moved,
 )
+from twin.report.goal_wording import outcome
 from twin.report.style import FAINT, colour, one_line
 from twin.report.wording import duration
 from twin.scenario.schema.nodes import HUB_ID
@@ -38,6 +40,11 @@ _SENSOR = Look("#c3d7ea", "triangle", 0.7, 1.0)
 _DROPPED = _SENSOR._replace(colour="#44bb99")
 _LOST = Look(story.THEMES["loss"].colour, "forbidden", 0.7)
 _OUTAGE = Look("#ff3b30", "caution", 1.1, 5.0)
+_WRECK = Look("#ff3b30", "cross-hairs", 1.4, is_labelled=True)
+_GOALS = {
+    standing: Look(tint, "flag", 1.2, is_labelled=True)
+    for standing, tint in ((OPEN, "#66ccff"), (MET, "#44dd77"), (MISSED, "#ff3b30"))
+}
 
 
 class MissionMap:
@@ -56,9 +63,11 @@ class MissionMap:
         self._tracks: dict[str, list[Floats]] = defaultdict(list)
         self.features = [
             *self._nodes(),
+            *self._wrecks(),
             *self._links(),
             *self._outages(),
             *self._hazards(),
+            *self._goals(),
             *self._events(),
         ]
 
@@ -97,6 +106,30 @@ class MissionMap:
             for row, until_s in zip(rows, [*rows[1:, TIME], node.end_s], strict=True):
                 step = replace(node, layer="positions", start_s=row[TIME], end_s=until_s)
                 yield self._at_point(step, row)
+
+    def _wrecks(self) -> Iterator[Feature]:
+        """A mark on each destroyed robot, from then on."""
+        for life in self._scene.lives:
+            if life.wrecked_s <= (end_s := min(life.end_s, self._findings.end_s)):
+                name, facts = f"{life.name} (wrecked)", {"subject": life.name, "kind": "wreck"}
+                wreck = Feature("nodes", name, life.wrecked_s, end_s, _WRECK, dict(facts))
+                yield self._at_point(wreck, self._where.at(life.name, [life.wrecked_s])[0])
+
+    def _goals(self) -> Iterator[Feature]:
+        """Each goal's place until it is decided, and then with its outcome."""
+        end_s = self._findings.end_s
+        for goal in self._scene.goals:
+            figures = self._findings.summary["goals"][goal.name]
+            task = f"{figures['actuator']} must {figures['task']}"
+            spans = [(OPEN, goal.name, 0.0, min(goal.decided_s, end_s), task)]
+            if goal.outcome != OPEN:
+                name, told = f"{goal.name} ({goal.outcome})", f"{task}; {outcome(figures)}"
+                spans.append((goal.outcome, name, goal.decided_s, end_s, told))
+            for standing, name, start_s, until_s, detail in spans:
+                facts = {"subject": goal.name, "kind": standing.replace(" ", "_"), "detail": detail}
+                facts["cause"] = figures["cause"] if standing == MISSED else ""
+                place = Feature("goals", name, start_s, until_s, _GOALS[standing], dict(facts))
+                yield self._at_point(place, np.array([goal.x_m, goal.y_m, np.nan, np.nan, start_s]))
 
     def _look(self, life: Life) -> Look:
         if life.kind == "sensor":
@@ -215,9 +248,13 @@ class MissionMap:
             yield self._at_point(event, np.array([*self._site(row), np.nan, np.nan, time_s]))
 
     def _site(self, row: int) -> Sequence[float]:
-        """Where an event is shown: at its node, in its hazard, or else beneath the hub."""
+        """Where an event is shown: at its node or goal, in its hazard, or beneath the hub."""
         events = self._findings.events
         name, time_s = events["id"][row], float(events["time_s"][row])
+        if events["kind"][row] in ("goal_met", "goal_missed"):
+            if goal := next((each for each in self._scene.goals if each.name == name), None):
+                return goal.x_m, goal.y_m
+            name = self._findings.summary["goals"][name]["actuator"]
         if name not in self._where or events["kind"][row].startswith("hazard"):
             for hazard in (each for each in self._scene.hazards if each.name == name):
                 if drawn := [k for k, outline in enumerate(hazard.outlines) if outline]:
