@@ -230,7 +230,7 @@ def test_a_spike_of_one_cycle_in_a_long_run_is_drawn_on_a_phone(browser, tmp_pat
     spike = builders.stretch(777, 777.01, realized_cost=64)
     rows[777:778] = [spike, builders.stretch(777.01, 778)]
     with opened(browser, page_of(builders.records_of(rows), tmp_path), width=400) as page:
-        drawn = page.locator(".plot .js-plotly-plot").nth(1).evaluate("(plot) => plot.data.at(-1)")
+        drawn = page.locator(".plot .js-plotly-plot").first.evaluate("(plot) => plot.data.at(-1)")
         assert max(drawn["y"]) == 64
         assert drawn["x"][drawn["y"].index(64)] == pytest.approx(777, abs=25_000 / 250)
 

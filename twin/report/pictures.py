@@ -3,6 +3,7 @@
 from itertools import combinations
 from typing import NamedTuple
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.gridspec import GridSpec
@@ -57,7 +58,7 @@ def _can_narrow(figure: Figure) -> bool:
         return False
     grid = panels[0].get_gridspec()
     assert grid is not None
-    return grid.get_geometry() == (1, len(panels)) and len(set(grid.get_width_ratios() or ())) < 2
+    return grid.get_geometry() == (1, len(panels)) and not np.ptp(grid.get_width_ratios())
 
 
 def _narrow(figure: Figure) -> None:

@@ -133,8 +133,8 @@ class Scene:
     @cached_property
     def extent_m(self) -> tuple[float, float, float, float]:
         """West, south, east and north edges of a map that holds every node and goal."""
-        corners = [[f(life.x_m), f(life.y_m)] for life in self.lives for f in (np.min, np.max)]
-        corners += [[goal.x_m, goal.y_m] for goal in self.goals]
+        corners = [[goal.x_m, goal.y_m] for goal in self.goals]
+        corners += [[f(life.x_m), f(life.y_m)] for life in self.lives for f in (np.min, np.max)]
         low, high = (
             f(np.array(corners) if corners else np.zeros((1, 2)), axis=0) for f in (np.min, np.max)
         )

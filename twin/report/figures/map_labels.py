@@ -14,6 +14,7 @@ from matplotlib.text import Annotation
 from matplotlib.transforms import IdentityTransform
 
 from twin.core.arrays import Bools, Floats
+from twin.report.canvas import Keywords
 
 Point = tuple[float, float]
 
@@ -62,13 +63,13 @@ class MapLabels(Artist):
     def draw(self, renderer: RendererBase) -> None:
         scale = self._map.figure.dpi / _POINTS_PER_INCH
         to_pixels = self._map.transData.transform
-        frame = self._map.bbox.extents / scale
+        frame = np.divide(self._map.bbox.extents, scale)
         markers = np.reshape(self._markers, (-1, 3))
         markers = _boxes(to_pixels(markers[:, :2]) / scale, markers[:, 2:])
         taken = np.empty((0, 4))
         for text, radius_pt, is_needed in sorted(self._labels, key=lambda each: not each.is_needed):
             text.set_visible(True)
-            half = text.get_window_extent(renderer).size / scale / 2 + _PADDING_PT
+            half = np.divide(text.get_window_extent(renderer).size, 2 * scale) + _PADDING_PT
             anchor = to_pixels(text.xy) / scale
             offsets, steps = _offsets(half, radius_pt, _STEPS_PT if is_needed else _STEPS_PT[:1])
             # A name that would run over the map's edge slides along it.
@@ -83,7 +84,7 @@ class MapLabels(Artist):
                 taken = np.vstack([taken, boxes[best]])
                 if steps[best]:
                     ends = scale * np.array([anchor, anchor.clip(*boxes[best].reshape(2, 2))])
-                    look = {"color": text.get_color(), "transform": IdentityTransform()}
+                    look: Keywords = {"color": text.get_color(), "transform": IdentityTransform()}
                     Line2D(*ends.T, linewidth=0.5, **look).draw(renderer)
 
 
@@ -102,4 +103,5 @@ def _boxes(middles: Floats, halves: Floats) -> Floats:
 def _overlaps(boxes: Floats, others: Floats) -> Bools:
     """For each box, whether it covers part of any of the others."""
     low, high = boxes[:, None, :2], boxes[:, None, 2:]
-    return np.asarray(((low < others[:, 2:]) & (others[:, :2] < high)).all(axis=2).any(axis=1))
+    covers = np.asarray((low < others[:, 2:]) & (others[:, :2] < high))
+    return np.asarray(np.any(np.all(covers, axis=2), axis=1))
