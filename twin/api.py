@@ -29,8 +29,8 @@ class Result(Records):
         """Draws one of the report's figures.
 
         Args:
-            name: `timeline`, `map`, `pairing`, `resources`, `learning`, `breakdown`, `trace`
-                or, with terrain, `profile`.
+            name: `timeline`, `map`, `pairing`, `resources`, `learning`, `breakdown` or, if the run
+                has them, `trace`, `profile` (terrain), `battery` (the hub's) or `losses` (packets).
             ax: Matplotlib axes to draw on, in place of a new figure. A figure of several panels
                 takes one for each, or divides a single one up.
 

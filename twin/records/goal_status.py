@@ -36,6 +36,12 @@ class GoalStatus:
     """How long it has worked there."""
     distance_m: float | None
     """How far the robot is from the place, or was when the goal was decided."""
+    x_m: float | None
+    """The place to reach, in metres east; None for a `hold`, as are the next two."""
+    y_m: float | None
+    """And north."""
+    within_m: float | None
+    """How near the place counts as there."""
 
 
 def success_of(goals: Iterable[GoalStatus]) -> bool | None:

@@ -74,6 +74,7 @@ class Terms:
         def when(at: int | None) -> float | None:
             return None if at is None else time_s(at)
 
+        x_m, y_m = self.goal.reach or (None, None)
         return GoalStatus(
             actuator=self.goal.actuator,
             kind="hold" if self.goal.hold else "reach",
@@ -88,6 +89,9 @@ class Terms:
             reached_s=when(progress.reached_at),
             worked_s=time_s(progress.worked),
             distance_m=progress.distance_m,
+            x_m=x_m,
+            y_m=y_m,
+            within_m=None if self.goal.hold else self.goal.within,
         )
 
 

@@ -68,7 +68,8 @@ class Findings:
         self.events = columns_of(records.table("events"))
         self.decisions = columns_of(records.table("decisions"))
         nodes, hazards = records.table("nodes"), records.table("hazards")
-        self.scene = Scene(nodes, hazards, self.decisions["time_s"], self.events)
+        goals = self.summary.get("goals")
+        self.scene = Scene(nodes, hazards, self.decisions["time_s"], self.events, goals)
         order = [name for name in self.scene.names("actuator") if name in records.summary["loops"]]
         self.rows = Stretches(records.table("loops"), self.decisions, order, since_s)
         if set(self.rows.names) != set(records.summary["loops"] or ()):
