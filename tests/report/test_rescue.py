@@ -45,7 +45,7 @@ def test_a_stranded_wreck_is_laid_to_its_outage_and_its_branch_page_draws():
     fire = {"id": "fire", "circle": {"center": [0, 0], "radius": 99}, "start": 2}
     keys = {"events": [{"at": 1, "fail": "hub"}], "hazards": [fire | {"destroys_actuators": True}]}
     result = twin.run(mission(actuators=[robot(plant=PLANT)], goals=ARRIVAL, **keys))
-    assert verdict(Findings(result))[-1].text.startswith("For a, a hub that stays up longer")
+    assert any(text.startswith("A second hub") for _, text in verdict(Findings(result)))
     # From then on no cycle has a cost to draw.
     later = Findings(result, 5)
     assert "Branch: The mission failed" in branch_page(later, later, {})

@@ -57,7 +57,7 @@ def check(
                 loop.id,
                 _names(loop.sensors_in_range),
                 loop.sensor or "not served",
-                loop.bottleneck or loop.cause,
+                loop.bottleneck or loop.reason,
                 *(number(n) for n in (loop.cner_bits, loop.needed_bits, loop.planned_cost)),
             ]
             for loop in found.loops

@@ -13,7 +13,7 @@ from twin.records.rows import SERVED, STOPPED
 
 # Means over served cycles: None if there were none, or if the figure is not known.
 COSTS = ("realized_cost", "bound_cost", "expected_cost", "achievable_cost", "floor_cost")
-ADDED_FIGURES = {"lost_cycles": None}
+ADDED_FIGURES = {"lost_cycles": None, "sensor_changes": None}
 """What a summary of format 1 lacks, and how that reads."""
 
 
@@ -25,6 +25,9 @@ class _Tally:
     lost_cycles: float | None = 0.0
     """None once a row of format 1 has been added, which has no errors by state either."""
     charged: float = 0.0
+    sensor: str = ""
+    """The last one that it was paired with."""
+    sensor_changes: int = 0
     outages: int = 0
     outage_s: float = 0.0
     longest_outage_s: float = 0.0
@@ -32,6 +35,11 @@ class _Tally:
 
     def add(self, row: dict[str, Any], warmup_s: float) -> float:
         """Returns how many of the row's cycles count."""
+        if sensor := row["sensor"]:
+            self.sensor_changes += self.sensor not in ("", sensor) and row["start_s"] >= warmup_s
+            self.sensor = sensor
+        if row["end_s"] <= warmup_s:
+            return 0.0
         length_s = row["end_s"] - max(row["start_s"], warmup_s)
         cycles = row["cycles"] * (length_s / (row["end_s"] - row["start_s"]))
         self.cycles += cycles
@@ -69,6 +77,7 @@ class _Tally:
             "cycles": round(self.cycles),
             "served_cycles": round(served),
             "lost_cycles": None if lost is None else round(lost),
+            "sensor_changes": self.sensor_changes,
             "errors": None if lost is None else errors,
         }
 
@@ -84,11 +93,12 @@ def summarise(loops: Iterable[pa.RecordBatch], warmup_s: float = 0.0) -> dict[st
     for batch in loops:
         figures = batch.select([n for n in batch.schema.names if n not in state_errors.COLUMNS])
         counted = [
-            tallies[row["actuator"]].add(row, warmup_s) if row["end_s"] > warmup_s else 0.0
+            tallies[row["actuator"]].add(row, warmup_s)
             for start in range(0, batch.num_rows, 1024)
             for row in figures.slice(start, 1024).to_pylist()
         ]
         errors.add(batch, np.array(counted))
+    tallies = {name: tally for name, tally in tallies.items() if tally.cycles}
     by_state = errors.by_loop()
     by_loop = {name: tally.figures(by_state.get(name, {})) for name, tally in tallies.items()}
     lost = [loop["lost_cycles"] for loop in by_loop.values()]
@@ -98,6 +108,7 @@ def summarise(loops: Iterable[pa.RecordBatch], warmup_s: float = 0.0) -> dict[st
         "availability": sum(t.served_cycles for t in tallies.values()) / cycles if cycles else 1.0,
         "incidents": sum(loop["incidents"] for loop in by_loop.values()),
         "lost_cycles": None if None in lost else sum(lost),
+        "sensor_changes": sum(loop["sensor_changes"] for loop in by_loop.values()),
         "mission_cost": sum((loop["mission_cost"] for loop in by_loop.values()), 0.0),
         **{name: _total([loop[name] for loop in served]) for name in COSTS},
         "worst_availability": min((loop["availability"] for loop in by_loop.values()), default=1.0),
@@ -112,8 +123,8 @@ def _total(values: list[Any]) -> float | None:
 
 def corrected(summary: dict[str, Any]) -> dict[str, Any]:
     """A stored summary as it is written today: version 0.1.0 gave costs of 0 to a run that served
-    nothing, which has none. Nor did it record lost cycles or errors by state."""
-    if "lost_cycles" not in summary:
+    nothing, which has none. Nor did it record lost cycles, changes of sensor or errors."""
+    if any(key not in summary for key in ADDED_FIGURES):
         unknown = ADDED_FIGURES | {"errors": None}
         loops = {name: unknown | loop for name, loop in (summary["loops"] or {}).items()}
         summary = ADDED_FIGURES | summary | {"loops": loops}

@@ -5,10 +5,9 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from twin.report.analysis.breakdown import PARTS
-from twin.report.analysis.budget_gains import MORE
+from twin.report.analysis.budget_gains import MORE, serves_more
 from twin.report.analysis.findings import Findings, LoopResult
 from twin.report.analysis.incidents import SPIKE, Incident
-from twin.report.analysis.terms import cause_of
 from twin.report.analysis.verdict import interval
 from twin.report.wording import NO_VALUE, duration, instant, number, percent, quantity, ratio
 
@@ -28,7 +27,7 @@ class Listing(NamedTuple):
     total: Line | None = None
 
 
-def _loop_cells(loop: LoopResult, costs: Sequence[str]) -> list[str]:
+def _loop_cells(loop: LoopResult, costs: Sequence[str], with_lost: bool) -> list[str]:
     figures = loop.figures
     return [
         loop.name,
@@ -36,9 +35,11 @@ def _loop_cells(loop: LoopResult, costs: Sequence[str]) -> list[str]:
         f"{figures['outages']:,}",
         duration(figures["longest_outage_s"] or None),
         f"{figures['incidents']:,}",
+        f"{figures['sensor_changes']:,}",
+        *([f"{figures['lost_cycles']:,}"] if with_lost else []),
         *(number(figures[cost]) for cost in costs),
-        ratio(loop.ratio.value),
-        interval(loop.ratio),
+        ratio(loop.headline.value),
+        interval(loop.headline),
         number(figures["mission_cost"]),
     ]
 
@@ -48,32 +49,44 @@ def loop_listing(findings: Findings, most: int | None = None) -> Listing:
     loops, costs = findings.loops, list(reversed(findings.cost_lines))
     if findings.crowded:
         loops = sorted(loops, key=lambda loop: -loop.figures["mission_cost"])
+    with_lost = bool(findings.summary["lost_cycles"])
     header = (
-        *("Loop", "Availability", "Outages", "Longest outage", "Safety stops"),
+        *("Loop", "Availability", "Outages", "Longest outage", "Safety stops", "Sensor changes"),
+        *["Lost commands"] * with_lost,
         *(findings.cost_lines[cost].label.capitalize() for cost in costs),
-        *("Realized ÷ bound", "95% interval", "Mission cost"),
+        *(f"Realized ÷ {findings.yardstick}", "95% interval", "Mission cost"),
     )
-    lines = [Line(_loop_cells(loop, costs), loop.colour, loop.name) for loop in loops[:most]]
-    return Listing(header, lines, total=Line(_loop_cells(findings.total, costs)))
+    lines = [
+        Line(_loop_cells(loop, costs, with_lost), loop.colour, loop.name) for loop in loops[:most]
+    ]
+    return Listing(header, lines, total=Line(_loop_cells(findings.total, costs, with_lost)))
 
 
 def incident_listing(findings: Findings, incidents: Sequence[Incident]) -> Listing:
+    """In the order given. The number before a root cause is its rank."""
     colours = {loop.name: loop.colour for loop in findings.loops}
     whole = findings.summary["mission_cost"]
-    header = ("Loop", "Start", "Length", "What", "Trigger", "Binding constraint")
+    header = ("Loop", "Start", "Length", "What", "Root cause; trigger", "Binding constraint")
     lines = [
         Line(
             (
                 *(each.loop, instant(each.start_s), duration(each.length_s), _what(each)),
-                *(each.trigger, cause_of(each.constraint).label),
+                *(_origin(each), each.reason),
                 "never" if each.recovery_s is None else duration(each.recovery_s),
                 percent(max(each.extra_cost, 0) / whole, 1) if whole else NO_VALUE,
+                percent(each.harm_s / (findings.harm_s or 1), 1),
             ),
             *(colours[each.loop], each.loop, each.start_s),
         )
         for each in incidents
     ]
-    return Listing((*header, "Time to recover", "Share of mission cost"), lines, (0, 3, 4, 5))
+    figures = ("Time to recover", "Share of mission cost", "Share of harm")
+    return Listing((*header, *figures), lines, (0, 3, 4, 5))
+
+
+def _origin(incident: Incident) -> str:
+    cause = f"{incident.rank}.\u00a0{incident.root_cause}"
+    return cause if incident.trigger == incident.root_cause else f"{cause}; {incident.trigger}"
 
 
 def _what(incident: Incident) -> str:
@@ -104,13 +117,19 @@ def breakdown_listing(findings: Findings) -> Listing:
 
 
 def estimate_listing(findings: Findings) -> Listing:
-    lines = []
+    """No saving is shown where a larger hub would serve more loops, which the estimate ignores."""
+    lines, holds = [], not serves_more(findings.rows)
     for each in findings.estimates:
         step = "changes in the run"
         if each.amount is not None:
             amounts = (each.amount, each.amount * (1 + MORE))
             step = " → ".join(quantity(a, each.budget.unit).replace(" ", "\u00a0") for a in amounts)
         saved = (number(each.saving, 2), percent(each.saving_share, 1))
+        saved = saved if holds else (NO_VALUE, NO_VALUE)
         lines.append(Line((each.budget.label, step, *saved, duration(each.shed_s or None))))
-    header = (f"{MORE:.0%} more", "Budget", "Estimated saving", "Of realized cost")
-    return Listing((*header, "Downtime for want of it"), lines, (0, 1))
+    header = (f"{MORE:.0%} more", "Budget", "Saving if it alone binds", "Of realized cost")
+    total = None
+    if holds and (share := findings.joint_saving_share) is not None:
+        saved = (number(share * findings.summary["realized_cost"], 2), percent(share, 1))
+        total = Line(("all three", "", *saved, NO_VALUE))
+    return Listing((*header, "Downtime for want of it"), lines, (0, 1), total)

@@ -3,16 +3,55 @@
 from collections.abc import Mapping
 from typing import Any
 
-from twin.report.wording import counted, listed
+from twin.report.wording import counted, listed, percent
+
+BOUND, ACHIEVABLE = "bound", "achievable"
+# A bound this many times below what any coder can reach is loose.
+_LOOSE = 1.05
+# An expected cost this many times the realized one needs explaining.
+_FAR = 2.0
+
+
+def yardstick(summary: Mapping[str, Any]) -> str:
+    """The cost to hold the realized one against: the bound, unless it is vacuous or loose."""
+    is_vacuous = any("bound is vacuous" in warning for warning in summary.get("warnings", ()))
+    is_loose = any(
+        (loop["achievable_cost"] or 0) > _LOOSE * (loop["bound_cost"] or 0)
+        for loop in summary["loops"].values()
+    )
+    return ACHIEVABLE if is_vacuous or is_loose else BOUND
+
+
+def far_from_expected(summary: Mapping[str, Any]) -> str | None:
+    """The loop whose expected cost lies furthest above its realized one, if any lies far."""
+    ratios = {
+        name: loop["expected_cost"] / loop["realized_cost"]
+        for name, loop in summary["loops"].items()
+        if loop["expected_cost"] and loop["realized_cost"]
+    }
+    name = max(ratios, key=lambda each: ratios[each], default=None)
+    return name if name is not None and ratios[name] > _FAR else None
 
 
 def summary_notes(summary: Mapping[str, Any]) -> list[str]:
-    """A sentence on loops that the costs leave out, and one on rescued decisions, if any."""
+    """Sentences on loops that the costs leave out, lost commands and rescued decisions."""
     notes = []
     unserved = [name for name, loop in summary["loops"].items() if not loop["availability"]]
     if unserved and summary["availability"]:
         notes.append(
             f"The costs while served leave out {listed(unserved)}, which the hub never served."
+        )
+    if lost := summary.get("lost_cycles"):
+        loops = summary["loops"]
+        shares = {
+            n: loop["lost_cycles"] / max(loop["served_cycles"], 1) for n, loop in loops.items()
+        }
+        worst, served = max(shares, key=shares.__getitem__), _sum(summary, "served_cycles")
+        most = f", and {percent(shares[worst], 1)} for {worst}" * (len(loops) > 1)
+        notes.append(
+            f"The command was lost in {counted(lost, 'served cycle')} ({percent(lost / served, 1)}"
+            f"{most}). Availability counts these as served; a command arrived in "
+            f"{percent((served - lost) / _sum(summary, 'cycles'))} of all cycles."
         )
     if rescued := summary.get("rescued_decisions"):
         notes.append(
@@ -20,3 +59,7 @@ def summary_notes(summary: Mapping[str, Any]) -> list[str]:
             "the figures are not the policy's alone; orchestrator.rescue=false leaves it out."
         )
     return notes
+
+
+def _sum(summary: Mapping[str, Any], key: str) -> int:
+    return sum(loop[key] for loop in summary["loops"].values())

@@ -19,10 +19,10 @@ def test_an_outage_has_its_time_trigger_constraint_and_end(eventful):
 
 
 def test_the_verdict_names_the_loop_the_cause_and_the_remedy(eventful):
-    happened, suffered, _, remedy, *_ = (each.text for each in verdict(Findings(eventful)))
+    happened, event, _, remedy, *_ = (each.text for each in verdict(Findings(eventful)))
     assert "92.50% of the time" in happened  # 3 s of 2 × 20 s
-    assert suffered.startswith("pump was down for 3 s, because no free sensor was in range.")
-    assert "another sensor within reach of (1000, 0) m by 6 s" in remedy
+    assert event.startswith("At 6 s, far fails. pump was down for 3 s. That was because no sensor")
+    assert "A spare sensor for pump at (1000, 0) m by 6 s" in remedy
 
 
 def test_recovery_lasts_until_the_cost_is_back_and_is_not_a_second_incident():

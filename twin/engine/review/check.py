@@ -4,12 +4,14 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from twin.core.arrays import Bools
 from twin.engine.processes.loop_allocation import Plan, plan_of
 from twin.engine.processes.snapshots import snapshot_at_start
 from twin.engine.review.cost_limits import pair_floor_warnings
 from twin.engine.review.scenario_warnings import check_actor, scenario_warnings
 from twin.engine.review.terrain_warnings import ridge_warnings
 from twin.orchestration.optimal import best_decision
+from twin.orchestration.snapshot import Snapshot
 from twin.radio.modem import NR_MAX_EFFICIENCY, is_beyond_nr
 from twin.scenario.schema.scenario import Scenario
 
@@ -34,6 +36,9 @@ class LoopCheck:
     """The CNER that its stability needs, as in condition (18)."""
     planned_cost: float | None
     """The mean cost of a cycle on the curve that it is planned on; None if it is not served."""
+    reason: str = ""
+    """The cause in words. It tells a sensor that is taken from none in range, and a budget of zero
+    from a weak link."""
 
 
 @dataclass(frozen=True)
@@ -77,6 +82,7 @@ def check(scenario: Scenario) -> Check:
             cner_bits=share.cner_bits,
             needed_bits=max(curve.min_bits, 0.0),
             planned_cost=curve.cost(share.cner_bits) if share.sensor else None,
+            reason=_reason(share.cause, snapshot, plan, covered),
         )
         for (name, share), covered, curve in zip(
             plan.items(), snapshot.in_range.T, curves, strict=True
@@ -88,6 +94,17 @@ def check(scenario: Scenario) -> Check:
         *pair_floor_warnings(snapshot),
     ]
     return Check(all(loop.sensor for loop in loops), loops, warnings, _modem_notes(plan))
+
+
+def _reason(cause: str, snapshot: Snapshot, plan: Plan, covered: Bools) -> str:
+    if cause == "no_sensor":
+        near = {snapshot.sensor_ids[s] for s in np.flatnonzero(covered)}
+        rivals = [name for name, share in plan.items() if share.sensor in near]
+        more = f" and {len(rivals) - 1} more" * (len(rivals) > 1)
+        return f"taken by {rivals[0]}{more}" if rivals else "no sensor in range"
+    hub = snapshot.budgets
+    amounts = {"band": hub.bandwidth_hz, "CPU": hub.cpu_hz, "power": hub.downlink_power_w}
+    return cause and next((f"no {name}" for name, amount in amounts.items() if not amount), cause)
 
 
 def _modem_notes(plan: Plan) -> list[str]:

@@ -11,15 +11,20 @@ from twin.records.run_folder import SUMMARY_FILE
 from twin.records.run_records import Records
 from twin.records.summary import corrected
 from twin.report.analysis.breakdown import Breakdown, break_down
-from twin.report.analysis.budget_gains import Estimate, estimate_more
+from twin.report.analysis.budget_gains import Estimate, estimate_more, saving_of
 from twin.report.analysis.columns import columns_of, share_of
-from twin.report.analysis.incidents import Incident, find_incidents
+from twin.report.analysis.episodes import Episode, group, ranked_incidents
+from twin.report.analysis.incidents import Incident, costliest, find_parts
+from twin.report.analysis.lost_commands import LostCommands
 from twin.report.analysis.ratios import Ratio, cost_ratio
+from twin.report.analysis.reasons import find_reasons, with_reasons
 from twin.report.analysis.rescue import GoalReport, report_goals
+from twin.report.analysis.root_causes import RootCauses
 from twin.report.analysis.scene import Scene
+from twin.report.analysis.setup import setup_of
 from twin.report.analysis.story import Entry, tell
 from twin.report.analysis.stretches import Stretches
-from twin.report.analysis.terms import COST_LINES, Line
+from twin.report.analysis.terms import BUDGETS, COST_LINES, Line
 from twin.report.analysis.timeline import (
     MOST_LINES,
     Signal,
@@ -28,6 +33,7 @@ from twin.report.analysis.timeline import (
     trace_signals,
 )
 from twin.report.analysis.triggers import Triggers
+from twin.report.notes import BOUND, yardstick
 from twin.report.style import colour
 
 if TYPE_CHECKING:
@@ -45,6 +51,9 @@ class LoopResult(NamedTuple):
     figures: dict[str, Any]
     """As in summary.json."""
     ratio: Ratio
+    """Realized over bound cost."""
+    headline: Ratio
+    """Realized cost over the run's yardstick."""
 
 
 class Bar(NamedTuple):
@@ -61,7 +70,10 @@ class Findings:
         if missing := [key for key in _NEEDED if key not in records.summary]:
             raise InputError(f"{SUMMARY_FILE}: lacks {', '.join(missing)}; restore it or run again")
         self.records = records
-        self.summary = records.summary_after(since_s) if since_s else corrected(records.summary)
+        self.summary = corrected(records.summary)
+        # Format 1 did not count changes of sensor, but its table holds them.
+        if since_s or self.summary["sensor_changes"] is None:
+            self.summary = records.summary_after(since_s)
         self.start_s = since_s
         # A run that was stopped at once still needs a time axis.
         self.end_s = float(max(self.summary["simulated_s"], since_s + self.summary["cycle_s"]))
@@ -75,6 +87,11 @@ class Findings:
             raise InputError(
                 f"{SUMMARY_FILE}: its loops are not those of loops.parquet; restore it or run again"
             )
+        self.setup = setup_of(records)
+        self.rows["priority"] = self.setup.priorities(self.rows, self.events)
+        self.rows["reason"], self.rows["rival"] = find_reasons(self.rows, self.scene)
+        self.lost = LostCommands(self.rows, self.events, self.setup)
+        self.yardstick = yardstick(self.summary)
 
     @property
     def own_dynamics(self) -> list[str]:
@@ -90,10 +107,26 @@ class Findings:
     def loops(self) -> list[LoopResult]:
         figures, colours = self.summary["loops"], (lambda _: "") if self.crowded else colour
         return [
-            LoopResult(name, colours(loop), figures[name], cost_ratio(self.rows, loop))
+            LoopResult(name, colours(loop), figures[name], *self._ratios(loop))
             for loop, name in enumerate(self.rows.names)
             if name in figures
         ]
+
+    def _ratios(self, loop: int | None = None) -> tuple[Ratio, Ratio]:
+        ratio = cost_ratio(self.rows, loop)
+        if self.yardstick == BOUND:
+            return ratio, ratio
+        return ratio, cost_ratio(self.rows, loop, self.yardstick)
+
+    @cached_property
+    def priorities(self) -> dict[str, float]:
+        """The highest that each loop had."""
+        rows = self.rows
+        return {
+            name: float(rows["priority"][rows.of(loop)].max())
+            for loop, name in enumerate(rows.names)
+            if name in self.summary["loops"]
+        }
 
     @cached_property
     def goals(self) -> GoalReport:
@@ -102,7 +135,7 @@ class Findings:
     @cached_property
     def total(self) -> LoopResult:
         outages = sum(loop.figures["outages"] for loop in self.loops)
-        return LoopResult(ALL_LOOPS, "", self.summary | {"outages": outages}, cost_ratio(self.rows))
+        return LoopResult(ALL_LOOPS, "", self.summary | {"outages": outages}, *self._ratios())
 
     @cached_property
     def cost_lines(self) -> dict[str, Line]:
@@ -110,13 +143,27 @@ class Findings:
         rows = self.rows
         shown = {column: np.isfinite(rows[column]).any() for column in COST_LINES}
         shown["achievable_cost"] = (rows["achievable_cost"] > _LOOSE * rows["bound_cost"]).any()
+        shown["achievable_cost"] |= self.yardstick != BOUND
         return {column: line for column, line in COST_LINES.items() if shown[column]}
 
     @cached_property
+    def episodes(self) -> list[Episode]:
+        """The incidents by root cause. The first is the main event."""
+        rows, events, scene, ridges = self.rows, self.events, self.scene, self.ridges
+        amend = (lambda incident: incident) if ridges is None else ridges.named_in
+        triggers = Triggers(rows, events, scene, self.lost)
+        parts = find_parts(rows, triggers, self.summary["epoch_s"], amend)
+        causes = RootCauses(rows, events, scene, ridges, self.lost.loser)
+        return group(parts, causes, self.summary.get("goals", {}))
+
+    @cached_property
     def incidents(self) -> list[Incident]:
-        triggers = Triggers(self.rows, self.events, self.scene)
-        found = find_incidents(self.rows, triggers, self.summary["epoch_s"])
-        return found if self.ridges is None else list(map(self.ridges.named_in, found))
+        """In order of time."""
+        return ranked_incidents(self.episodes)
+
+    @cached_property
+    def harm_s(self) -> float:
+        return sum(episode.harm_s for episode in self.episodes)
 
     @cached_property
     def ridges(self) -> "Ridges | None":
@@ -137,8 +184,8 @@ class Findings:
 
     @cached_property
     def worst(self) -> Incident | None:
-        """The incident that added most to the mission cost."""
-        return max(self.incidents, key=lambda incident: incident.extra_cost, default=None)
+        """The gravest incident of the main event."""
+        return next(iter(costliest(self.incidents, 1)), None)
 
     @cached_property
     def breakdown(self) -> Breakdown:
@@ -162,8 +209,13 @@ class Findings:
         return estimate_more(self.rows)
 
     @cached_property
+    def joint_saving_share(self) -> float | None:
+        """The estimate for more of every budget at once."""
+        return saving_of(self.rows, BUDGETS)[1]
+
+    @cached_property
     def story(self) -> list[Entry]:
-        return tell(self.events, self.start_s)
+        return tell(with_reasons(self.events, self.rows), self.start_s)
 
     @cached_property
     def signals(self) -> list[Signal]:

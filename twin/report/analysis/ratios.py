@@ -1,4 +1,4 @@
-"""Realized over bound cost, with an interval that allows for autocorrelation."""
+"""Realized over bound or achievable cost, with an interval that allows for autocorrelation."""
 
 from typing import NamedTuple
 
@@ -25,13 +25,13 @@ class Ratio(NamedTuple):
     high: float | None = None
 
 
-def cost_ratio(rows: Stretches, loop: int | None = None) -> Ratio:
-    """One loop's ratio, or that of all: the sum of their mean costs over the sum of bounds."""
+def cost_ratio(rows: Stretches, loop: int | None = None, over: str = "bound") -> Ratio:
+    """One loop's ratio, or that of all: the sum of their mean costs over that of another cost."""
     span = slice(0, len(rows)) if loop is None else rows.of(loop)
     chosen = span.start + np.flatnonzero(rows.served[span])
     loops, cycles = rows.loop[chosen], rows.cycles[chosen]
     weight = share_of(cycles, np.bincount(loops, cycles)[loops])
-    realized, bound = rows["realized_cost"][chosen], rows["bound_cost"][chosen]
+    realized, bound = rows["realized_cost"][chosen], rows[f"{over}_cost"][chosen]
     if not (total := float(weight @ bound)) > 0:
         return Ratio()
     ratio = float(weight @ realized) / total

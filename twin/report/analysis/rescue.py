@@ -51,7 +51,7 @@ def _lost(goal: Mapping[str, Any], until_s: float | None, rows: Stretches) -> st
         own = rows.of(rows.names.index(goal["actuator"]))
         since_s = goal["opened_s"] if goal["kind"] == "hold" else 0.0
         start_s, end_s = (t[own].clip(since_s, until_s) for t in (rows.start_s, rows.end_s))
-        for cause, length_s in zip(rows["cause"][own], end_s - start_s, strict=True):
+        for cause, length_s in zip(rows["reason"][own], end_s - start_s, strict=True):
             if cause and length_s > 0:
                 down_s[cause] += length_s
     # Otherwise some of it fell before these rows, or while the robot was not in the mission.
@@ -59,14 +59,6 @@ def _lost(goal: Mapping[str, Any], until_s: float | None, rows: Stretches) -> st
         return duration(goal["lost_s"])
     because = cause_of(down_s.most_common(1)[0][0]).because
     return f"{duration(goal['lost_s'])}, {'mostly ' * (len(down_s) > 1)}because {because}"
-
-
-def root_cause(rows: Stretches, name: str, cause: str) -> str:
-    """The cause to cure. For a robot that was overrun in an outage, it is that outage's."""
-    if cause != "destroyed":
-        return cause
-    causes = rows["cause"][rows.of(rows.names.index(name))].tolist()
-    return str(causes[max(causes.index(cause) - 1, 0)] or cause)
 
 
 def losses(rows: Stretches, events: Columns, since_s: float, end_s: float) -> str:

@@ -82,13 +82,16 @@ def theme_of(kind: str) -> str:
     return _KINDS.get(kind, _Kind(ROUTINE)).theme
 
 
-def describe(events: Columns, rows: list[int], brief: bool = False) -> str:
-    """Rows of one kind, as a phrase; ``brief`` leaves out where a sensor lands."""
+def describe(events: Columns, rows: list[int], brief: bool = False, who: str = "") -> str:
+    """Rows of one kind, as a phrase.
+
+    ``brief`` leaves out where a sensor lands, and ``who`` stands for the names of several nodes.
+    """
     first = rows[0]
     kind, name, detail = (str(events[column][first]) for column in ("kind", "id", "detail"))
     words = _KINDS.get(kind, _Kind(ROUTINE))
     if len(rows) > 1 and words.several:
-        return f"{listed(events['id'][rows].tolist())} {words.several}"
+        return f"{who or listed(events['id'][rows].tolist())} {words.several}"
     if len(rows) > 1:
         return listed([describe(events, [row]) for row in rows], most=2)
     if kind == "note" and detail == events["note"][first]:

@@ -54,6 +54,10 @@ class Stretches:
     def __getitem__(self, column: str) -> Column:
         return self._columns[column]
 
+    def __setitem__(self, name: str, column: Column) -> None:
+        """Adds a column that was worked out from other tables."""
+        self._columns[name] = column
+
     def __len__(self) -> int:
         return len(self.loop)
 

@@ -18,6 +18,8 @@ class Budget(NamedTuple):
     unit: str
     causes: tuple[str, ...]
     """The causes of shedding that more of it can relieve."""
+    exhausted: str
+    """The reason why a loop is not served while the hub has none of it."""
 
     @property
     def title(self) -> str:
@@ -25,8 +27,16 @@ class Budget(NamedTuple):
 
 
 BUDGETS = (
-    Budget("bandwidth", "hub.bandwidth", "bandwidth_hz", "bandwidth_price", "Hz", ("uplink",)),
-    Budget("CPU", "hub.cpu", "cpu_hz", "cpu_price", "Hz", ("cpu",)),
+    Budget(
+        "bandwidth",
+        "hub.bandwidth",
+        "bandwidth_hz",
+        "bandwidth_price",
+        "Hz",
+        ("uplink",),
+        "no_band",
+    ),
+    Budget("CPU", "hub.cpu", "cpu_hz", "cpu_price", "Hz", ("cpu",), "no_cpu"),
     Budget(
         "downlink power",
         "hub.downlink_power",
@@ -34,69 +44,73 @@ BUDGETS = (
         "power_price",
         "W",
         ("downlink",),
+        "no_power",
     ),
 )
+
+NO_SENSOR, NONE_IN_RANGE, SENSOR_TAKEN = SENSOR_REASONS = ("no_sensor", "none_in_range", "taken")
+# Reasons that take every loop down at once.
+HUB_REASONS = ("no_hub", *(budget.exhausted for budget in BUDGETS))
+# Reasons that prolong an outage which something else began.
+AFTERMATH = ("restart_delay", "latency", "handover", "destroyed")
 
 
 class Cause(NamedTuple):
     label: str
     because: str
-    remedy: str
+    title: str = "a loop is held back"
+    """For an episode with no event behind it."""
 
 
+# The records' causes, and the finer reasons of reasons.py.
 CAUSES = {
-    "no_sensor": Cause(
-        "no sensor in range", "no free sensor was in range", "another sensor within reach"
-    ),
+    NO_SENSOR: Cause("no free sensor", "no free sensor was in range"),
+    NONE_IN_RANGE: Cause("no sensor in range", "no sensor was in range"),
+    SENSOR_TAKEN: Cause("sensor taken", "other loops had taken every sensor in range"),
+    "no_band": Cause("no band", "the hub had no bandwidth"),
+    "no_cpu": Cause("no CPU", "the hub had no CPU"),
+    "no_power": Cause("no power", "the hub had no downlink power"),
     "uplink": Cause(
         "uplink",
-        "no sensor could send it enough data",
-        "more bandwidth or a sensor with a better link",
+        "no sensor could send it enough data on the band that was left",
+        "the band cannot carry enough of the sensors' data",
     ),
     "downlink": Cause(
         "downlink",
         "too few commands could reach it from the hub",
-        "more downlink power or a nearer hub",
+        "the downlink cannot carry enough commands",
     ),
-    "cpu": Cause(
-        "CPU", "the hub's CPU was too small", "more CPU or a sensor that needs less of it"
-    ),
+    "cpu": Cause("CPU", "the hub's CPU was too small", "the hub's CPU is too small"),
     "sensing_rate": Cause(
-        "sensing rate", "its sensors produced too few bits", "a faster sensor within reach"
+        "sensing rate", "its sensors produced too few bits", "sensors produce too few bits"
     ),
     "max_cost": Cause(
         "max_cost",
         "serving it would have taken it, or another loop, past its max_cost",
-        "a higher max_cost, or more of what limits the loops",
+        "not every loop can be kept within its max_cost",
     ),
     "policy": Cause(
         "the policy's choice",
         "the policy left it out although it could have been served",
-        "another policy, such as optimal",
+        "the policy leaves out a loop that could be served",
     ),
     "latency": Cause(
-        "waiting for a plan", "the new plan was not yet in force", "a shorter orchestrator.latency"
+        "waiting for a plan", "the new plan was not yet in force", "plans come into force late"
     ),
-    "handover": Cause(
-        "handover", "it was changing sensor", "fewer or shorter handovers between sensors"
-    ),
+    "handover": Cause("handover", "it was changing sensor", "changes of sensor cost cycles"),
     "restart_delay": Cause(
         "restart delay",
         "it was waiting to restart after a safety stop",
-        "a shorter restart_delay, or more bits to prevent the stop",
+        "a loop waits to restart after a safety stop",
     ),
-    "no_hub": Cause(
-        "no hub", "there was no hub", "a hub that stays up longer or is replaced sooner"
-    ),
-    "destroyed": Cause(
-        "destroyed", "a hazard had destroyed it", "a way out of the hazard's path in time"
-    ),
+    "no_hub": Cause("no hub", "there was no hub"),
+    "destroyed": Cause("destroyed", "a hazard had destroyed it", "a robot lies destroyed"),
 }
 
 
 def cause_of(code: str) -> Cause:
     """A code from a later version is shown as it is."""
-    return CAUSES.get(code) or Cause(code, f"of {code}", f"relief from {code}")
+    return CAUSES.get(code) or Cause(code, f"of {code}")
 
 
 class Line(NamedTuple):

@@ -2,37 +2,56 @@
 
 import math
 import sys
+from typing import NamedTuple
 
 import numpy as np
 
 from twin.records.rows import NO_HUB
 from twin.report.analysis.columns import SAME_TIME_S, Columns, latest
+from twin.report.analysis.lost_commands import LostCommands
 from twin.report.analysis.scene import Scene
 from twin.report.analysis.story import describe, theme_of
 from twin.report.analysis.stretches import Stretches
-from twin.report.analysis.terms import BUDGETS
+from twin.report.analysis.terms import BUDGETS, SENSOR_TAKEN
 from twin.report.wording import quantity
 from twin.scenario.schema.nodes import HUB_ID
 
 # A link this far below its median is worth naming.
 _FADE_DB = 5.0
 # A budget counts as cut below this share of its peak, and as falling if it was higher just now.
-_CUT, _RECENT_S = 0.95, 1.0
+CUT_BELOW, _RECENT_S = 0.95, 1.0
 # A cost this many times its plan was not caused by whatever changed the plan.
 _ASTRAY = 2.0
 _HARMFUL = ("set", "ramp", "hazard_start", "add_actuator", "remove", "range_exit")
 _HELPFUL = ("set", "ramp", "hazard_end", "remove", "range_enter")
 
+LOST, CHANCE, FADE, STOP = "lost", "chance", "fade", "stop"
+
+
+class Trigger(NamedTuple):
+    text: str
+    kind: str = ""
+    """LOST, CHANCE, FADE or STOP, if it is one of these."""
+    event: int | None = None
+    """The row of the events table that it names, if any."""
+    is_own: bool = False
+    """Whether that event befell the loop itself, or the sensor that it had."""
+
 
 class Triggers:
     """Reads the events and gains at a row's start. It names what coincided; it proves nothing."""
 
-    def __init__(self, rows: Stretches, events: Columns, scene: Scene) -> None:
-        self._rows, self._events, self._scene = rows, events, scene
+    def __init__(self, rows: Stretches, events: Columns, scene: Scene, lost: LostCommands) -> None:
+        self._rows, self._events, self._scene, self._lost = rows, events, scene, lost
 
-    def onset(self, row: int) -> str:
-        """The loop's own mishap first, then a change elsewhere, then the state of the channel."""
+    def onset(self, row: int, peak: int | None = None) -> Trigger:
+        """The loop's own mishap first, then a change elsewhere, then the state of the channel.
+
+        ``peak`` is the costliest row of a spike.
+        """
         rows = self._rows
+        if rows.served[row] and (upset := self._upset(row, row if peak is None else peak)):
+            return upset
         if not rows.follows[row]:
             return self._opening(row)
         if own := self._mishap(row):
@@ -40,12 +59,13 @@ class Triggers:
         # A loop that is served again squeezes the others. Beside an outage it is only the winner.
         harmful = (*_HARMFUL, "served") if rows.served[row] else _HARMFUL
         others = [event for event in self._coinciding(row) if self._is(event, "loss", harmful)]
-        if elsewhere := self._first_kind(others) or self._sensor_taken(row):
+        if elsewhere := self._named(others) or self._sensor_taken(row):
             return elsewhere
         cut, falling = self._cut_budget(row)
         if falling:
-            return f"the hub's {cut}"
-        return (self._fade(row) or self._routine(row)) + (cut and f", while {cut}")
+            return Trigger(f"the hub's {cut}")
+        found = Trigger(fade, FADE) if (fade := self._fade(row)) else self._routine(row)
+        return found._replace(text=found.text + (cut and f", while {cut}"))
 
     def relief(self, row: int) -> str:
         """The event with which a served row ends an outage, if any, without coordinates."""
@@ -60,47 +80,57 @@ class Triggers:
         ]
         return self._first_kind(own[:1] or helpful, brief=True)
 
-    def _mishap(self, row: int) -> str:
+    def _upset(self, row: int, peak: int) -> Trigger | None:
+        """What drove a served loop's cost up, whatever its plan."""
+        rows, events = self._rows, self._events
+        kick = ("disturb", rows.names[rows.loop[row]])
+        kicks = [e for e in self._coinciding(row) if (events["kind"][e], events["id"][e]) == kick]
+        if not kicks and (lost := self._lost.blamed_in(peak)):
+            return Trigger(lost, LOST)
+        return self._named(kicks[:1], is_own=True)
+
+    def _mishap(self, row: int) -> Trigger | None:
         """What befell this loop or the sensor that it had."""
         rows, events = self._rows, self._events
         name, sensor = rows.names[rows.loop[row]], rows["sensor"][row - 1]
         at_once = self._coinciding(row)
-        kicks = [e for e in at_once if (events["kind"][e], events["id"][e]) == ("disturb", name)]
-        if rows.served[row] and kicks:
-            return describe(events, kicks[:1])
         if rows.served[row] and rows.charged[row] > _ASTRAY * rows["planned_cost"][row]:
-            return "chance or the coder: the cost strays from its plan"
+            return Trigger("chance or the coder: the cost strays from its plan", CHANCE)
         if rows["cause"][row] in (NO_HUB, "destroyed"):
             lost = HUB_ID if rows["cause"][row] == NO_HUB else name
             own = [e for e in at_once if events["id"][e] == lost and self._is(e, "loss", ())]
-            return self._first_kind(own)
+            return self._named(own, is_own=True)
         if rows["cause"][row] == "handover":
-            return f"it changes sensor to {rows['sensor'][row]}"
+            return Trigger(f"it changes sensor to {rows['sensor'][row]}")
+        if rows["incident"][row - 1] and rows["cause"][row] == "restart_delay":
+            blamed = self._lost.blamed_in(row - 1)
+            return Trigger("it passes a safety limit" + (blamed and f", as {blamed}"), STOP)
         losses = [
             event
             for event in at_once
             if (events["id"][event] == sensor and self._is(event, "loss", ("remove",)))
             or self._is_crossing(event, "range_exit", name, sensor)
         ]
-        if losses:
-            return describe(events, losses[:1])
-        return "it passes a safety limit" if rows["incident"][row - 1] else ""
+        return self._named(losses[:1], is_own=True)
 
-    def _sensor_taken(self, row: int) -> str:
+    def _sensor_taken(self, row: int) -> Trigger | None:
         rows, sensor = self._rows, self._rows["sensor"][row - 1]
-        if rows["cause"][row] != "no_sensor":
-            return ""
+        if rows["reason"][row] != SENSOR_TAKEN or not sensor:
+            return None
         at_once = np.flatnonzero(rows.start_s == rows.start_s[row])
         takers = rows.loop[at_once[rows["sensor"][at_once] == sensor]]
-        return "".join(f"its sensor {sensor} goes to {rows.names[loop]}" for loop in takers[:1])
+        return next((Trigger(f"its sensor {sensor} goes to {rows.names[k]}") for k in takers), None)
 
-    def _opening(self, row: int) -> str:
+    def _opening(self, row: int) -> Trigger:
         """For a row with none before it: the run's start, the loop's arrival, or a branch's cut."""
         if self._rows.start_s[row] == 0:
-            return "from the start"
+            return Trigger("from the start")
         fresh = self._rows["start_s"][row] == self._rows.start_s[row]
         harmful = [event for event in self._coinciding(row) if self._is(event, "loss", _HARMFUL)]
-        return self._first_kind(harmful if fresh else []) or "already under way"
+        return self._named(harmful if fresh else []) or Trigger("already under way")
+
+    def _named(self, chosen: list[int], is_own: bool = False) -> Trigger | None:
+        return Trigger(self._first_kind(chosen), "", chosen[0], is_own) if chosen else None
 
     def _coinciding(self, row: int) -> list[int]:
         """Events from the decision behind a row to its start, which latency may set apart."""
@@ -147,7 +177,7 @@ class Triggers:
         for budget in BUDGETS:
             if self._binding(row) in budget.causes:
                 amounts = rows.decisions[budget.column][: decision + 1]
-                if amounts[-1] < _CUT * amounts.max():
+                if amounts[-1] < CUT_BELOW * amounts.max():
                     recently = latest(rows.decisions["time_s"], rows.start_s[row] - _RECENT_S)
                     falling = bool(amounts[-1] < amounts[min(recently, decision - 1)])
                     verb = "falls" if falling else "is cut"
@@ -157,9 +187,11 @@ class Triggers:
     def _binding(self, row: int) -> str:
         return str(self._rows["cause"][row] or self._rows["bottleneck"][row])
 
-    def _routine(self, row: int) -> str:
+    def _routine(self, row: int) -> Trigger:
         rows, events = self._rows, self._events
         if rows.decisions["trigger"][rows.decision[row]] == "parameter":
             ramps = (events["kind"] == "ramp") & (events["time_s"] <= rows.start_s[row])
-            return self._first_kind(np.flatnonzero(ramps)[-1:].tolist()) or "a parameter changes"
-        return "the channel shifts"
+            return self._named(np.flatnonzero(ramps)[-1:].tolist()) or Trigger(
+                "a parameter changes"
+            )
+        return Trigger("the channel shifts")
