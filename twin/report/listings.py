@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from twin.report.analysis.breakdown import PARTS
-from twin.report.analysis.budget_gains import MORE, serves_more
+from twin.report.analysis.budget_gains import MORE
 from twin.report.analysis.findings import Findings, LoopResult
 from twin.report.analysis.incidents import SPIKE, Incident
 from twin.report.analysis.verdict import interval
@@ -117,8 +117,8 @@ def breakdown_listing(findings: Findings) -> Listing:
 
 
 def estimate_listing(findings: Findings) -> Listing:
-    """No saving is shown where a larger hub would serve more loops, which the estimate ignores."""
-    lines, holds = [], not serves_more(findings.rows)
+    """No saving is shown where loops are shed or commands lost, which the estimate ignores."""
+    lines, holds = [], findings.has_steady_costs
     for each in findings.estimates:
         step = "changes in the run"
         if each.amount is not None:

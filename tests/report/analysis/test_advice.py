@@ -13,8 +13,11 @@ from twin.report.analysis.findings import Findings
 from twin.report.analysis.verdict import verdict
 
 BATTERY = {"battery": 302.4, "airframe": {"power": 100}}
-DRIVER = actuator("a", route={"via": [[900, 0]], "speed": 1})
-FADING = {"channel": {"fading": "rayleigh", "doppler": True}, "actuators": [DRIVER]}
+FADING = {
+    "channel": {"fading": "rayleigh", "doppler": True},
+    "hub": {"bandwidth": 6e3},
+    "sensors": [sensor("s", route={"via": [[900, 0]], "speed": 0.2})],
+}
 OPTIMAL = {"orchestrator.policy": "optimal"}
 
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from twin.core.plugins import is_plugin
-from twin.report.analysis.budget_gains import MORE, serves_more
+from twin.report.analysis.budget_gains import MORE
 from twin.report.analysis.episodes import Episode
 from twin.report.analysis.findings import Findings
 from twin.report.analysis.incidents import OUTAGE, Part
@@ -217,7 +217,7 @@ def _traits(findings: Findings, part: Part) -> dict[str, float]:
 def _more_of_the_budgets(findings: Findings) -> Advice | None:
     """All three at once. With one alone another soon binds, and the estimate fails."""
     share, sensors = findings.joint_saving_share, findings.setup.all_sensors.values()
-    if share is None or share < _WORTH_SAVING or serves_more(findings.rows) or findings.lost.share:
+    if share is None or share < _WORTH_SAVING or not findings.has_steady_costs:
         return None
     if any(sensor.sensing_rate is not None for sensor in sensors):
         return None
@@ -237,7 +237,7 @@ def _more_of_the_budgets(findings: Findings) -> Advice | None:
 def _better_methods(findings: Findings) -> Iterator[Advice]:
     shares, summary = findings.breakdown.shares, findings.summary
     running = sum(shares[part] for part in ("floor", "scarcity", "orchestration", "coding"))
-    if running <= 0 or serves_more(findings.rows) or findings.lost.share:
+    if running <= 0 or not findings.has_steady_costs:
         return
     for part, name, key, best in (
         ("orchestration", "policy", "orchestrator.policy", "optimal"),

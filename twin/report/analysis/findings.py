@@ -11,7 +11,7 @@ from twin.records.run_folder import SUMMARY_FILE
 from twin.records.run_records import Records
 from twin.records.summary import corrected
 from twin.report.analysis.breakdown import Breakdown, break_down
-from twin.report.analysis.budget_gains import Estimate, estimate_more, saving_of
+from twin.report.analysis.budget_gains import Estimate, estimate_more, saving_of, serves_more
 from twin.report.analysis.columns import columns_of, share_of
 from twin.report.analysis.episodes import Episode, group, ranked_incidents
 from twin.report.analysis.incidents import Incident, costliest, find_parts
@@ -207,6 +207,15 @@ class Findings:
     @cached_property
     def estimates(self) -> list[Estimate]:
         return estimate_more(self.rows)
+
+    @cached_property
+    def has_steady_costs(self) -> bool:
+        """Whether planned costs show what a change would save: none shed, and no commands lost.
+
+        A plan that allows for losses is dearer than a run in which they do not come.
+        """
+        may_lose = self.setup.channel.doppler or self.setup.link.modem.block_error
+        return not (serves_more(self.rows) or self.lost.share or may_lose)
 
     @cached_property
     def joint_saving_share(self) -> float | None:

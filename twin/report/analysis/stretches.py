@@ -57,6 +57,8 @@ class Stretches:
     def __setitem__(self, name: str, column: Column) -> None:
         """Adds a column that was worked out from other tables."""
         self._columns[name] = column
+        kind = pa.string() if column.dtype == object else None
+        self.table = self.table.append_column(name, pa.array(column, kind))
 
     def __len__(self) -> int:
         return len(self.loop)
