@@ -219,7 +219,9 @@ def _more_of_the_budgets(findings: Findings) -> Advice | None:
     share, sensors = findings.joint_saving_share, findings.setup.all_sensors.values()
     if share is None or share < _WORTH_SAVING or not findings.has_steady_costs:
         return None
-    if any(sensor.sensing_rate is not None for sensor in sensors):
+    # A real coder's curve has not the bound's shape, and a sensing rate may take over as the limit.
+    is_capped = any(sensor.sensing_rate is not None for sensor in sensors)
+    if is_capped or findings.summary["coder"] != "ideal":
         return None
     changes = {}
     for each in findings.estimates:
