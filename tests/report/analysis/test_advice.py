@@ -54,7 +54,10 @@ def followed(scenario, folder, monkeypatch):
         ({"events": [{"at": t, "set": {"hub.cpu": 2e3 / t}} for t in (2, 4)]}, "Keeping 1 GHz"),
         ({"link": {"loss": {"probability": 0.2, "burst": 30}}, "duration": 30}, "loses nothing"),
         (FADING | {"orchestrator": {"fade_margin": "none"}, "duration": 30}, "no fade margin"),
-        (FADING | {"orchestrator": {"fade_margin": 0}, "duration": 30}, "A fade margin of"),
+        (
+            FADING | {"orchestrator": {"fade_margin": 6}, "hub": {"bandwidth": 1e4}},
+            "A fade margin of",
+        ),
     ],
 )
 def test_the_remedy_for_a_planted_cause_works(keys, words, tmp_path, monkeypatch):

@@ -245,9 +245,10 @@ def _better_methods(findings: Findings) -> Iterator[Advice]:
         ("orchestration", "policy", "orchestrator.policy", "optimal"),
         ("coding", "coder", "link.coder", "ideal"),
     ):
-        share = shares[part] / running
+        # The regret is measured against a lower bound, which no pairing need reach.
+        share, about = shares[part] / running, "up to" if part == "orchestration" else "about"
         if summary[name] != best and share >= _WORTH_SAVING and not _is_scripted(findings, key):
             text = (
-                f"The {name} {best} would cut the cost while served by up to {percent(share, 0)}."
+                f"The {name} {best} would cut the cost while served by {about} {percent(share, 0)}."
             )
             yield Advice(text, Branch(findings.start_s, {key: best}), "realized_cost")

@@ -74,24 +74,26 @@ class RootCauses:
             return RootCause(Kind.LOST_COMMANDS, f"{self._loser} commands")
         if trigger.kind == CHANCE:
             return RootCause(Kind.CHANCE, "costs stray from their plans, by chance or the coder")
-        if trigger.event is not None and not self._only_shifts_shares(trigger.event):
+        if trigger.event is not None and not self._may_hide_a_cause(trigger.event):
             return self._event(trigger.event)
-        if self._ridges is not None and (ridge := self._ridges.behind(part.incident)) is not None:
-            return RootCause(Kind.RIDGE, f"a ridge stands between the hub and {ridge.life.name}")
         if part.reason in _SHARED_LIMITS:
             # The budgets are traded for each other, so a cut in one can make another bind.
             for budget in sorted(BUDGETS, key=lambda each: part.reason not in each.causes):
                 if cut := self._cuts[budget][decision]:
                     return cut
+        if self._ridges is not None and (ridge := self._ridges.behind(part.incident)) is not None:
+            return RootCause(Kind.RIDGE, f"a ridge stands between the hub and {ridge.life.name}")
         if trigger.event is not None:
             return self._event(trigger.event)
         if trigger.kind == FADE:
             return RootCause(Kind.OTHER, "a link is weaker than usual")
         return RootCause(Kind.OTHER, cause_of(part.reason).title)
 
-    def _only_shifts_shares(self, event: int) -> bool:
-        is_budget = any(self._events["key"][event] == budget.key for budget in BUDGETS)
-        return is_budget or self._events["kind"][event] == "served"
+    def _may_hide_a_cause(self, event: int) -> bool:
+        """Whether it may be only one step of a cut, or what put a node behind a ridge."""
+        key, kind = self._events["key"][event], self._events["kind"][event]
+        is_budget = any(key == budget.key for budget in BUDGETS)
+        return is_budget or kind == "served" or key.endswith((".position", ".height"))
 
     def _want_of_a_sensor(self, part: Part) -> RootCause:
         rows, event = self._rows, part.trigger.event
