@@ -55,7 +55,7 @@ def followed(scenario, folder, monkeypatch):
         ({"link": {"loss": {"probability": 0.2, "burst": 30}}, "duration": 30}, "loses nothing"),
         (FADING | {"orchestrator": {"fade_margin": "none"}, "duration": 30}, "no fade margin"),
         (
-            FADING | {"orchestrator": {"fade_margin": 6}, "hub": {"bandwidth": 1e4}},
+            FADING | {"orchestrator": {"fade_margin": 0, "objective": "bound"}},
             "A fade margin of",
         ),
     ],
