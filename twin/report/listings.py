@@ -85,7 +85,7 @@ def incident_listing(findings: Findings, incidents: Sequence[Incident]) -> Listi
 
 
 def _origin(incident: Incident) -> str:
-    cause = f"{incident.rank}.\u00a0{incident.root_cause}"
+    cause = f"#{incident.rank}:\u00a0{incident.root_cause}"
     return cause if incident.trigger == incident.root_cause else f"{cause}; {incident.trigger}"
 
 

@@ -73,7 +73,7 @@ class RootCauses:
         if trigger.kind == LOST:
             return RootCause(Kind.LOST_COMMANDS, f"{self._loser} commands")
         if trigger.kind == CHANCE:
-            return RootCause(Kind.CHANCE, "costs stray from their plans, by chance or the coder")
+            return RootCause(Kind.CHANCE, trigger.text)
         if trigger.event is not None and not self._may_hide_a_cause(trigger.event):
             return self._event(trigger.event)
         if part.reason in _SHARED_LIMITS:
