@@ -54,6 +54,12 @@ class Stretches:
     def __getitem__(self, column: str) -> Column:
         return self._columns[column]
 
+    def __setitem__(self, name: str, column: Column) -> None:
+        """Adds a column that was worked out from other tables."""
+        self._columns[name] = column
+        kind = pa.string() if column.dtype == object else None
+        self.table = self.table.append_column(name, pa.array(column, kind))
+
     def __len__(self) -> int:
         return len(self.loop)
 
