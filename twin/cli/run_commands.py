@@ -82,7 +82,7 @@ def run(
             records = simulate(loaded, target, trace or (), overwrite, controls)
     else:
         raise InputError("name a scenario, as in `twin run wildfire`, or give --resume DIR")
-    show_summary(records.summary)
+    show_summary(records.summary, None if no_report else records)
     _wrap_up(records, no_report)
 
 

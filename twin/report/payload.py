@@ -120,14 +120,14 @@ def _losses(findings: Findings, timeline: Timeline) -> Json:
 
 
 def _cells(timeline: Timeline, sensors: list[str], costs: list[str]) -> Json:
-    rows, causes = timeline.rows, sorted(set(timeline.rows["cause"].tolist()) - {""})
+    rows, causes = timeline.rows, sorted(set(timeline.rows["reason"].tolist()) - {""})
     numbers = (*costs, "realized_cost", "floor_cost", "cner_bits", "needed_bits")
     cells = {column: timeline.cells(rows[column]) for column in numbers}
     served = timeline.states() == 0
     codes = {
         "state": packed(timeline.states(), "i1"),
         "limit": packed(timeline.limits(), "i1"),
-        "cause": packed(timeline.codes("cause", causes), "i1"),
+        "cause": packed(timeline.codes("reason", causes), "i1"),
         "sensor": packed(timeline.codes("sensor", sensors), "i4"),
     }
     return {

@@ -132,7 +132,7 @@ def _outages(sheets: Sheets, findings: Findings) -> None:
 
 
 def _tables(sheets: Sheets, findings: Findings) -> None:
-    title = "Realized against bound" + _some(_MOST_LOOPS, len(findings.loops))
+    title = f"Realized against {findings.yardstick}" + _some(_MOST_LOOPS, len(findings.loops))
     sheets.table(title, listings.loop_listing(findings, _MOST_LOOPS))
     if (errors := error_listings(findings)).by_loop:
         part = "" if errors.is_whole else " (the costliest loops' first states)"

@@ -192,8 +192,8 @@ class MissionMap:
         longest = sorted(outages, key=lambda each: -each.length_s)[:most]
         for outage in sorted(longest, key=lambda each: each.start_s):
             name, start_s = outage.loop, outage.start_s
-            end_s, why = round(start_s + outage.length_s, 9), terms.cause_of(outage.constraint)
-            detail = f"Not served for {duration(outage.length_s)}: {why.label}."
+            end_s = round(start_s + outage.length_s, 9)
+            detail = f"Not served for {duration(outage.length_s)}: {outage.reason}."
             detail += f" Trigger: {outage.trigger}." if outage.trigger else ""
             facts = {"subject": name, "kind": OUTAGE, "cause": outage.constraint, "detail": detail}
             feature = Feature("outages", f"{name} is down", start_s, end_s, _OUTAGE, dict(facts))
