@@ -11,15 +11,26 @@ from twin.cli.study_options import Scheduler, StudyOut, Warmup, Workers, carry_o
 def size(
     scenario: ScenarioName,
     find: Annotated[
-        list[str],
+        list[str] | None,
         typer.Option(
             metavar="KEY",
-            help="hub.bandwidth, hub.cpu or hub.downlink_power. Give two for their frontier.",
+            help="hub.bandwidth (the default), hub.cpu or hub.downlink_power, or two of them for "
+            "their frontier. Or `sensors`: how many more to bring, and where to put them.",
         ),
-    ],
+    ] = None,
+    like: Annotated[
+        str | None,
+        typer.Option(
+            metavar="ID", help="The sensor that new ones copy. Default: the sensor_defaults."
+        ),
+    ] = None,
     availability: Annotated[
-        str, typer.Option(metavar="SHARE", help="The least mean availability.")
-    ] = "0.99",
+        str | None,
+        typer.Option(
+            metavar="SHARE",
+            help="The least mean availability. Default: 0.99, or no limit with --success.",
+        ),
+    ] = None,
     max_cost: Annotated[
         str | None, typer.Option(metavar="C", help="The greatest mean realized cost.")
     ] = None,
@@ -37,7 +48,7 @@ def size(
         str, typer.Option(metavar="SHARE", help="How sure the answer must be.")
     ] = "0.95",
     tolerance: Annotated[
-        str, typer.Option(metavar="SHARE", help="How finely to search.")
+        str, typer.Option(metavar="SHARE", help="How finely to search a budget.")
     ] = "0.005",
     seeds: Annotated[
         int | None,
@@ -51,19 +62,20 @@ def size(
     scheduler: Scheduler = None,
     no_report: NoReport = False,
 ) -> None:
-    """Find the least bandwidth, CPU or downlink power that meets a target."""
+    """Find the least bandwidth, CPU, downlink power or sensors that meet a target."""
     from twin import study_api
     from twin.scenario.loading.overrides import parse_assignments
 
     carry_out(
         lambda folder, progress: study_api.size(
             scenario,
-            find,
+            find or "hub.bandwidth",
             availability,
             folder,
             max_cost=max_cost,
             max_incidents=max_incidents,
             success=success,
+            like=like,
             confidence=confidence,
             tolerance=tolerance,
             seeds=seeds,

@@ -128,3 +128,21 @@ def test_a_target_that_cannot_be_tested_is_refused(tmp_path, options, cause):
     with pytest.raises(twin.InputError, match=cause):
         twin.size(b.one_loop(), out=tmp_path / "out", **options)
     assert not list(tmp_path.iterdir())
+
+
+def test_success_alone_is_not_held_to_an_availability_that_a_hub_swap_rules_out():
+    events = [{"at": 0.18, "fail": "hub"}, {"at": 0.27, "restore": "hub"}]
+    goals = [{"id": "kept", "actuator": "a", "hold": {"max_outage": 0.1}}]
+    scenario = b.one_loop(channel={"fading": "none"}, events=events, goals=goals)
+    options = {"success": 0.2, "seeds": 2, "tolerance": 0.02}
+    study = twin.size(scenario, **options)
+    assert LEAST[BAND] < study.summary["found"][0][BAND] < 1.03 * LEAST[BAND]
+    assert "Availability there is 83.33%" in verdict(study) and study.plot()
+    assert "no_hub" in twin.size(scenario, BAND, 0.99, **options).summary["obstacle"]["lost_to"]
+
+
+def test_it_warns_of_goals_that_need_no_hub():
+    goals = [{"id": "there", "actuator": "a", "reach": [b.ACTUATOR_M, 0]}]
+    study = twin.size(b.one_loop(goals=goals), success=0.2, seeds=2, changes=CALM)
+    assert study.summary["found"] == [{BAND: 0}]
+    assert "No goal depends on a loop being served" in verdict(study)

@@ -24,12 +24,13 @@ from twin.report.study.study_findings import (
 from twin.report.study.success_text import chance, has_goals, success_column
 from twin.report.wording import listed, number, percent, prefix_for
 from twin.studies.execution.study_folder import Study
-from twin.studies.sizing.least_budget import BUDGETS, FRESH, SEARCH, Target
+from twin.studies.sizing.least_budget import BUDGETS
+from twin.studies.sizing.target import FRESH, SEARCH, Target
 
 NOUNS = {"hub.bandwidth": "bandwidth", "hub.cpu": "CPU", "hub.downlink_power": "downlink power"}
 
-_CAUSES = {
-    "no_sensor": "no free sensor is in range (add or move sensors)",
+CAUSES = {
+    "no_sensor": "no free sensor is in range (add or move sensors; see --find sensors)",
     "sensing_rate": "sensors cannot produce enough bits (raise sensing_rate)",
     "uplink": "the uplink is too weak (more bandwidth or sensor power, or try `twin place`)",
     "downlink": "the downlink is too weak (more power or bandwidth, or try `twin place`)",
@@ -43,6 +44,7 @@ _CAUSES = {
     "destroyed": "a hazard has destroyed their actuators",
 }
 _STRAINED = 10
+_NOT_TARGET = ("find", "like")
 
 
 def budget(key: str, amounts: Row | Mapping[str, float]) -> str:
@@ -61,49 +63,83 @@ def with_stops(study: Study, name: str) -> pd.DataFrame:
     return table.assign(incidents=found, incidents_low=math.nan, incidents_high=math.nan)
 
 
-def _goal(question: Mapping[str, Any]) -> str:
-    parts = [f"an availability of {100 * question['availability']:.10g}%"]
-    if (least := question.get("success")) is not None:
-        parts.insert(0, f"a chance of success of {100 * least:.10g}%")
+def target_in_words(question: Mapping[str, Any]) -> str:
+    """Such as "an availability of 99% with 95% confidence"."""
+    shares = {"success": "a chance of success", "availability": "an availability"}
+    parts = [
+        f"{words} of {100 * least:.10g}%"
+        for name, words in shares.items()
+        if (least := question.get(name)) is not None
+    ]
     if question["max_cost"] is not None:
         parts.append(f"a realized cost of at most {question['max_cost']:g}")
     if most := question.get("max_incidents"):
         parts.append(f"at most {most:g} safety stop{'s' * (most != 1)} a run")
     # Runs without a stop have no spread, from which a confidence could follow.
-    return f"{listed(parts)} {_sure(question)}" + " and no safety stop in any run" * (most == 0)
+    words = f"{listed(parts, most=len(parts))} {_sure(question)}"
+    return words + " and no safety stop in any run" * (most == 0)
 
 
 def _sure(question: Mapping[str, Any]) -> str:
     return f"with {100 * question['confidence']:.10g}% confidence"
 
 
+def trial_table(
+    title: str,
+    rows: pd.DataFrame,
+    first: Sequence[Column],
+    question: Mapping[str, Any],
+    **options: Any,
+) -> Table:
+    """Some trials: the columns that tell them apart, and then their figures."""
+    rescued, rescue_note = rescues(rows)
+    success, success_note = success_column(rows)
+    note = f"Means over seeds; each end in brackets is a one-sided bound {_sure(question)}."
+    note += success_note + cost_notes(rows) + rescue_note
+    columns = [*first, *success, *_figure_columns(), *rescued]
+    return table_of(title, rows, columns, note, words=0, **options)
+
+
+VERDICT_COLUMNS: list[Column] = [
+    ("seeds", lambda row: row["seeds"]),
+    ("meets", lambda row: "yes" if row["meets"] else "no"),
+]
+
+
+def at_the_answers(answers: pd.DataFrame, question: Mapping[str, Any]) -> list[str]:
+    """How the mission goes on fresh seeds, also in what the target leaves open."""
+    sentences, worst = [], ", at the least" * (len(answers) > 1)
+    if has_goals(answers):
+        least_sure = answers.nsmallest(1, "success").to_dict("records")[0]
+        sentences.append(f"The chance of success there is {chance(least_sure)}{worst}.")
+    if question["availability"] is None:
+        sentences.append(
+            f"Availability there is {percent(answers['availability'].min())}{worst}. It has no "
+            "limit; add --availability to set one."
+        )
+    sentences.append(_stops_at(answers))
+    if any(map(partial_mark, answers.to_dict("records"))):
+        sentences.append("Some run never served one of its loops, which its cost leaves out.")
+    return sentences
+
+
 def findings(study: Study) -> Findings:
     summary, question = study.summary, study.summary["question"]
     keys, found, trials = question["find"], summary["found"], with_stops(study, "trials")
-
-    def table(title: str, rows: pd.DataFrame, columns: Sequence[Column], **options: Any) -> Table:
-        rescued, rescue_note = rescues(rows)
-        note = f"Means over seeds; each end in brackets is a one-sided bound {_sure(question)}."
-        success, success_note = success_column(rows)
-        note += success_note + cost_notes(rows) + rescue_note
-        return table_of(title, rows, [*columns, *success, *rescued], note, words=0, **options)
-
-    tables = []
+    tables, goal = [], target_in_words(question)
     if not found:
         obstacle = {"incidents": _stops_with_plenty(trials, summary)} | summary["obstacle"]
-        verdict = _obstacle(keys, obstacle, question, _goal(question))
+        nouns = " and ".join(NOUNS[key] for key in keys)
+        plenty = " and ".join(budget(key, obstacle["tried"]) for key in keys)
+        verdict = [f"No amount of {nouns} gives {goal}. Even with {plenty}, {outlook(obstacle)}."]
+        verdict += what_binds(obstacle, question, "the hub's other budgets")
     else:
-        answers = with_stops(study, "answers")
-        figures = ["search", "frontier"]
-        tables.append(table("On fresh seeds", answers, _columns(keys), figures=figures))
-        verdict = _answer(keys, found, summary["present"], _goal(question))
-        verdict.insert(1, _stops_at(answers))
-        if has_goals(answers):
-            least_sure = answers.nsmallest(1, "success").to_dict("records")[0]
-            worst = ", at the least" * (len(answers) > 1)
-            verdict.insert(1, f"The chance of success there is {chance(least_sure)}{worst}.")
-        if any(map(partial_mark, answers.to_dict("records"))):
-            verdict.append("Some run never served one of its loops, which its cost leaves out.")
+        answers, figures = with_stops(study, "answers"), ["search", "frontier"]
+        tables.append(
+            trial_table("On fresh seeds", answers, _amounts(keys), question, figures=figures)
+        )
+        verdict = _answer(keys, found, summary["present"], goal)
+        verdict[1:1] = at_the_answers(answers, question)
         strain = (answers["realized_cost"] / answers["floor_cost"]).max()
         if question["max_cost"] is None and strain > _STRAINED:
             verdict.append(
@@ -112,14 +148,13 @@ def findings(study: Study) -> Findings:
             )
     sentences, script = _script(summary)
     shown = [key for key in BUDGETS if key in keys or trials[key].nunique() > 1]
-    columns: list[Column] = [
-        *_columns(shown),
-        ("seeds", lambda row: row["seeds"]),
-        ("meets", lambda row: "yes" if row["meets"] else "no"),
-    ]
+    columns = [*_amounts(shown), *VERDICT_COLUMNS]
     every = trials.sort_values(shown, kind="stable")
     figures = [] if found else ["search"]
-    tables += [*script, table("Every trial", every, columns, is_detail=True, figures=figures)]
+    tables += [
+        *script,
+        trial_table("Every trial", every, columns, question, is_detail=True, figures=figures),
+    ]
     sized = " and ".join(NOUNS[key] for key in keys)
     title = f"{summary['name']}: sizing {sized}, {extent(study)}"
     return Findings(title, [*verdict, *sentences], tables)
@@ -131,13 +166,16 @@ def _stops_with_plenty(trials: pd.DataFrame, summary: Mapping[str, Any]) -> floa
     return float(trials["incidents"][(trials[plenty.index] == plenty).all(axis=1)].iloc[-1])
 
 
-def _columns(keys: Sequence[str]) -> list[Column]:
+def _amounts(keys: Sequence[str]) -> list[Column]:
+    return [(key, partial(budget, key)) for key in keys]
+
+
+def _figure_columns() -> list[Column]:
     def bounded(row: Row, figure: str, written: Callable[[float], str]) -> str:
         low, mean, high = (written(row[figure + end]) for end in ("_low", "", "_high"))
         return mean if low == high else f"{mean} ({low}–{high})"
 
     return [
-        *((key, partial(budget, key)) for key in keys),
         ("availability", share),
         ("safety stops", lambda row: bounded(row, "incidents", mean_count)),
         ("realized cost", lambda row: bounded(row, "realized_cost", number) + partial_mark(row)),
@@ -200,20 +238,28 @@ def _scaled(key: str, share: float, amounts: Mapping[str, float]) -> str:
     return budget(key, {key: share * amounts[key]})
 
 
-def _obstacle(
-    keys: Sequence[str], obstacle: Mapping[str, Any], question: Mapping[str, Any], goal: str
-) -> list[str]:
-    plenty = " and ".join(budget(key, obstacle["tried"]) for key in keys)
-    cost, stopped = obstacle["realized_cost"], obstacle["incidents"]
+def outlook(obstacle: Mapping[str, Any]) -> str:
+    """How the mission goes with plenty of what was sized."""
+    cost = obstacle["realized_cost"]
     costing = "" if cost is None else f" and realized cost {number(cost)}"
-    sentences = [
-        f"No amount of {' and '.join(NOUNS[key] for key in keys)} gives {goal}. Even with "
-        f"{plenty}, availability is {percent(obstacle['availability'])}{costing}, with "
-        f"{stops(stopped)}."
-    ]
+    availability = percent(obstacle["availability"])
+    return f"availability is {availability}{costing}, with {stops(obstacle['incidents'])}"
+
+
+def what_binds(
+    obstacle: Mapping[str, Any],
+    question: Mapping[str, Any],
+    others: str,
+    wording: Mapping[str, str] = CAUSES,
+) -> list[str]:
+    """Why plenty is not enough.
+
+    ``others`` names the budgets that were tried as a cure, and ``wording`` the causes of outages.
+    """
+    sentences, cost = [], obstacle["realized_cost"]
     # A figure that has no value is NaN here, and so meets no limit.
     figures = {name: math.nan if value is None else value for name, value in obstacle.items()}
-    target = Target(**{name: value for name, value in question.items() if name != "find"})
+    target = Target(**{name: value for name, value in question.items() if name not in _NOT_TARGET})
     missed = target.missed_by(figures)
     means = {f"{name}_{end}": figures[name] for name in missed for end in ("low", "high")}
     if cures := [" and ".join(cure) for cure in obstacle["cures"]]:
@@ -221,7 +267,7 @@ def _obstacle(
     elif not target.missed_by(figures | means):
         sentences.append("The mean meets it, but too narrowly to be sure; use more --seeds.")
     else:
-        sentences.append("More of the hub's other budgets would not meet it either.")
+        sentences.append(f"More of {others} would not meet it either.")
         if "realized_cost" in missed and cost is None:
             sentences.append("A run served nothing, so there is no realized cost to meet it.")
         elif "realized_cost" in missed and "availability" not in missed:
@@ -238,11 +284,12 @@ def _obstacle(
     is_down = bool({"availability", "incidents", "success"} & set(missed))
     if is_down and obstacle["lost_to"]:
         causes = [
-            f"{percent(lost)} of the time because {_CAUSES.get(cause, f'of {cause}')}"
+            f"{percent(lost)} of the time because {wording.get(cause, f'of {cause}')}"
             for cause, lost in obstacle["lost_to"].items()
         ]
         sentences.append(f"Loops are down {listed(causes, most=len(causes))}.")
-    if is_down and not cures and obstacle.get("most_stopped"):
+    stops_matter = "incidents" in missed or "restart_delay" in obstacle["lost_to"]
+    if is_down and stops_matter and not cures and obstacle.get("most_stopped"):
         sentences.append(
             f"The loop stopped most often is `{obstacle['most_stopped']}`. Lost or late commands, "
             "kicks and missing sensors stop a loop whatever the budget; the report of `twin run` "

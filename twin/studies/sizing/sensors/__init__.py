@@ -1,0 +1,1 @@
+"""Finding the fewest sensors to add, and their sites. `fewest` leads the search."""
