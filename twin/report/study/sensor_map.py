@@ -45,8 +45,8 @@ def sites(study: Study, ax: Target = None) -> Figure:
     if "ground" in layout:
         _ground(axes, layout["ground"])
     _hazards(axes, layout["hazards"])
-    _marks(axes, layout["gaps"], "no sensor of its own", "o", _GAP, ms=7, mew=0)
-    _marks(axes, layout["dead_ends"], "no site could serve it", "X", _DANGER, ms=8, mew=0)
+    _marks(axes, layout["gaps"], "no sensor of its own", "o", _GAP, ms=10, mew=0)
+    _marks(axes, layout["dead_ends"], "no site could serve it", "X", _DANGER, ms=11, mew=0)
     for way_m in layout["robots"].values():
         axes.plot(*np.transpose(way_m), color=INK, linewidth=0.9)
     starts_m = {name: way_m[0] for name, way_m in layout["robots"].items()}

@@ -13,6 +13,7 @@ from twin.report.study.sizing_text import (
     at_the_answers,
     outlook,
     target_in_words,
+    target_of,
     trial_table,
     what_binds,
 )
@@ -50,8 +51,8 @@ def findings(study: Study) -> Findings:
         verdict = [
             f"Bring {_more(len(sites))} for {goal}, confirmed on fresh seeds.",
             _how_few(summary, trials),
-            _without(before.to_dict("records")[0]),
             *at_the_answers(answers, question),
+            _without(before.to_dict("records")[0], question),
             _kind(summary),
             *_how_to_run(study),
         ]
@@ -81,19 +82,28 @@ def _site_table(sites: pd.DataFrame) -> Table:
     return table_of("Where to put them", sites, columns, note, words=2, figures=["sensors"])
 
 
-def _without(row: Mapping[Any, Any]) -> str:
+def _without(row: Mapping[Any, Any], question: Mapping[str, Any]) -> str:
     success = (
         f" and the mission succeeds in {percent(row['success'], 0)} of runs"
         if "success" in row
         else ""
     )
-    return f"As written, availability is {percent(row['availability'])}{success}."
+    words = f"Without new sensors, availability is {percent(row['availability'])}{success}."
+    swapped = {"_low": "_high", "_high": "_low"}
+    hopeful = {
+        name + end: row.get(name + other)
+        for name in ("availability", "success", "realized_cost", "incidents")
+        for end, other in swapped.items()
+    }
+    if not target_of(question).missed_by(hopeful):
+        words += " These seeds do not rule out that this meets the target; more --seeds would tell."
+    return words
 
 
 def _how_few(summary: Mapping[str, Any], trials: pd.DataFrame) -> str:
     count, least = len(summary["sites"]), summary["least_possible"]
     if count == 1:
-        return "That is the least possible, since the scenario as written does not pass the test."
+        return "That is the least that passes the test, since the scenario as written does not."
     if count == least:
         return (
             f"That is proven to be the least: with {count - 1}, wherever they stood, robots would "

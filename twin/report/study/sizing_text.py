@@ -63,6 +63,11 @@ def with_stops(study: Study, name: str) -> pd.DataFrame:
     return table.assign(incidents=found, incidents_low=math.nan, incidents_high=math.nan)
 
 
+def target_of(question: Mapping[str, Any]) -> Target:
+    """The target in a stored question."""
+    return Target(**{name: value for name, value in question.items() if name not in _NOT_TARGET})
+
+
 def target_in_words(question: Mapping[str, Any]) -> str:
     """Such as "an availability of 99% with 95% confidence"."""
     shares = {"success": "a chance of success", "availability": "an availability"}
@@ -259,7 +264,7 @@ def what_binds(
     sentences, cost = [], obstacle["realized_cost"]
     # A figure that has no value is NaN here, and so meets no limit.
     figures = {name: math.nan if value is None else value for name, value in obstacle.items()}
-    target = Target(**{name: value for name, value in question.items() if name not in _NOT_TARGET})
+    target = target_of(question)
     missed = target.missed_by(figures)
     means = {f"{name}_{end}": figures[name] for name in missed for end in ("low", "high")}
     if cures := [" and ".join(cure) for cure in obstacle["cures"]]:

@@ -72,7 +72,7 @@ def candidate_sites_m(scenario: Scenario, surveys: Sequence[Survey], range_m: fl
     sites_m = np.unique(sites_m.round(digits) + 0.0, axis=0)
     sites_m = sites_m[np.hypot(*(sites_m - scenario.hub.position).T) < scenario.max_distance]
     if scenario.terrain is None:
-        return sites_m
+        return np.asarray(sites_m)
     terrain = scenario.terrain.build()
     sites_m = sites_m[np.isfinite(terrain.altitudes_m(sites_m))]
     if isinstance(terrain.surface, GridSurface) and np.isnan(terrain.surface.heights_m).any():

@@ -64,7 +64,7 @@ def size(
         "found": [{SENSORS: len(sites)} for _ in rows],
         "incidents": answers["incidents"].tolist(),
         "obstacle": obstacle,
-        "least_possible": None if found is None else min(search.least, len(sites)),
+        "least_possible": None if found is None else search.least,
         "no_bound_because": why_no_bound(scenario, template),
         "sensor": extension.keys,
         "sites": site_rows(scenario, ids, search.sites_m[sites], model.users_of(sites)),
@@ -155,7 +155,8 @@ class _Search:
             return None
         if len(sites) > 1 and not why_no_bound(scenario, template):
             known = scenario, self.surveys, template.range, self._judge.target, self._warmup_s
-            self.least = max(lower_bound(*known), 1)
+            # Runs that pass with fewer would refute the bound.
+            self.least = bound if 1 < (bound := lower_bound(*known)) <= len(sites) else 1
         return self._grown(self._pruned(sites), (SEARCH, FRESH))
 
     def _grown(self, sites: list[int], batches: Sequence[str]) -> list[int] | None:

@@ -34,7 +34,7 @@ class _Moment:
     weights: Floats
 
     def pairs(self, sites: Sequence[int]) -> Floats:
-        return np.hstack([self.own, self.new[:, sites]]) * self.weights[:, None]
+        return np.asarray(np.hstack([self.own, self.new[:, sites]]) * self.weights[:, None])
 
 
 class Model:
