@@ -160,7 +160,7 @@ def _obstacle(summary: Mapping[str, Any], goal: str) -> list[str]:
     obstacle, robots = summary["obstacle"], summary["layout"]["beyond_reach"]
     count = obstacle["tried"]["sensors"]
     if obstacle["at_limit"]:
-        first = f"No layout of up to {_more(count)}, the most tried, was found to give {goal}."
+        first = f"No layout was found to give {goal}, and {count} is the most tried."
     else:
         first = f"More sensors alone do not give {goal}."
     tried = f"Even with {count} more, wherever the robots go," if count else "As written,"

@@ -102,7 +102,7 @@ def _contested(demands: Iterable[Demand]) -> tuple[list[Demand], float]:
 def _beyond_help(demand: Demand, counts: Bools) -> Bools:
     """The robots that no site reaches, and for which the scenario's own sensors do not go round."""
     is_stuck: Bools = np.asarray(counts & ~demand.new.any(axis=1))
-    worth = demand.own * (is_stuck * (1 + len(counts) * demand.is_required))[:, None]
+    worth = demand.own * np.c_[is_stuck * (1 + len(counts) * demand.is_required)]
     robots, sensors = linear_sum_assignment(worth, maximize=True)
     is_stuck[robots[worth[robots, sensors] > 0]] = False
     return is_stuck
