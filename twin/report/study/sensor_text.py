@@ -165,9 +165,9 @@ def _obstacle(summary: Mapping[str, Any], goal: str) -> list[str]:
         first = f"More sensors alone do not give {goal}."
     tried = f"Even with {count} more, wherever the robots go," if count else "As written,"
     sentences = [f"{first} {tried} {outlook(obstacle)}."]
-    if robots:
+    if names := listed([f"`{name}`" for name in robots]):
         sentences.append(
-            f"For a part of the mission no site can serve {listed([f'`{name}`' for name in robots])}"
+            f"For a part of the mission no site can serve {names}"
             ": at every one in range, a sensor would be lost or could not get enough bits to the "
             "hub. The map marks where. A longer range, an air drop, another route or `twin place` "
             "may help."

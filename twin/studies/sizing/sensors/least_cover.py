@@ -101,7 +101,7 @@ def _contested(demands: Iterable[Demand]) -> tuple[list[Demand], float]:
 
 def _beyond_help(demand: Demand, counts: Bools) -> Bools:
     """The robots that no site reaches, and for which the scenario's own sensors do not go round."""
-    is_stuck: Bools = np.asarray(counts & ~demand.new.any(axis=1))
+    is_stuck = counts & ~demand.new.any(axis=1)
     worth = demand.own * np.c_[is_stuck * (1 + len(counts) * demand.is_required)]
     robots, sensors = linear_sum_assignment(worth, maximize=True)
     is_stuck[robots[worth[robots, sensors] > 0]] = False
@@ -116,9 +116,9 @@ def _may_be_left_out(pairs: Bools) -> tuple[Bools, Bools]:
     robots, sensors = robots[is_paired], sensors[is_paired]
     is_left = ~np.isin(np.arange(len(pairs)), robots)
     while True:
-        is_wanted = pairs[is_left].any(axis=0)
+        is_wanted = np.asarray(pairs[is_left].any(axis=0))
         if is_left[rivals := robots[is_wanted[sensors]]].all():
-            return is_left, np.asarray(is_wanted)
+            return is_left, is_wanted
         is_left[rivals] = True
 
 
