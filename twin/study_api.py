@@ -31,9 +31,9 @@ class StudyResult(Study):
         """Draws one of the report's figures.
 
         Args:
-            name: `results`, `differences` or `tails` of a comparison, `search` or `frontier` of a
-                sizing, `map` or `heights` of a placement, `waterfall` of a gap, `weak_points` or
-                `ranking` of a stress study. By default the first.
+            name: `results`, `differences` or `tails` of a comparison; `search`, `frontier` or
+                `sensors` of a sizing; `map` or `heights` of a placement; `waterfall` of a gap;
+                `weak_points` or `ranking` of a stress study. By default the first.
             ax: Matplotlib axes to draw on, in place of a new figure. A figure of several panels
                 takes one for each, or divides a single one up.
 
@@ -117,12 +117,13 @@ def compare(
 def size(
     scenario: Source,
     find: str | Sequence[str] = "hub.bandwidth",
-    availability: float | str = 0.99,
+    availability: float | str | None = None,
     out: Folder | None = None,
     *,
     max_cost: float | str | None = None,
     max_incidents: float | str | None = None,
     success: float | str | None = None,
+    like: str | None = None,
     confidence: float | str = 0.95,
     tolerance: float | str = 0.005,
     seeds: int | None = None,
@@ -133,18 +134,20 @@ def size(
     scheduler: str | None = None,
     progress: Progress | None = None,
 ) -> StudyResult:
-    """Finds the least of a budget that meets a target, or the frontier between two budgets.
+    """Finds the least budget that meets a target, the frontier of two, or the sensors to add.
 
     The target is for means over seeds. Values that the script gives a budget are scaled with it.
 
     Args:
         scenario: A loaded scenario, a path, a bundled name or a dict.
-        find: `hub.bandwidth`, `hub.cpu` or `hub.downlink_power`, or two of them.
-        availability: The least share of loop-cycles that must be served.
+        find: `hub.bandwidth`, `hub.cpu` or `hub.downlink_power`, or two of them; or `sensors`.
+        availability: The least share of loop-cycles that must be served. By default 0.99, or no
+            limit if `success` is given.
         out: The study's folder. Finished runs are kept there, and never computed again.
         max_cost: The greatest realized cost, if there is a limit.
         max_incidents: The most safety stops a run, if there is a limit; 0 allows none in any run.
         success: The least chance that every goal is met, if that is asked for.
+        like: The id of the sensor that new ones copy, in place of the `sensor_defaults`.
         confidence: How sure, one-sidedly, the target must be.
         tolerance: The share of the amount to within which it is found.
         seeds: How many the search uses, and as many fresh ones confirm the answer.
@@ -157,17 +160,27 @@ def size(
 
     Returns:
         `summary["found"]` lists the answers and `summary["incidents"]` the safety stops at each.
-        If there is none, `summary["obstacle"]` says why.
+        If there is none, `summary["obstacle"]` says why. New sensors are in `summary["sites"]`,
+        and `summary["least_possible"]` is a lower bound on their number.
 
     Raises:
         InputError: The target cannot be tested, or the scenario or the folder is at fault.
         TwinError: A run failed.
     """
-    keys = [find] if isinstance(find, str) else find
+    keys = least_budget.keys_of([find] if isinstance(find, str) else find)
     target = least_budget.Target.read(
         availability, max_cost, confidence, tolerance, max_incidents, success
     )
     family, conduct = Family(scenario, changes), _conduct(out, workers, scheduler, progress)
+    if keys == [least_budget.SENSORS]:
+        from twin.studies.sizing.sensors import extension, fewest
+
+        extended = extension.Extension(scenario, changes, like, conduct.out)
+        study = _stored(fewest.size(extended, target, seeds, warmup, conduct), out)
+        extended.write(study.summary["sites"])
+        return study
+    if like is not None:
+        raise InputError(f"--like {like}: this goes with --find sensors; add that")
     return _stored(least_budget.size(family, keys, target, seeds, points, warmup, conduct), out)
 
 

@@ -10,7 +10,13 @@ from twin.core.errors import InputError
 from twin.records.run_folder import REPORT_FILE, claimed, write_into
 from twin.report.canvas import Target
 from twin.report.pictures import picture_of
-from twin.report.study import comparison_figures, gap_figure, hub_figures, stress_figures
+from twin.report.study import (
+    comparison_figures,
+    gap_figure,
+    hub_figures,
+    sensor_map,
+    stress_figures,
+)
 from twin.report.study.words import findings_of
 from twin.report.templates import render
 from twin.studies.execution.study_folder import (
@@ -32,6 +38,7 @@ _CAPTIONS = {
     "tails": "The worst loop and the longest outage of a run: means with 95% intervals.",
     "search": "Every amount tried, with its confidence bounds, against the target.",
     "frontier": "Hubs in the shaded area meet the target. Each point passed on fresh seeds.",
+    "sensors": sensor_map.CAPTION,
     "map": "Planned cost with the hub over each point. The palest colour is the least cost.",
     "heights": "Planned cost against height over each site. Dots mark the minima.",
     "waterfall": gap_figure.CAPTION,
@@ -54,6 +61,8 @@ def _drawings(study: Study) -> dict[str, Drawing]:
         return {"map": hub_figures.cost_map, "heights": hub_figures.heights}
     if summary["kind"] == STRESS:
         return {"weak_points": stress_figures.weak_point_map, "ranking": stress_figures.ranking}
+    if summary["question"]["find"] == ["sensors"]:
+        return {"sensors": sensor_map.sites}
     if len(summary["question"]["find"]) == 1:
         return {"search": hub_figures.search}
     return {"frontier": hub_figures.frontier} if summary["found"] else {}

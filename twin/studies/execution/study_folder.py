@@ -44,7 +44,7 @@ TABLES = {
 }
 FIGURES = (
     *("results", "differences", "tails"),
-    *("search", "frontier"),
+    *("search", "frontier", "sensors"),
     *("map", "heights"),
     "waterfall",
     *("weak_points", "ranking"),
