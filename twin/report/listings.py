@@ -4,10 +4,13 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from twin.report.analysis.breakdown import PARTS
 from twin.report.analysis.budget_gains import MORE
 from twin.report.analysis.findings import Findings, LoopResult
 from twin.report.analysis.incidents import SPIKE, Incident
+from twin.report.analysis.root_causes import Kind
 from twin.report.analysis.verdict import interval
 from twin.report.wording import NO_VALUE, duration, instant, number, percent, quantity, ratio
 
@@ -116,6 +119,14 @@ def breakdown_listing(findings: Findings) -> Listing:
     return Listing(("Part", "Cost", "Share", "What it is"), lines, (0, 3), total)
 
 
+def _behind_ridges_s(findings: Findings, causes: Sequence[str]) -> float:
+    """The downtime with these causes that the terrain brought, and not a want of budget."""
+    rows, episodes = findings.rows, findings.episodes
+    down_s = rows.length_s * np.isin(rows["cause"], causes)
+    parts = (part for each in episodes if each.cause.kind is Kind.RIDGE for part in each.parts)
+    return float(sum(down_s[part.rows].sum() for part in parts))
+
+
 def estimate_listing(findings: Findings) -> Listing:
     """No saving is shown where loops are shed or commands lost, which the estimate ignores."""
     lines, holds = [], findings.has_steady_costs
@@ -126,7 +137,8 @@ def estimate_listing(findings: Findings) -> Listing:
             step = " → ".join(quantity(a, each.budget.unit).replace(" ", "\u00a0") for a in amounts)
         saved = (number(each.saving, 2), percent(each.saving_share, 1))
         saved = saved if holds else (NO_VALUE, NO_VALUE)
-        lines.append(Line((each.budget.label, step, *saved, duration(each.shed_s or None))))
+        shed_s = round(each.shed_s - _behind_ridges_s(findings, each.budget.causes), 6)
+        lines.append(Line((each.budget.label, step, *saved, duration(shed_s or None))))
     header = (f"{MORE:.0%} more", "Budget", "Saving if it alone binds", "Of realized cost")
     total = None
     if holds and (share := findings.joint_saving_share) is not None:

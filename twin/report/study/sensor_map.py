@@ -7,7 +7,6 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
-from matplotlib.patheffects import withStroke
 
 from twin.core.arrays import Floats
 from twin.report.canvas import (
@@ -20,6 +19,7 @@ from twin.report.canvas import (
     panels_in_a_row,
     style_axes,
 )
+from twin.report.figures.map_labels import MapLabels
 from twin.report.style import FAINT, INK, MUTED, colour, matplotlib_text
 from twin.studies.execution.study_folder import Study
 
@@ -30,8 +30,6 @@ CAPTION = (
 
 _NEW, _GAP, _DANGER, _GROUND = colour(0), colour(1), colour(5), "#a0672d"
 _WIDTH_IN, _MOST_NAMED = 6.4, 16
-_HALO = [withStroke(linewidth=2.5, foreground="white")]
-_OFFSETS_PT = ((7, 5), (7, -12), (-7, 5), (-7, -12), (7, 16), (7, -23), (-7, 16), (-7, -23))
 
 
 def sites(study: Study, ax: Target = None) -> Figure:
@@ -62,7 +60,11 @@ def sites(study: Study, ax: Target = None) -> Figure:
     legend_below(axes, ax, ncols=3, fontsize=TEXT_PT)
     names = [(site["id"], [site["x_m"], site["y_m"]], _NEW) for site in study.summary["sites"]]
     robots = [(name, place_m, INK) for name, place_m in starts_m.items()]
-    _names(axes, [each for group in (names, robots) if len(group) <= _MOST_NAMED for each in group])
+    labels = MapLabels(axes)
+    labels.avoid([*starts_m.values(), *new_m.tolist(), layout["hub"]], 4)
+    for group in (group for group in (names, robots) if len(group) <= _MOST_NAMED):
+        for name, (x_m, y_m), ink in group:
+            labels.add(matplotlib_text(name, 20), (x_m, y_m), 6, True, size=SMALL_PT + 1, color=ink)
     return figure_of(axes)
 
 
@@ -105,21 +107,3 @@ def _hazards(axes: Axes, hazards: Mapping[str, Mapping[str, Any]]) -> None:
                 "label": labels.pop(hazard["destroys"], None),
             }
             axes.fill(*shapely.get_coordinates(ring).T, edgecolor=ink, linewidth=0.6, **look)
-
-
-def _names(axes: Axes, names: Sequence[tuple[str, Sequence[float], str]]) -> None:
-    """Each beside its mark, on the first side where it is inside the map and clear of the rest."""
-    figure_of(axes).draw_without_rendering()
-    taken: list[Any] = []
-    for name, (x_m, y_m), ink in names:
-        look: Keywords = {"fontsize": SMALL_PT + 1, "color": ink, "path_effects": _HALO}
-        text = axes.annotate(
-            matplotlib_text(name, 20), (x_m, y_m), (0, 0), textcoords="offset points", **look
-        )
-        text.set_in_layout(False)
-        for offset in (*_OFFSETS_PT, _OFFSETS_PT[0]):
-            text.set(position=offset, horizontalalignment="left" if offset[0] > 0 else "right")
-            box = text.get_window_extent()
-            if not box.count_overlaps(taken) and axes.bbox.count_contains(box.corners()) == 4:
-                break
-        taken.append(box)

@@ -1,27 +1,25 @@
 """The figures of a stress study: where the weak points are, and how they rank."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.patheffects import withStroke
-from matplotlib.transforms import Bbox
 
 from twin.core.arrays import Floats
 from twin.report.canvas import (
     TEXT_PT,
     Keywords,
     Target,
-    drawing,
     figure_of,
     legend_below,
     panels_in_a_row,
     style_axes,
 )
+from twin.report.figures.map_labels import MapLabels
 from twin.report.study.stress_text import MOST_RANKED, name_of
 from twin.report.study.study_findings import Row
 from twin.report.style import FAINT, INK, MUTED, PALETTE, matplotlib_text, short_name
@@ -36,9 +34,6 @@ CAPTIONS = {
 
 _WIDTH_IN, _LONGEST_NAME, _MOST_NAMED, _MOST_GROUPS = 6.4, 20, 30, 3
 _GROUP_COLOURS = (PALETTE[6], PALETTE[2], PALETTE[3])
-_HALO = [withStroke(linewidth=2.5, foreground="white")]
-# Where a label may stand: the direction from its marker.
-_SIDES = ((1, 1), (1, -1), (-1, 1), (-1, -1), (1, 0), (-1, 0), (0, 1), (0, -1))
 
 
 class _Look(NamedTuple):
@@ -117,7 +112,11 @@ def weak_point_map(study: Study, ax: Target = None) -> Figure:
     for name in [*cut_off["actuator"], *robots, *looks]:
         if len(labels) < _MOST_NAMED and (len(nodes) <= 2 * _MOST_NAMED or name in cut_off.values):
             labels.setdefault(name, (_label(name), INK if name in robots else MUTED, "normal"))
-    _name_nodes(axes, labels, trails_m)
+    lettering = MapLabels(axes)
+    lettering.avoid((trail_m[0] for trail_m in trails_m.values()), 4)
+    for name, (text, ink, weight) in labels.items():
+        style = {"color": ink, "weight": weight, "size": TEXT_PT}
+        lettering.add(text, tuple(trails_m[name][0]), 7, weight == "bold", **style)
     return figure_of(axes)
 
 
@@ -162,45 +161,6 @@ def _ring_groups(
             label = f"{row['rank']}. group {_label(row['id'])}: {_look(row).label}"
             keys.append(_key("o", ring._replace(size_pt=11), label))
     return keys
-
-
-def _name_nodes(
-    axes: Axes, labels: Mapping[str, tuple[str, str, str]], trails_m: Mapping[str, Floats]
-) -> None:
-    """Puts each label, in order, on a free side of its marker. One that has none is left out.
-
-    Args:
-        axes: The finished map.
-        labels: By node, the text, colour and weight. Bold ones may cover markers if they must.
-        trails_m: Every node's places, of which the first has its marker.
-    """
-    figure = figure_of(axes)
-    with drawing():
-        figure.draw_without_rendering()
-        reach_px = 4 * figure.dpi / 72
-        centres_px = (axes.transData.transform(trail_m[0]) for trail_m in trails_m.values())
-        markers = [Bbox([centre - reach_px, centre + reach_px]) for centre in centres_px]
-        taken: list[Bbox] = []
-        for name, (text, ink, weight) in labels.items():
-            style: Keywords = {"color": ink, "weight": weight, "size": TEXT_PT, "zorder": 6}
-            style |= {"textcoords": "offset points", "path_effects": _HALO, "in_layout": False}
-            label = axes.annotate(text, tuple(trails_m[name][0]), (0, 0), **style)
-            choices = [taken + markers, *[taken] * (weight == "bold")]
-            if any(_finds_room(label, axes.bbox, obstacles) for obstacles in choices):
-                taken.append(label.get_window_extent().padded(2))
-            else:
-                label.remove()
-
-
-def _finds_room(label: Any, frame: Bbox, obstacles: Sequence[Bbox]) -> bool:
-    for east, north in _SIDES:
-        label.xyann = np.array([east, north]) * (6 if east and north else 10)
-        label.set(ha=("center", "left", "right")[east], va=("center", "bottom", "top")[north])
-        box = label.get_window_extent()
-        is_inside = frame.contains(*box.min) and frame.contains(*box.max)
-        if is_inside and not box.count_overlaps(obstacles):
-            return True
-    return False
 
 
 def ranking(study: Study, ax: Target = None) -> Figure:

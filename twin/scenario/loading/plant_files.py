@@ -31,7 +31,7 @@ class PlantFile:
     """
 
     def __init__(self, file: File, spec: PlantInput, beside: Mapping[str, Any]) -> None:
-        self._file, self._name = file, shown(PurePath(spec.file).name)
+        self._file, self._name = file, shown(PurePath(file.place.source).name)
         self._given = {key: value for key, value in beside.items() if value is not None}
         self._continuous = _flag(self._given.get("continuous"))
         settled = {_ROLE_OF_KEY.get(key, key) for key in self._given}
