@@ -47,7 +47,7 @@ def _as_rescue(keys):
     goals = [goal(number) for number in range(rng.integers(4))]
     measured = {"power_at": [[0, 200], [50, 100]], "amplifier_efficiency": 0.01}
     endurance = {
-        "battery": pick(250, 500),
+        "battery": pick(250.0, 500.0),
         "airframe": pick(None, {"power": 150}, measured, {"payload_power": 40}),
         "relief": pick(None, {"gap": 0}, {"gap": 0.45, "times": 2}),
     }
@@ -55,7 +55,7 @@ def _as_rescue(keys):
     timed = [
         {"fail": "hub"},
         {"set": {"actuators.*.needs_control": pick(True, False)}},
-        {"set": {"hub.battery": 400}},
+        {"set": {"hub.battery": 400.0}},
         {"move": {"id": "hub", "to": point(), "speed": 12}},
         {"move": {"group": {"count": 1}, "to": point(), "speed": 200}},
     ]

@@ -69,7 +69,9 @@ def spans(features, *columns):
 
 
 def assert_nodes_are_where_recorded(found, result):
-    points = found[found.layer.isin(["nodes", "positions"]) & (found.kind != "lost_sensor")]
+    points = found[
+        found.layer.isin(["nodes", "positions"]) & ~found.kind.isin(["lost_sensor", "wreck"])
+    ]
     for node in result.nodes.itertuples():
         own = points[points.subject == node.id]
         (point,) = own.metres[(own.from_s <= node.time_s) & (node.time_s < own.until_s)]

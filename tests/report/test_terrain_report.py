@@ -6,6 +6,8 @@ from tests.engine.builders import actuator, play, sensor, track
 from tests.report.test_browser import browser, opened, page_of  # noqa: F401
 from twin.report.analysis.findings import Findings
 from twin.report.analysis.verdict import verdict
+from twin.report.listings import estimate_listing
+from twin.report.wording import NO_VALUE
 
 WALL = {"ridges": [{"via": [[-9000, 1000], [9000, 1000]], "height": 500, "width": 200}]}
 NAME = "<b>$a$"
@@ -32,13 +34,15 @@ def test_a_loop_lost_to_a_ridge_says_so(lost):
     assert "fades" not in findings.worst.trigger
     said = " ".join(sentence.text for sentence in verdict(findings))
     assert "a ridge takes" in said and "twin place" in said
+    assert findings.estimates[2].shed_s > 0
+    assert estimate_listing(findings).lines[2].cells[-1] == NO_VALUE
 
 
 @pytest.mark.parametrize(("others", "is_blamed"), [([], True), ([sensor("clear", 0, 500)], False)])
 def test_an_uplink_is_blamed_on_a_ridge_only_if_no_sensor_is_clear(others, is_blamed):
     result = play(
         terrain=WALL,
-        hub={"bandwidth": 100},
+        hub={"bandwidth": 100.0},
         sensors=[sensor("hidden", 0, 1500), *others],
         actuators=[actuator("a", 0, 700)],
     )

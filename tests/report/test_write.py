@@ -29,13 +29,15 @@ def test_the_figures_are_saved_beside_the_page_and_inside_it(eventful):
     assert page.count('<img src="data:image/png') == len(names)
 
 
-def test_the_command_needs_only_the_records_and_repeats_the_page(eventful, copied):
-    for name in ("report.html", "scenario.yaml"):
-        (copied.folder / name).unlink()
+def test_the_command_repeats_the_page_and_can_do_without_the_scenario(eventful, copied):
+    (copied.folder / "report.html").unlink()
     done = CliRunner().invoke(app, ["report", str(copied.folder)])
     assert str(copied.folder / "report.html") in done.output
     again, first = ((run.folder / "report.html").read_bytes() for run in (copied, eventful))
     assert hash(again) == hash(first)
+    (copied.folder / "scenario.yaml").unlink()
+    assert CliRunner().invoke(app, ["report", str(copied.folder)]).exit_code == 0
+    assert b"priorities are ignored" in (copied.folder / "report.html").read_bytes()
 
 
 def test_the_tables_hold_the_records_and_the_findings(eventful, tmp_path):

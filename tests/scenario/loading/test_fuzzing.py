@@ -124,7 +124,7 @@ SCRIPT = mission(
     link={"loss": {"probability": 0.1, "burst": 2}},
     events=[
         {"every": 9, "drop_sensor": {"id": "d", "near": "a", "count": 2}},
-        {"at": 1, "set": {"hub": {"cpu": 1}, "sensors.@north.range": 1, "hazards.h.until": 9}},
+        {"at": 1, "set": {"hub": {"cpu": 1e9}, "sensors.@north.range": 1, "hazards.h.until": 9}},
         {
             "at": 1,
             "set": {"actuators.a.plant": {"states": 2, "entropy": 1}, "hub.position": ORIGIN},
