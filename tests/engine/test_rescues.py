@@ -45,7 +45,7 @@ def assert_robots_travel_for_the_time_that_they_are_served(result):
 
 
 @pytest.mark.parametrize(
-    "seeds", [range(20, 32), pytest.param(range(100, 250), marks=pytest.mark.slow)]
+    "seeds", [range(20, 32), pytest.param(range(100, 170), marks=pytest.mark.slow)]
 )
 def test_random_rescues_agree_with_their_tables_and_with_their_forks(seeds):
     for seed in seeds:

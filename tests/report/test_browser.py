@@ -245,7 +245,10 @@ def stopped_at_once(folder):
     [
         (lambda _: twin.run(mission(actuators=[], sensors=[])), "No loop ran"),
         (lambda _: twin.run(mission(sensors=[])), "never served"),
-        (lambda _: twin.run(mission(duration=0.01)), "every cycle of 10 ms"),
+        (
+            lambda _: twin.run(mission(duration=0.01)),
+            "Over 10 ms the hub served its one loop in every",
+        ),
         (stopped_at_once, "stopped at 0 s"),
         (lambda _: twin.run("tour"), "Learning rate"),
     ],
