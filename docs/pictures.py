@@ -18,11 +18,12 @@ _CURSOR_S = 340
 
 
 def photograph(report: Path, picture: Path) -> None:
-    """Saves the top of a report, down to the table of loops under its map."""
+    """Saves the top of a report, down to the loops under its map, less the table of outages."""
     with chromium() as browser:
         page = browser.new_page(viewport={"width": _WIDTH_PX, "height": 2000})
         page.goto(f"{report.resolve().as_uri()}#t={_CURSOR_S}")
         page.wait_for_selector(READY, state="attached")
+        page.add_style_tag(content="#outages, details, .warning { display: none }")
         bottom_px = page.locator("#now").evaluate("now => now.getBoundingClientRect().bottom")
         clip = {"x": 0, "y": 0, "width": _WIDTH_PX, "height": bottom_px + 8}
         page.screenshot(path=picture, clip=clip, full_page=True)

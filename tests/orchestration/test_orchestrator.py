@@ -19,6 +19,7 @@ from twin.orchestration.orchestrator import Orchestrator
 from twin.orchestration.policies.registry import POLICIES
 from twin.orchestration.settings import OrchestratorSettings
 from twin.orchestration.snapshot import UNPAIRED
+from twin.scenario.json_schema import written_fields
 
 
 def orchestrator(policy="optimal", **settings):
@@ -193,7 +194,7 @@ def test_policy_names():
     assert OrchestratorSettings(policy="LOAC_plus").policy == "loac-plus"
     with pytest.raises(ValidationError, match=r"did you mean optimal\?"):
         OrchestratorSettings(policy="optimum")
-    described = OrchestratorSettings.model_fields["policy"].description
+    described = written_fields(OrchestratorSettings)["policy"].description
     assert all(f"`{name}`" in described for name in POLICIES)
 
 

@@ -49,6 +49,20 @@ def test_an_uplink_is_blamed_on_a_ridge_only_if_no_sensor_is_clear(others, is_bl
     assert ("from the uplink of hidden" in Findings(result).worst.trigger) == is_blamed
 
 
+def test_a_robot_that_leaves_its_last_clear_sensor_is_lost_to_the_ridge():
+    result = play(
+        terrain=WALL,
+        origin={"lat": 46, "lon": 10},
+        hub={"bandwidth": 1e4},
+        sensors=[sensor("hidden", 0, 1500, power=1e-9), sensor("clear", 0, 700, range=100)],
+        actuators=[actuator("a", 0, 700, route={"via": [[0, 850]], "speed": 50})],
+        goals=[{"id": "home", "actuator": "a", "reach": [0, 0]}],
+    )
+    findings = Findings(result)
+    assert findings.episodes[0].cause.title == "a ridge stands between the hub and hidden"
+    assert findings.goals.lines[0].task == "a must reach 46.00000° N, 10.00000° E"
+
+
 def test_the_shadow_lies_behind_the_ridge_and_the_sunny_side_faces_north(lost):
     landscape, box_m = Findings(lost).landscape, (-1000, 0, 1000, 2000)
     north, south = np.split(landscape.shadow(box_m, 0)[..., 3] > 0, 2)

@@ -1,6 +1,11 @@
 """JSON Schema of a scenario file as people write it, for completion and hints in an editor."""
 
+import ast
+import inspect
+from copy import copy
 from dataclasses import replace
+from functools import cache
+from itertools import pairwise
 from typing import Any
 
 from pydantic.fields import FieldInfo
@@ -65,9 +70,29 @@ def json_schema() -> Json:
 
 
 def written_fields(section: type[Section]) -> dict[str, FieldInfo]:
-    """The declaration of every key that may be written in a section."""
-    kinds = filter(None, (section, input_only(section)))
-    return {info.alias or key: info for kind in kinds for key, info in kind.model_fields.items()}
+    """The declaration of every key that may be written in a section, with its docstring."""
+    fields = {}
+    for kind in filter(None, (section, input_only(section))):
+        owners = (base for base in reversed(kind.__mro__) if issubclass(base, Section))
+        docstrings = {key: text for base in owners for key, text in _docstrings(base).items()}
+        for key, info in kind.model_fields.items():
+            described = fields[info.alias or key] = copy(info)
+            described.description = info.description or docstrings.get(key)
+    return fields
+
+
+@cache
+def _docstrings(kind: type[Section]) -> dict[str, str]:
+    """Pydantic could read these, but at import, which would cost every command 0.1 s."""
+    (definition,) = ast.parse(inspect.getsource(kind)).body
+    assert isinstance(definition, ast.ClassDef)
+    return {
+        ast.unparse(field.target): str(below.value.value)
+        for field, below in pairwise(definition.body)
+        if isinstance(field, ast.AnnAssign)
+        and isinstance(below, ast.Expr)
+        and isinstance(below.value, ast.Constant)
+    }
 
 
 def one_line(text: str | None) -> str:

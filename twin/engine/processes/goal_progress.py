@@ -4,7 +4,9 @@ from dataclasses import dataclass, replace
 
 from twin.engine.world.clock import NEVER, Clock
 from twin.records.goal_status import GoalStatus
+from twin.scenario.geometry.geography import place_in_words
 from twin.scenario.schema.goals import Goal
+from twin.scenario.schema.scenario import Origin
 
 
 @dataclass
@@ -47,8 +49,8 @@ class Progress:
 class Terms:
     """What a goal asks, in cycles."""
 
-    def __init__(self, goal: Goal, clock: Clock) -> None:
-        self.goal, self._clock = goal, clock
+    def __init__(self, goal: Goal, clock: Clock, origin: Origin | None) -> None:
+        self.goal, self._clock, self._task = goal, clock, _task(goal, origin)
         self.work = clock.cycle_at(goal.work)
         self.first = clock.cycle_at(goal.hold.start) if goal.hold else 0
         """It does not open before this."""
@@ -78,7 +80,7 @@ class Terms:
         return GoalStatus(
             actuator=self.goal.actuator,
             kind="hold" if self.goal.hold else "reach",
-            task=_task(self.goal),
+            task=self._task,
             met=progress.met,
             time_s=when(progress.decided_at) if progress.met else None,
             missed_s=when(progress.decided_at) if progress.cause else None,
@@ -95,7 +97,7 @@ class Terms:
         )
 
 
-def _task(goal: Goal) -> str:
+def _task(goal: Goal, origin: Origin | None) -> str:
     if (hold := goal.hold) is not None:
         end = "to the end" if hold.until is None else f"until {hold.until:,g} s"
         span = end if hold.lasting is None else f"for {hold.lasting:,g} s"
@@ -104,7 +106,7 @@ def _task(goal: Goal) -> str:
         task = f"stay served {start}{span} with no outage{limit}"
     else:
         assert goal.reach is not None
-        task = "reach ({:z.0f}, {:z.0f}) m".format(*goal.reach)
+        task = f"reach {place_in_words(origin, *goal.reach)}"
         task += f" and work there for {goal.work:,g} s" if goal.work else ""
     task += "" if goal.by is None else f", by {goal.by:,g} s"
     return task + (f", after {' and '.join(goal.after)}" if goal.after else "")

@@ -22,7 +22,7 @@ class Goals:
     def __init__(self, world: World, service: ServiceWatch) -> None:
         self._world, self._service = world, service
         goals = world.scenario.goals
-        self._terms = {goal.id: Terms(goal, world.clock) for goal in goals}
+        self._terms = {goal.id: Terms(goal, world.clock, world.scenario.origin) for goal in goals}
         self._progress = {goal.id: Progress() for goal in goals}
         # Each comes after those that it waits for, so that a chain is settled in one pass.
         self._order = list(TopologicalSorter({g.id: g.after for g in goals}).static_order())

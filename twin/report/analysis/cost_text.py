@@ -64,9 +64,11 @@ def _against_theory(findings: Findings) -> str:
         return f"{text}. Most of the excess is recovery from kicks."
     if value > 1 and findings.lost.share >= _ON_THE_MARK:
         return f"{text}, which assumes that every command arrives."
+    if high is not None and 2 * value - high < 1 < value:
+        return f"{text}. In a run this short, that may be chance."
     if value > 1 and summary["expected_cost"] is None and summary["coder"] != "ideal":
         return f"{text}. Real bits cost more than the ideal ones that this assumes."
-    if value < 1 or (high is not None and 2 * value - high < 1):
+    if value < 1:
         return f"{text}. In a run this short, that may be chance."
     return f"{text}."
 

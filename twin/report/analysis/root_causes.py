@@ -90,10 +90,12 @@ class RootCauses:
         return RootCause(Kind.OTHER, cause_of(part.reason).title)
 
     def _may_hide_a_cause(self, event: int) -> bool:
-        """Whether it may be only one step of a cut, or what put a node behind a ridge."""
+        """Whether it may be only one step of a cut, or what left a loop behind a ridge."""
         key, kind = self._events["key"][event], self._events["kind"][event]
         is_budget = any(key == budget.key for budget in BUDGETS)
-        return is_budget or kind == "served" or key.endswith((".position", ".height"))
+        return (
+            is_budget or kind in ("served", "range_exit") or key.endswith((".position", ".height"))
+        )
 
     def _want_of_a_sensor(self, part: Part) -> RootCause:
         rows, event = self._rows, part.trigger.event

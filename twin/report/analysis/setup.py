@@ -14,7 +14,7 @@ from twin.records.run_folder import SCENARIO_FILE
 from twin.records.run_records import Records
 from twin.report.analysis.columns import Columns, scripted_values
 from twin.report.analysis.stretches import Stretches
-from twin.scenario.geometry.geography import lon_lat_of
+from twin.scenario.geometry.geography import lon_lat_of, place_in_words
 from twin.scenario.readers.input_files import Files
 from twin.scenario.readers.yaml_text import parse_yaml
 from twin.scenario.schema.scenario import Origin
@@ -114,10 +114,10 @@ class Setup(_Keys):
 
     def place(self, x_m: float, y_m: float) -> tuple[str, object]:
         """A point in words and as a `position`: in degrees if there is an origin."""
+        words = place_in_words(self.origin, x_m, y_m)
         if self.origin is None:
-            return f"({x_m:z.0f}, {y_m:z.0f}) m", [round(x_m), round(y_m)]
+            return words, [round(x_m), round(y_m)]
         lon, lat = lon_lat_of(self.origin, np.array([[x_m, y_m]]))[0].round(5).tolist()
-        words = f"{abs(lat):.5f}° {'NS'[lat < 0]}, {abs(lon):.5f}° {'EW'[lon < 0]}"
         return words, {"lat": lat, "lon": lon}
 
 

@@ -72,7 +72,7 @@ CAUSES = {
     "no_power": Cause("no power", "the hub had no downlink power"),
     "uplink": Cause(
         "uplink",
-        "no sensor could send it enough data on the band that was left",
+        "no sensor's uplink could carry enough data",
         "the band cannot carry enough of the sensors' data",
     ),
     "downlink": Cause(

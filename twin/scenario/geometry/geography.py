@@ -109,6 +109,14 @@ def lon_lat_of(origin: Origin, places_m: Floats) -> Floats:
     return np.column_stack(Geod(ellps="WGS84").fwd(*starts, *way)[:2])
 
 
+def place_in_words(origin: Origin | None, x_m: float, y_m: float) -> str:
+    """In degrees if there is an origin, and otherwise in metres east and north."""
+    if origin is None:
+        return f"({x_m:z.0f}, {y_m:z.0f}) m"
+    lon, lat = lon_lat_of(origin, np.array([[x_m, y_m]]))[0].round(5).tolist()
+    return f"{abs(lat):.5f}° {'NS'[lat < 0]}, {abs(lon):.5f}° {'EW'[lon < 0]}"
+
+
 def _from_grid(points: Floats, crs: str) -> Floats:
     from pyproj import Transformer
     from pyproj.exceptions import ProjError
