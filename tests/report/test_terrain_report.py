@@ -56,7 +56,7 @@ def test_a_robot_that_leaves_its_last_clear_sensor_is_lost_to_the_ridge():
         hub={"bandwidth": 1e4},
         sensors=[sensor("hidden", 0, 1500, power=1e-9), sensor("clear", 0, 700, range=100)],
         actuators=[actuator("a", 0, 700, route={"via": [[0, 850]], "speed": 50})],
-        goals=[{"id": "home", "actuator": "a", "reach": [0, 0]}],
+        goals=[{"id": "home", "actuator": "a", "reach": [0, 0], "within": 710}],
     )
     findings = Findings(result)
     assert findings.episodes[0].cause.title == "a ridge stands between the hub and hidden"

@@ -35,7 +35,8 @@ def find_reasons(rows: Stretches, scene: Scene) -> Reasons:
         distances_m = np.hypot(life.x_m[record] - places_m[0], life.y_m[record] - places_m[1])
         is_live = (life.times_s[0] <= times_s) & (times_s < life.end_s)
         is_near = is_live & (distances_m <= life.range_m[record])
-        is_covered |= is_near
+        # A robot at the very edge of an idle sensor's range is leaving it.
+        is_covered |= is_live & (distances_m < life.range_m[record])
         if is_near.any() and len(users := np.flatnonzero(rows["sensor"] == life.name)):
             near, users = lacking[is_near], users[np.argsort(rows.start_s[users])]
             user = users[latest(rows.start_s[users], at_s := rows.start_s[near])]

@@ -62,7 +62,8 @@ class Ridges:
         live = [life for life in self._sensors if life.is_live(time_s)]
         if rows["sensor"][row]:
             return [life for life in live if life.name == rows["sensor"][row]]
-        near = [s for s in live if math.dist(s.position_m(time_s), here_m) <= s.reach_m(time_s)]
+        # A robot at the very edge of a range, and unserved, is leaving it.
+        near = [s for s in live if math.dist(s.position_m(time_s), here_m) < s.reach_m(time_s)]
         taken = set(rows["sensor"][(rows.start_s <= time_s) & (time_s < rows.end_s)].tolist())
         return [life for life in near if life.name not in taken] or near
 
