@@ -39,10 +39,10 @@ class CostCurve:
         margin = (cner_bits - self.min_bits) * math.log(2)
         if margin <= 0:
             return math.inf
-        return self.floor + sum(
-            scale * math.exp(-slope * margin) / -math.expm1(-slope * margin)
-            for scale, slope in zip(self.scales, self.slopes, strict=True)
-        )
+        excess = 0.0
+        for term, slope in enumerate(self.slopes):
+            excess += self.scales[term] * math.exp(-slope * margin) / -math.expm1(-slope * margin)
+        return self.floor + excess
 
     def bits_for(self, cost: float) -> float:
         """The inverse of `cost`.

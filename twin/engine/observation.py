@@ -24,16 +24,6 @@ class LoopTotals:
     charged_cost: float = 0.0
     """The same over all cycles, with each stopped one charged at the safety limit."""
 
-    def add(
-        self, cycles: int, mean_cost: float, charge: float, is_served: bool, incident: bool
-    ) -> None:
-        self.cycles += cycles
-        self.incidents += incident
-        self.charged_cost += cycles * charge
-        if is_served:
-            self.served_cycles += cycles
-            self.served_cost += cycles * mean_cost
-
     def __add__(self, other: "LoopTotals") -> "LoopTotals":
         return LoopTotals(*(a + b for a, b in zip(astuple(self), astuple(other), strict=True)))
 

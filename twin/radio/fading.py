@@ -5,6 +5,9 @@ from bisect import bisect_right
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+import numpy as np
+
+from twin.core.arrays import Floats
 from twin.core.random_streams import stream
 
 # A stream serves this many epochs, since making one costs far more than a draw.
@@ -36,6 +39,14 @@ class Fading:
     changes: tuple[tuple[int, float], ...] = ()
     """Later values of the correlation, each with the first epoch that it holds for, in order."""
     _latest: dict[str, _Block] = field(default_factory=dict, compare=False)
+    _last_asked: tuple[object, Floats] | None = field(default=None, compare=False)
+
+    def powers(self, node_ids: tuple[str, ...], epoch: int) -> Floats:
+        """`power` for each of some nodes. The decisions within an epoch ask the same."""
+        if self._last_asked is None or self._last_asked[0] != (epoch, node_ids):
+            powers = np.array([self.power(node_id, epoch) for node_id in node_ids])
+            self._last_asked = (epoch, node_ids), powers
+        return self._last_asked[1].copy()
 
     def power(self, node_id: str, epoch: int) -> float:
         """|α|² of (6) for a node's link in an epoch: a power ratio with a mean of 1."""

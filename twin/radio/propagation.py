@@ -88,7 +88,7 @@ class Propagation:
             return 1.0
         if isinstance(self.model, UserChannel) and self.model.has_fades:
             return self.model.fades(links, path_gains)
-        return np.array([self.fading.power(node_id, links.epoch) for node_id in links.ids])
+        return self.fading.powers(links.ids, links.epoch)
 
     def measured_gains(self, links: Links) -> Floats:
         """The measurement in force for each link; NaN where there is none."""

@@ -2,8 +2,11 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
+from typing import Any
 
+import numpy as np
 import pyarrow as pa
+from numpy.typing import NDArray
 
 from twin.core.errors import InputError
 from twin.records.migrations import with_added_columns
@@ -13,6 +16,16 @@ from twin.records.run_folder import PARTS, delete, write_into
 from twin.records.tables import TABLES, arrow_schema
 
 _BUFFER_ROWS = 8192
+# Columns take far less memory for a row than tuples do, but each set of them has its overhead.
+_BUFFER_COLUMN_ROWS = 131_072
+_BUFFER_COLUMN_SETS = 512
+
+ColumnsByName = dict[str, NDArray[Any]]
+
+
+def joined_columns(parts: Sequence[ColumnsByName]) -> ColumnsByName:
+    """The rows of one or more sets of the same columns, in order."""
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
 
 def read_batches(path: Path, table: str) -> Iterator[pa.RecordBatch]:
@@ -39,12 +52,26 @@ class Recorder:
     def __init__(self, folder: Path | None) -> None:
         self.folder = folder
         self._rows: dict[str, list[Row]] = {table: [] for table in TABLES}
+        self._columns: dict[str, list[ColumnsByName]] = {table: [] for table in TABLES}
+        self._column_rows = dict.fromkeys(TABLES, 0)
         self._kept: dict[str, list[pa.RecordBatch]] = {table: [] for table in TABLES}
         self._stored_rows = dict.fromkeys(TABLES, 0)
 
     def add(self, table: str, rows: Iterable[Row]) -> None:
+        """Appends rows to a table."""
         self._rows[table].extend(rows)
         if len(self._rows[table]) >= _BUFFER_ROWS:
+            self._flush(table)
+
+    def add_columns(self, table: str, columns: ColumnsByName) -> None:
+        """Appends rows given as arrays, which must stay as they are. NaN stands for no value.
+
+        A table is filled either in this way or by `add`, and never by both.
+        """
+        self._columns[table].append(columns)
+        self._column_rows[table] += len(next(iter(columns.values())))
+        is_full = self._column_rows[table] >= _BUFFER_COLUMN_ROWS
+        if is_full or len(self._columns[table]) >= _BUFFER_COLUMN_SETS:
             self._flush(table)
 
     def flush(self) -> dict[str, int]:
@@ -80,7 +107,8 @@ class Recorder:
         for table in TABLES:
             other._kept[table] = list(self._stored(table))
             other._rows[table] = list(self._rows[table])
-        other._stored_rows = dict(self._stored_rows)
+            other._columns[table] = list(self._columns[table])
+        other._stored_rows, other._column_rows = dict(self._stored_rows), dict(self._column_rows)
         return other
 
     def batches(self, table: str) -> Iterator[pa.RecordBatch]:
@@ -112,8 +140,11 @@ class Recorder:
 
     def _flush(self, table: str) -> None:
         if self._rows[table]:
-            self._store(table, _as_batch(table, self._rows[table]))
-            self._rows[table] = []
+            self._store(table, _as_batch(table, zip(*self._rows[table], strict=True)))
+        elif self._column_rows[table]:
+            columns = joined_columns(self._columns[table])
+            self._store(table, _as_batch(table, map(columns.get, arrow_schema(table).names)))
+        self._rows[table], self._columns[table], self._column_rows[table] = [], [], 0
 
     def _store(self, table: str, batch: pa.RecordBatch) -> None:
         if self.folder is None:
@@ -129,9 +160,9 @@ def _write(folder: Path, name: str, table: str, batches: Iterable[pa.RecordBatch
         write_batches(file, arrow_schema(table), batches)
 
 
-def _as_batch(table: str, rows: Sequence[Row]) -> pa.RecordBatch:
+def _as_batch(table: str, by_column: Iterable[Any]) -> pa.RecordBatch:
     schema = arrow_schema(table)
-    columns = zip(schema.types, zip(*rows, strict=True), strict=True)
+    columns = zip(schema.types, by_column, strict=True)
     # from_pandas stores NaN as a missing value.
     arrays = [pa.array(values, kind, from_pandas=True) for kind, values in columns]
     return pa.RecordBatch.from_arrays(arrays, schema=schema)

@@ -136,14 +136,14 @@ def test_positions_are_true_for_all_cycles_that_a_loop_is_stepped_through(monkey
         sim.advance((cycle + 0.01) / 100)
         true_m.append(sim.observe().positions_m["a"])
 
-    seen_m, step = np.zeros((800, 2)), LoopRunner.advance_to
+    seen_m, step = np.zeros((800, 2)), LoopRunner.advance
 
-    def noting(runner, cycle):
-        times_s = np.arange(runner.cycle, cycle) / 100
-        seen_m[runner.cycle : cycle] = runner._world.actuators["a"].positions_m(times_s)
-        step(runner, cycle)
+    def noting(runner, start, end, *others, **named):
+        times_s = np.arange(start, end) / 100
+        seen_m[start:end] = runner._world.actuators["a"].positions_m(times_s)
+        return step(runner, start, end, *others, **named)
 
-    monkeypatch.setattr(LoopRunner, "advance_to", noting)
+    monkeypatch.setattr(LoopRunner, "advance", noting)
     twin.run(scenario)
     np.testing.assert_allclose(seen_m, true_m, atol=2e-3)
 

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from twin.control.link_settings import LinkSettings
 from twin.control.loop.cycles import Log
-from twin.control.loop.loop_kernel import LoopKernel
+from twin.control.loop.loop_kernel import LoopKernel, Outcome
 from twin.control.loop.outage import outage_cost
 from twin.control.plants.own_dynamics import OwnDynamics
 from twin.control.plants.plant import Plant
@@ -18,6 +18,8 @@ from twin.core.arrays import Bools, Floats, State
 from twin.core.errors import InputError
 from twin.core.limits import MAX_MAGNITUDE
 from twin.core.random_streams import stream
+
+STATES = ("served", "open_loop", "stopped")
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,8 +73,8 @@ class Loop:
         dynamics: OwnDynamics | None = None,
     ) -> None:
         self._seed, self._id = seed, actuator_id
-        self._kernel = LoopKernel(plant, link.without_modem(), seed, actuator_id, dynamics)
-        self._safety_limit, self._restart_cycles = float(safety_limit), restart_cycles
+        self.kernel = LoopKernel(plant, link.without_modem(), seed, actuator_id, dynamics)
+        self.safety_limit, self._restart_cycles = float(safety_limit), restart_cycles
         self._stopped_at: int | None = None
         self._kicks = 0
 
@@ -83,12 +85,12 @@ class Loop:
             sensor_id: With the seed and the cycle, it keys the measurement noise.
             noise: The variance of the sensor's error on each state.
         """
-        self._kernel.sense(Sensing.through(sensor_id, noise))
+        self.kernel.sense(Sensing.through(sensor_id, noise))
 
     @property
     def sensor_noise(self) -> float:
         """The variance of the error of the sensor in use."""
-        return self._kernel.sensing.noise
+        return self.kernel.sensing.noise
 
     def advance(
         self,
@@ -141,7 +143,7 @@ class Loop:
         Raises:
             InputError: The kick has another shape, or is too large.
         """
-        states = self._kernel.plant.states
+        states = self.kernel.plant.states
         vector = np.array(kick, dtype=float)
         if vector.shape not in ((), (states,)) or not (np.abs(vector) <= MAX_MAGNITUDE).all():
             raise InputError(
@@ -155,7 +157,7 @@ class Loop:
             vector = vector * direction / np.linalg.norm(direction)
         self._kicks += 1
         if self._stopped_at is None:
-            self._kernel.kick(vector, variances)
+            self.kernel.kick(vector, variances)
 
     def reconfigure(
         self,
@@ -167,23 +169,23 @@ class Loop:
     ) -> None:
         """Change the loop mid-run; the arguments are those of the class. A plant with another
         number of states starts from rest."""
-        self._safety_limit, self._restart_cycles = float(safety_limit), restart_cycles
-        old, link = self._kernel, link.without_modem()
+        self.safety_limit, self._restart_cycles = float(safety_limit), restart_cycles
+        old, link = self.kernel, link.without_modem()
         before = (old.plant.fingerprint, old.link, old.own_dynamics and old.own_dynamics.choice)
         if (plant.fingerprint, link, dynamics and dynamics.choice) != before:
-            self._kernel = LoopKernel(plant, link, self._seed, self._id, dynamics)
-            self._kernel.sense(old.sensing)
+            self.kernel = LoopKernel(plant, link, self._seed, self._id, dynamics)
+            self.kernel.sense(old.sensing)
             if plant.states == old.plant.states and self._stopped_at is None:
-                self._kernel.take_over(old)
+                self.kernel.take_over(old)
 
     @property
     def calls_python(self) -> bool:
         """Whether its cycles run a user's code, which need not be safe in several threads."""
-        return bool(self._kernel.own_coder or self._kernel.own_dynamics)
+        return bool(self.kernel.own_coder or self.kernel.own_dynamics)
 
     def plant_state(self) -> Floats:
         """A copy of the plant's true state x."""
-        return self._kernel.process.x.copy()
+        return self.kernel.process.x.copy()
 
     def outage_cost(self, cycles: int, cner_bits: float) -> float:
         """What a gap in service would cost, by the linear model and with the sensor in use.
@@ -198,62 +200,66 @@ class Loop:
         """
         if cycles <= 0:
             return 0.0
-        kernel = self._kernel
+        kernel = self.kernel
         extra = outage_cost(
-            kernel.plant, kernel.link, int(cycles), cner_bits, self._safety_limit, self.sensor_noise
+            kernel.plant, kernel.link, int(cycles), cner_bits, self.safety_limit, self.sensor_noise
         )
-        return min(extra, self._safety_limit * (cycles + self._restart_cycles + 1))
+        return min(extra, self.safety_limit * (cycles + self._restart_cycles + 1))
 
     def state(self) -> State:
         """A copy of all that ``restore`` needs."""
-        arrays = {name: array.copy() for name, array in self._kernel.arrays().items()}
+        arrays = {name: array.copy() for name, array in self.kernel.arrays().items()}
         return {
             "stopped_at": self._stopped_at,
             "kicks": self._kicks,
-            "sensing": self._kernel.sensing,
+            "sensing": self.kernel.sensing,
             "arrays": arrays,
         }
 
     def restore(self, state: State) -> None:
         """Continue from ``state``, which came from a loop with the same plant and link."""
         self._stopped_at, self._kicks = state["stopped_at"], state["kicks"]
-        self._kernel.sense(Sensing(*state.get("sensing", ())))
-        self._kernel.load(state["arrays"])
+        self.kernel.sense(Sensing(*state.get("sensing", ())))
+        self.kernel.load(state["arrays"])
 
     def _run(
         self, start: int, cycles: int, rate: float | None, trace: bool, dropped: Bools | None
     ) -> Stretch:
-        kernel, passed = self._kernel, None
-        log = kernel.new_log(cycles, rate or 0.0) if trace else None
-        done, realized, expected, incident, lost_cycles = kernel.run(
-            start, cycles, rate, self._safety_limit, log, dropped
-        )
+        log = self.kernel.new_log(cycles, rate or 0.0) if trace else None
+        outcome = self.kernel.run(start, cycles, rate, self.safety_limit, log, dropped)
+        return self.conclude(start, outcome, rate is not None, log)
+
+    def conclude(
+        self, start: int, outcome: Outcome, is_served: bool, log: Log | None = None
+    ) -> Stretch:
+        """The stretch that the kernel has stepped from ``start``. An incident stops the loop."""
+        kernel, passed = self.kernel, None
+        done, realized, expected, incident, lost_cycles = outcome
         if incident:
             self._stopped_at, passed = start + done, self._passed_limit()
             kernel.rest()
             log = log and Log._make(column[:done].copy() for column in log)
-        is_watched = len(kernel.monitor.peaks) > 0
         return Stretch(
             done,
-            "open_loop" if rate is None else "served",
+            "served" if is_served else "open_loop",
             realized / done,
             expected / done if kernel.knows_expected else math.nan,
             incident,
             log,
             lost_cycles,
-            kernel.monitor.squares.copy() if is_watched else None,
-            kernel.monitor.peaks.copy() if is_watched else None,
+            kernel.monitor.squares.copy() if kernel.is_watched else None,
+            kernel.monitor.peaks.copy() if kernel.is_watched else None,
             passed,
         )
 
     def _passed_limit(self) -> tuple[int, float] | None:
-        for index, (low, high) in enumerate(self._kernel.monitor.limits.tolist()):
-            if (value := float(self._kernel.process.x[index])) < low or value > high:
+        for index, (low, high) in enumerate(self.kernel.monitor.limits.tolist()):
+            if (value := float(self.kernel.process.x[index])) < low or value > high:
                 return index, value
         return None
 
     def _wait(self, cycles: int, trace: bool) -> Stretch:
-        log = self._kernel.new_log(cycles) if trace else None
+        log = self.kernel.new_log(cycles) if trace else None
         if log:
             log.cost[:] = log.state[:] = log.command[:] = math.nan
         return Stretch(cycles, "stopped", math.nan, math.nan, trace=log)

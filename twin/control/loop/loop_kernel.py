@@ -1,7 +1,7 @@
 """Assembles the kernel's parts for one plant and link, and owns the arrays that they change."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -27,6 +27,7 @@ from twin.control.noise import noise_buffer, noise_key, noise_shape
 from twin.control.plants.components import ranges_of
 from twin.control.plants.estimator import IS_SETTLED, Estimator
 from twin.control.plants.held_command import COMMAND, HOLD, IDLE
+from twin.control.plants.kernel_parts import DesignedParts
 from twin.control.plants.own_dynamics import OwnDynamics
 from twin.control.plants.plant import Plant
 from twin.control.plants.sensing import EXACT, Sensing
@@ -37,7 +38,7 @@ from twin.core.plugins import is_plugin
 # A real coder does about as well as the ideal one with this share of the spare bits.
 _REAL_EFFICIENCY = 0.6
 _ON_LOSS = {"predict": COMMAND, "zero": IDLE, "hold": HOLD}
-_NONE_DROPPED = np.zeros(0, np.bool_)
+NONE_DROPPED = np.zeros(0, np.bool_)
 
 
 class Outcome(NamedTuple):
@@ -195,30 +196,43 @@ class LoopKernel:
 
         The monitor then holds the figures of those cycles.
         """
+        self.prepare(cner_bits)
+        dropped = NONE_DROPPED if dropped is None else dropped
+        rate = UNSERVED if cner_bits is None else cner_bits
+        return Outcome._make(run_cycles(*self.parts(log), dropped, start, cycles, rate, limit))
+
+    def parts(self, log: Log | None = None) -> tuple[Any, ...]:
+        """The leading arguments of ``run_cycles``. With an exact sensor they stay good."""
+        return (
+            self.dynamics,
+            *self._parts.for_kernel(),
+            self.coder,
+            self.block,
+            self.controller,
+            self.losses,
+            self.process,
+            self.monitor,
+            log or self._no_log,
+        )
+
+    def prepare(self, cner_bits: float | None) -> None:
+        """Set the filter, the coding directions and the monitor for the next cycles."""
         if self.sensing.noise:
             self._set_filtering(cner_bits is not None)
         if cner_bits is not None:
             self.aim(cner_bits)
-        if len(self.monitor.peaks):
+        if self.is_watched:
             self.monitor.squares[:] = self.monitor.peaks[:] = 0
-        return Outcome._make(
-            run_cycles(
-                self.dynamics,
-                *self._parts.for_kernel(),
-                self.coder,
-                self.block,
-                self.controller,
-                self.losses,
-                self.process,
-                self.monitor,
-                log or self._no_log,
-                _NONE_DROPPED if dropped is None else dropped,
-                start,
-                cycles,
-                UNSERVED if cner_bits is None else cner_bits,
-                limit,
-            )
-        )
+
+    @property
+    def needs_preparing(self) -> bool:
+        """Whether ``prepare`` has anything to do while the sensor is exact."""
+        return self.is_watched or isinstance(self._parts, DesignedParts)
+
+    @property
+    def is_watched(self) -> bool:
+        """Whether the monitor keeps figures for each state."""
+        return len(self.monitor.peaks) > 0
 
     def aim(self, cner_bits: float) -> None:
         """Code in the directions that suit a rate, which both ends know."""

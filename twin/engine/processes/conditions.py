@@ -58,8 +58,7 @@ class Conditions:
         world, when = self._world, event.when
         assert when is not None
         if when.loop_down is not None:
-            runners = self._loops.runners.items()
-            return when.loop_down, {name: runner.down_since for name, runner in runners}
+            return when.loop_down, self._loops.down_since()
         if when.loop_up is not None:
             first, resumed = world.clock.cycle_at(event.at or 0), self._service.resumed().items()
             return when.loop_up, {name: since for name, since in resumed if since > first}

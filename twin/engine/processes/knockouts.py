@@ -53,6 +53,7 @@ class Knockouts:
             if is_out and not node.down and node.is_knocked_out:
                 # Mended at this very boundary, so its time down goes on unbroken.
                 node.down = KNOCKOUT
+                world.changed()
                 self._log(cycle, "fail", node, "stays knocked out")
             elif is_out and not node.down:
                 world.take_down(node, KNOCKOUT, cycle)

@@ -1,14 +1,13 @@
 """Gathers what the channel needs to know of the world: positions, times and the keys in force."""
 
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from twin.core.arrays import Bools, Floats
-from twin.engine.world.deployment import World, positions_at
+from twin.engine.world.deployment import World
 from twin.engine.world.motion import steps_if_served_m
-from twin.engine.world.node import Node
 from twin.radio.channel import Links
 from twin.radio.propagation import Exposure, LinkFactors, Propagation, path_gains_of
 
@@ -52,12 +51,11 @@ class LinkGains:
             InputError: A node or a link is where the terrain has no height.
         """
         world = self._world
-        sensors, origin = world.live_sensors(), world.scenario.origin
-        nodes: list[Node[Any]] = [*sensors, *world.actuators.values()]
+        roster, origin = world.roster, world.scenario.origin
         links = Links(
-            ids=tuple(node.id for node in nodes),
-            positions_m=positions_at(nodes, time_s),
-            is_uplink=np.arange(len(nodes)) < len(sensors),
+            ids=roster.ids,
+            positions_m=roster.tracks.at(time_s),
+            is_uplink=np.arange(len(roster.ids)) < len(roster.sensors),
             hub_m=np.array([*world.hub.position_m(time_s), world.hub.spec.height]),
             time_s=time_s,
             epoch=epoch,
@@ -68,7 +66,7 @@ class LinkGains:
         )
         if self._terrain is None:
             return links
-        heights_m = np.array([node.spec.antenna_height for node in nodes], dtype=float)
+        heights_m = roster.antenna_heights_m.copy()
         return self._terrain.under(replace(links, antenna_heights_m=heights_m))
 
     def diffraction_db(self, links: Links) -> Floats:
@@ -96,9 +94,11 @@ class LinkGains:
             return LinkReadings(links, resting, resting, resting, can_move, None)
         can_move = ~can_move if factors.measured is None else np.isnan(factors.measured)
         mean = factors._replace(fades=1.0).gains(path_gains)
-        nodes: list[Node[Any]] = [world.hub, *world.live_sensors(), *world.actuators.values()]
-        hub_m, *own_m = (steps_if_served_m(node, world.clock, cycle, 1)[0] for node in nodes)
-        steps = np.column_stack([own_m, np.full(len(own_m), hub_m)]) / channel.wavelength_m
+        roster, steps = world.roster, np.zeros((len(links.ids), 2))
+        for index in roster.tracks.movers.tolist():
+            steps[index, 0] = steps_if_served_m(roster.nodes[index], world.clock, cycle, 1)[0]
+        steps[:, 1] = steps_if_served_m(world.hub, world.clock, cycle, 1)[0]
+        steps /= channel.wavelength_m
         steps[~can_move] = 0
         readings = LinkReadings(links, resting, resting, mean, can_move, None)
         if not steps.any():

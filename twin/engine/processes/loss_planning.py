@@ -47,7 +47,7 @@ def allowing_for_losses(snapshot: Snapshot, world: World, readings: LinkReadings
     if not sensor:
         return snapshot
     robots = _loops(world)
-    noises = [node.spec.noise for node in world.live_sensors()]
+    noises = world.roster.sensor_keys["noise"].tolist()
     pairs = list(zip(sensor, actuator, strict=True))
     loops = [robots[k]._replace(sensor_noise=noises[s]) for s, k in pairs]
     effects: list[list[Floats]] = [[] for _ in pairs]

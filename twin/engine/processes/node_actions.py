@@ -163,10 +163,7 @@ class Actions:
                     f"event {now.index + 1}: `kick` has {len(disturb.kick)} entries but the plant "
                     f"of {node.id!r} has {runner.plant.states} states; match them, or use `size`"
                 )
-            self._loops.advance_to(now.cycle)
-            runner.close_row()
-            runner.loop.disturb(kick)
-            self._loops.revision += 1
+            self._loops.disturb(node.id, kick, now.cycle)
             now.log("disturb", node.id, f"its state is kicked by {np.linalg.norm(kick):.4g}")
 
 

@@ -12,10 +12,10 @@ from twin.engine.processes.coverage import Coverage
 from twin.engine.processes.hub_endurance import HubEndurance
 from twin.engine.processes.link_gains import LinkGains
 from twin.engine.processes.loop_allocation import (
-    AWAITING_PLAN,
     LinkBudget,
     LoopAllocation,
     Plan,
+    Shares,
     delivered,
     pairing_of,
     plan_of,
@@ -34,6 +34,7 @@ from twin.records.recorder import Recorder
 from twin.records.rows import NO_HUB, DecisionRow
 
 _WITHOUT_HUB, _WRECKED = LoopAllocation(cause=NO_HUB), LoopAllocation(cause="destroyed")
+_NO_PLAN = Plan.of({})
 
 
 class _Order(NamedTuple):
@@ -67,7 +68,7 @@ class Planner:
         self._settings = world.orchestrator
         self._orchestrator = Orchestrator(self._settings, world.scenario.seed)
         # The first is in force; the rest wait out the latency.
-        self._orders = [_Order(0, {}, {})]
+        self._orders = [_Order(0, _NO_PLAN, _NO_PLAN)]
         self.own_decisions = 0
         """How many decisions the caller has taken in the policy's place."""
 
@@ -126,21 +127,27 @@ class Planner:
         while len(self._orders) > 1 and self._orders[1].cycle <= cycle:
             del self._orders[0]
         _, plan, delivers = self._orders[0]
-        for name, runner in self._loops.runners.items():
-            old, new = (p.get(name, AWAITING_PLAN).sensor for p in (before, plan))
-            hands_over = old and new and old != new
-            share = _WRECKED if self._world.actuators[name].down else delivers[name]
-            runner.adopt(share, self._settings.handover if hands_over else 0)
-        self._loops.revision += 1
-        shares = delivers.values()
-        self._failures.set_transmitting({share.sensor for share in shares}, cycle)
-        self._endurance.set_transmitting((share.downlink_power_w for share in shares), cycle)
+        roster, lost_cycles = self._world.roster, self._settings.handover
+        shares, hands_over = delivers.shares_of(roster.actuator_ids), []
+        if lost_cycles:
+            old, new = (each.shares_of(roster.actuator_ids) for each in (before, plan))
+            hands_over = np.flatnonzero(
+                old.is_paired & new.is_paired & (old.sensor != new.sensor)
+            ).tolist()
+        if roster.is_wrecked.any():
+            shares = shares[np.arange(len(roster.actuators))]
+            shares[roster.is_wrecked] = Shares.of([_WRECKED])
+        self._loops.adopt(shares, hands_over, lost_cycles)
+        self._failures.set_transmitting(delivers.shares.sensor, cycle)
+        self._endurance.set_transmitting(delivers.shares.downlink_power_w.tolist(), cycle)
 
     def _go_without_hub(self, cycle: int) -> None:
         """Its plans are gone with it, also those that were waiting out the latency."""
         world, snapshot = self._world, self.snapshot_to_decide(cycle)
         world.triggers.clear()
-        self._orders = [_Order(cycle, {}, dict.fromkeys(world.actuators, _WITHOUT_HUB))]
+        self._orders = [
+            _Order(cycle, _NO_PLAN, Plan.of(dict.fromkeys(world.actuators, _WITHOUT_HUB)))
+        ]
         if world.keeps_rows:
             count = len(world.actuators)
             zeros, causes = np.zeros(count), (NO_HUB,) * count
@@ -176,23 +183,22 @@ class Planner:
     def planned_links(self) -> Iterator[LinkBudget]:
         """The links of the plan in force and of those that wait, where they can lose packets."""
         for order in self._orders:
-            for share in order.delivers.values():
-                yield from share.links
+            for links in order.delivers.shares.links.tolist():
+                yield from links
 
     def snapshot(self, cycle: int) -> Snapshot:
         """What a policy would be shown if it had to decide now."""
         world, runners = self._world, self._loops.runners
-        curves = tuple(runners[name].curve for name in world.actuators)
-        epoch = world.clock.epoch(cycle)
+        epoch, curves = world.clock.epoch(cycle), self._loops.curves
         snapshot = take_snapshot(world, self._coverage, self._links, curves, cycle, epoch)
-        latest = self._orders[-1].plan
-        previous = np.array(pairing_of(latest, snapshot), dtype=np.int64)
+        latest = self._orders[-1].plan.shares_of(snapshot.actuator_ids)
+        previous = pairing_of(latest, world.roster.sensor_index)
         switch_cost = None
         if lost_cycles := self._settings.handover:
             switch_cost = np.zeros(len(previous))
             for k in np.flatnonzero(previous != UNPAIRED):
-                name = snapshot.actuator_ids[k]
-                switch_cost[k] = runners[name].loop.outage_cost(lost_cycles, latest[name].cner_bits)
+                loop = runners[snapshot.actuator_ids[k]].loop
+                switch_cost[k] = loop.outage_cost(lost_cycles, latest.cner_bits.item(k))
             switch_cost /= max(world.clock.epoch_ns / world.clock.cycle_ns, 1)
         changed = self._trigger() == TOPOLOGY
         history: State = {
@@ -238,7 +244,9 @@ class Planner:
     def state(self) -> State:
         """What a checkpoint must hold, as plain values."""
         return {
-            "orders": self._orders,
+            "orders": [
+                [cycle, dict(plan), dict(delivers)] for cycle, plan, delivers in self._orders
+            ],
             "own_decisions": self.own_decisions,
             "scene": self._nodes.state(),
             "orchestrator": self._orchestrator.state(),
@@ -250,7 +258,7 @@ class Planner:
             _Order(
                 cycle,
                 *(
-                    {name: LoopAllocation.restored(row) for name, row in plan.items()}
+                    Plan.of({name: LoopAllocation.restored(row) for name, row in plan.items()})
                     for plan in plans
                 ),
             )

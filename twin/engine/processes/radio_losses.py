@@ -48,7 +48,7 @@ def with_link_budgets(plan: Plan, snapshot: Snapshot, world: World, readings: Li
                 budget(place[name], bits, timing.downlink_s, share.downlink_power_w, down),
             )
             found[name] = share._replace(links=links)
-    return found
+    return Plan.of(found)
 
 
 def lost_packets(world: World, share: LoopAllocation, cycle: int, cycles: int) -> Bools:

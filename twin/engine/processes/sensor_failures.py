@@ -1,6 +1,6 @@
 """Sensors that stop by themselves: flat batteries, and random failure and repair."""
 
-from collections.abc import Collection
+from collections.abc import Iterable
 
 from twin.core.random_streams import stream
 from twin.engine.world.clock import NEVER
@@ -11,20 +11,28 @@ from twin.scenario.schema.nodes import Sensor
 
 
 class SensorFailures:
-    """Keeps no state of its own: each sensor carries its next due cycles."""
+    """Holds nothing that a checkpoint would need: each sensor carries its next due cycles."""
 
     def __init__(self, world: World) -> None:
         self._world = world
+        self._listed: tuple[int, list[Node[Sensor]]] = (-1, [])
+
+    def _mortal(self) -> list[Node[Sensor]]:
+        """The sensors that can stop by themselves, or could until their keys last changed."""
+        world = self._world
+        if self._listed[0] != world.revision:
+            self._listed = world.revision, list(filter(_can_stop, world.sensors.values()))
+        return self._listed[1]
 
     def next_cycle(self, earliest: int) -> int:
         """The first cycle at which a battery runs out, or a sensor fails or is repaired."""
-        sensors = self._world.sensors.values()
+        sensors = self._mortal()
         return min([NEVER, *[s.flat_at for s in sensors], *[s.fails_or_mends_at for s in sensors]])
 
     def act(self, cycle: int) -> None:
         """Takes down, or brings back, the sensors that are due at this cycle."""
         world = self._world
-        for sensor in world.sensors.values():
+        for sensor in self._mortal():
             if sensor.flat_at <= cycle:
                 sensor.flat_at = NEVER
                 self._stop(sensor, "battery_flat", "its battery is empty", cycle)
@@ -80,10 +88,12 @@ class SensorFailures:
         elapsed_s = self._world.clock.time_s(cycle - sensor.spent_at)
         return battery.spent_j(sensor.spent_j, sensor.draw_w, elapsed_s)
 
-    def set_transmitting(self, transmitting: Collection[str], cycle: int) -> None:
+    def set_transmitting(self, sensor_ids: Iterable[str], cycle: int) -> None:
         """From this cycle on, these sensors spend on their uplinks."""
-        phases = self._world.scenario.cycle
-        for sensor in self._world.sensors.values():
+        if not self._mortal():
+            return
+        phases, transmitting = self._world.scenario.cycle, set(sensor_ids)
+        for sensor in self._mortal():
             if (spec := sensor.spec).battery is None:
                 sensor.draw_w, sensor.flat_at = 0.0, NEVER
                 continue
@@ -97,3 +107,8 @@ class SensorFailures:
             if sensor.draw_w > 0:
                 left_s = battery.lifetime_s(spec.battery, sensor.spent_j, sensor.draw_w)
                 sensor.flat_at = cycle + self._world.clock.cycle_at(left_s)
+
+
+def _can_stop(sensor: Node[Sensor]) -> bool:
+    has_keys = sensor.spec.battery is not None or sensor.spec.reliability is not None
+    return has_keys or sensor.draw_w > 0 or sensor.fails_or_mends_at < NEVER

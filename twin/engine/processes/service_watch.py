@@ -1,14 +1,11 @@
 """The exact cycles at which a loop's service stops and resumes, and the robots that halt for it."""
 
-from bisect import bisect_left
 from typing import NamedTuple
 
 from twin.core.arrays import State
-from twin.engine.processes.loop_runner import LoopRunner
 from twin.engine.processes.loops import Loops
 from twin.engine.world.clock import NEVER
 from twin.engine.world.deployment import World
-from twin.records.rows import SERVED, STOPPED
 from twin.scenario.schema.events import ANY_NODE
 
 # Bounds the work that is thrown away when a plan changes early in a long epoch.
@@ -77,17 +74,12 @@ class ServiceWatch:
             self.revision += 1
         until = min(clock.next_epoch(cycle + 1), loops.cycle + _LOOK_AHEAD_CYCLES, clock.end)
         for name in filter(self._spells.__contains__, names):
-            self._due[name] = _end_of_spell(loops.runners[name], self.is_served(name), cycle, until)
+            self._due[name] = loops.foresee(name, cycle, until)[1]
         self._foreseen_for = self._premises()
 
     def _follow(self, name: str, cycle: int) -> None:
         world, node = self._world, self._world.actuators[name]
-        runner, spell = self._loops.runners[name], self._spells.get(name)
-        status = runner.status_at(cycle)
-        is_served = status.state == SERVED
-        if status.state == STOPPED and status.sensor:
-            # It may restart with this very cycle.
-            is_served = _served_by(runner, cycle + 1) > status.totals.served_cycles
+        spell, is_served = self._spells.get(name), self._loops.foresee(name, cycle, cycle + 1)[0]
         if spell is None or spell.is_served != is_served:
             self._loops.advance_to(cycle)
             self._spells[name] = _Spell(is_served, cycle if is_served and spell else None)
@@ -133,25 +125,3 @@ class ServiceWatch:
         """Goes on from what `state` gave."""
         self._spells = {name: _Spell(*spell) for name, *spell in state.get("spells", ())}
         self._listed_for = self._foreseen_for = None
-
-
-def _served_by(runner: LoopRunner, cycle: int) -> int:
-    """How many cycles the loop will have been served by a boundary, if nothing changes."""
-    return runner.status_at(cycle).totals.served_cycles
-
-
-def _end_of_spell(runner: LoopRunner, is_served: bool, cycle: int, until: int) -> int:
-    """The first cycle whose service differs from this one's; ``until`` if none does before it."""
-    if not runner.share.sensor:
-        return until
-    before = _served_by(runner, cycle)
-
-    def unlike(end: int) -> int:
-        served = _served_by(runner, end) - before
-        return end - cycle - served if is_served else served
-
-    # The spell ends by then at the latest, and exactly then if the service changes only once.
-    latest = until - unlike(until)
-    if latest == until or not unlike(latest):
-        return latest
-    return cycle + bisect_left(range(cycle + 1, latest + 1), 1, key=unlike)

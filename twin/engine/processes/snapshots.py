@@ -1,6 +1,5 @@
 """The world as a policy sees it."""
 
-import math
 from functools import lru_cache
 
 import numpy as np
@@ -15,7 +14,7 @@ from twin.engine.world.deployment import World
 from twin.engine.world.plants import plant_of
 from twin.orchestration.snapshot import Budgets, PairCurves, Snapshot
 from twin.radio.rates import Timing
-from twin.scenario.schema.nodes import Actuator, Sensor
+from twin.scenario.schema.nodes import Actuator
 from twin.scenario.schema.scenario import Scenario
 
 
@@ -25,14 +24,12 @@ def curve_of(world: World, actuator: Actuator) -> CostCurve:
     return planning_curve(plant, world.link, world.orchestrator.objective, actuator.safety_limit)
 
 
-def pair_curves_of(
-    world: World, sensors: list[Sensor], curves: tuple[CostCurve, ...]
-) -> PairCurves | None:
+def pair_curves_of(world: World, curves: tuple[CostCurve, ...]) -> PairCurves | None:
     """Each pair's curve, given the actuators' own; None if no sensor's noise counts."""
-    objective = world.orchestrator.objective
-    if objective == "bound" or not any(sensor.noise for sensor in sensors):
+    objective, by_sensor = world.orchestrator.objective, world.roster.sensor_keys["noise"]
+    if objective == "bound" or not by_sensor.any():
         return None
-    distinct, kind = np.unique([sensor.noise for sensor in sensors], return_inverse=True)
+    distinct, kind = np.unique(by_sensor, return_inverse=True)
     noises, link = tuple(distinct.tolist()), world.link.without_modem()
     found: list[CostCurve] = []
     for node, own in zip(world.actuators.values(), curves, strict=True):
@@ -66,35 +63,29 @@ def take_snapshot(
     epoch: int | None,
 ) -> Snapshot:
     """Live sensors and all actuators at a cycle, under one epoch's fading or none."""
-    time_s = world.clock.time_s(cycle)
-    live = world.live_sensors()
-    sensors = [node.spec for node in live]
-    sensor_ids, actuator_ids = tuple(node.id for node in live), tuple(world.actuators)
-    readings = link_gains.read(cycle, epoch)
-    gains = readings.gains
+    roster, readings = world.roster, link_gains.read(cycle, epoch)
+    sensors, actuators = roster.sensor_keys, roster.actuator_keys
     hub, channel, phases = world.hub.spec, world.channel, world.scenario.cycle
-    max_costs = [node.spec.max_cost or math.inf for node in world.actuators.values()]
+    # The arrays are copies, since a user's policy may write to them.
     snapshot = Snapshot(
         budgets=Budgets(hub.bandwidth, hub.downlink_power, hub.cpu),
         timing=Timing(phases.uplink, phases.compute, phases.downlink),
         noise_w_per_hz=channel.noise_w_per_hz,
-        sensor_ids=sensor_ids,
-        uplink_gain=gains[: len(live)],
-        uplink_power_w=np.array([sensor.power for sensor in sensors]),
-        cycles_per_bit=np.array([sensor.cycles_per_bit for sensor in sensors]),
-        extraction=np.array([sensor.extraction for sensor in sensors]),
-        sensing_bits=np.array(
-            [math.inf if sensor.sensing_rate is None else sensor.sensing_rate for sensor in sensors]
-        ),
-        actuator_ids=actuator_ids,
-        downlink_gain=gains[len(live) :],
+        sensor_ids=roster.sensor_ids,
+        uplink_gain=readings.gains[: len(roster.sensors)],
+        uplink_power_w=sensors["power"].copy(),
+        cycles_per_bit=sensors["cycles_per_bit"].copy(),
+        extraction=sensors["extraction"].copy(),
+        sensing_bits=sensors["sensing_rate"].copy(),
+        actuator_ids=roster.actuator_ids,
+        downlink_gain=readings.gains[len(roster.sensors) :],
         curves=curves,
-        priority=np.array([node.spec.priority for node in world.actuators.values()]),
-        in_range=coverage.in_range(sensor_ids, actuator_ids),
-        time_s=time_s,
+        priority=actuators["priority"].copy(),
+        in_range=coverage.in_range(roster.sensor_ids, roster.actuator_ids),
+        time_s=world.clock.time_s(cycle),
         modem=world.link.modem,
-        max_cost=np.array(max_costs) if any(map(math.isfinite, max_costs)) else None,
-        pair_curves=pair_curves_of(world, sensors, curves),
+        max_cost=actuators["max_cost"].copy() if np.isfinite(actuators["max_cost"]).any() else None,
+        pair_curves=pair_curves_of(world, curves),
     )
     if readings.steps is None and world.link.modem.block_error is None:
         return snapshot

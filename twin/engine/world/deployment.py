@@ -12,6 +12,7 @@ from twin.core.random_streams import stream
 from twin.core.section import Section
 from twin.engine.world.clock import Clock
 from twin.engine.world.node import Node, Spec
+from twin.engine.world.roster import Roster
 from twin.records.event_wording import event_facts
 from twin.scenario.geometry.footprints import Footprint
 from twin.scenario.geometry.paths import Polyline, path_of
@@ -74,6 +75,14 @@ class World:
         """Whether rows are made for the loops, decisions and nodes tables."""
         # Rises whenever what was worked out from the nodes' keys may be out of date.
         self.revision = 0
+        self._roster: tuple[int, Roster] | None = None
+
+    @property
+    def roster(self) -> Roster:
+        """The live sensors and the actuators, as they now stand."""
+        if self._roster is None or self._roster[0] != self.revision:
+            self._roster = self.revision, Roster(self.sensors.values(), self.actuators.values())
+        return self._roster[1]
 
     def new_node(self, node_id: str, spec: Spec, time_s: float) -> Node[Spec]:
         """A node whose movement starts at ``time_s``. It is not yet added to the world."""
@@ -133,10 +142,6 @@ class World:
     def ground_nodes(self) -> list[Node[Any]]:
         """The sensors, working or not, and then the actuators."""
         return [*self.sensors.values(), *self.actuators.values()]
-
-    def live_sensors(self) -> list[Node[Sensor]]:
-        """The sensors that work, in the order of a snapshot's."""
-        return [sensor for sensor in self.sensors.values() if not sensor.down]
 
     def take_down(self, node: Node[Any], cause: str, cycle: int) -> None:
         """Puts a node out of action. ``cause`` is the kind of event that did so."""

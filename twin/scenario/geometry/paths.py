@@ -48,6 +48,23 @@ class Polyline:
         """How many of its points the node has passed, with the fraction towards the next."""
         return float(np.interp(self._along_s(elapsed_s), self.times_s, range(len(self.times_s))))
 
+    def leg_at(self, along_s: float) -> tuple[float, ...]:
+        """The straight leg that holds at a time on the scale of ``times_s``.
+
+        Returns:
+            From and until when it holds; a time, and the metres east and north then; and the speeds
+            east and north in m/s. Before the first point and after the last, the node stands.
+        """
+        later = int(self.times_s.searchsorted(along_s, "right"))
+        t, x, y = (
+            each[max(later - 1, 0) : later + 1].tolist()
+            for each in (self.times_s, self.x_m, self.y_m)
+        )
+        if len(t) == 1:
+            span_s = (t[0], math.inf) if later else (-math.inf, t[0])
+            return *span_s, t[0], x[0], y[0], 0.0, 0.0
+        return *t, t[0], x[0], y[0], (x[1] - x[0]) / (t[1] - t[0]), (y[1] - y[0]) / (t[1] - t[0])
+
     def _along_s(self, elapsed_s: Floats | float) -> Floats:
         along_s = np.add(elapsed_s, self.skipped_s)
         return np.asarray(along_s % self.times_s[-1] if self.repeats else along_s)

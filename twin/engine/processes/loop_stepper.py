@@ -1,0 +1,119 @@
+"""Steps all the loops to a boundary: in batches where it can, and on several threads."""
+
+import time
+from collections.abc import Callable, Collection, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from typing import TypeVar
+
+import numpy as np
+
+from twin.control.loop.closed_loop import Stretch
+from twin.control.loop.loop_batch import LoopBatch, Stretches, batches_of
+from twin.core.arrays import Bools, Ints
+from twin.engine.processes.loop_accounts import Accounts
+from twin.engine.processes.loop_ledger import LoopLedger
+from twin.engine.processes.loop_runner import LoopRunner
+
+# Below this much work in one step, waking another thread costs more than it saves.
+_WORTH_SHARING_S = 0.002
+
+Done = TypeVar("Done")
+
+
+class LoopStepper:
+    """Neither batches nor threads change any result.
+
+    Args:
+        threads: The most that it may use.
+    """
+
+    def __init__(self, threads: int) -> None:
+        self._threads = threads
+        self._pool = ThreadPoolExecutor(max(threads - 1, 1))
+        self._work_per_cycle_s = 0.0
+        self.take_up([])
+
+    def take_up(self, runners: Sequence[LoopRunner]) -> None:
+        """Steps these loops from now on, in the order of their accounts, as they now are."""
+        self._runners = runners
+        self._calls_python = any(runner.loop.calls_python for runner in runners)
+        self._batches: list[tuple[Ints, LoopBatch]] | None = None
+
+    def step(
+        self, ledger: LoopLedger, start: int, end: int, traced: Collection[str], is_noisy: Bools
+    ) -> None:
+        """Steps every plant, equation (1), between two boundaries, and books what became of it.
+
+        Args:
+            ledger: Has each loop's share, and takes its stretches.
+            start: The boundary at which all the loops stand.
+            end: The one to step to.
+            traced: The loops that keep a row for every cycle.
+            is_noisy: For each loop, whether its sensor has noise.
+        """
+        is_worth_sharing = self._work_per_cycle_s * (end - start) > _WORTH_SHARING_S
+        lanes = self._threads if is_worth_sharing and not self._calls_python else 1
+        self._own_work_s = 0.0
+        accounts = ledger.accounts
+        if self._batches is None:
+            self._batches = batches_of([runner.loop for runner in self._runners])
+        if self._batches:
+            is_plain = ~(is_noisy | accounts.is_stopped | accounts.share.links.astype(bool))
+            is_plain &= accounts.handover_until <= start
+            is_plain[ledger.indices(traced)] = False
+            cner_bits = np.where(accounts.share.is_paired, accounts.share.cner_bits, np.nan)
+            for members, batch in self._batches:
+
+                def advance(
+                    which: Ints, members: Ints = members, batch: LoopBatch = batch
+                ) -> Stretches:
+                    return batch.advance(which, start, end - start, cner_bits[members[which]])
+
+                if len(which := is_plain[members].nonzero()[0]):
+                    done = self._share_out(advance, which, lanes)
+                    ledger.book(members[which], done[0] if lanes == 1 else Stretches.joined(done))
+
+        if len(behind := (accounts.cycle < end).nonzero()[0]):
+            done = self._share_out(partial(self._one_by_one, accounts, end, traced), behind, lanes)
+            _book_in_turn(ledger, behind, [stretches for part in done for stretches in part])
+        self._work_per_cycle_s = self._own_work_s * lanes / (end - start)
+
+    def _one_by_one(
+        self, accounts: Accounts, end: int, traced: Collection[str], loops: Ints
+    ) -> list[list[Stretch]]:
+        return [
+            advance_one(self._runners[loop], accounts, loop, end, accounts.name[loop] in traced)
+            for loop in loops.tolist()
+        ]
+
+    def _share_out(self, work: Callable[[Ints], Done], loops: Ints, lanes: int) -> list[Done]:
+        """Does the work for so many consecutive parts of the loops at once."""
+        own, *rest = np.array_split(loops, lanes) if lanes > 1 else [loops]
+        others = [self._pool.submit(work, part) for part in rest]
+        started_s = time.perf_counter()
+        done = work(own)
+        self._own_work_s += time.perf_counter() - started_s
+        return [done, *(other.result() for other in others)]
+
+    def close(self) -> None:
+        """Ends the threads."""
+        self._pool.shutdown()
+
+
+def advance_one(
+    runner: LoopRunner, accounts: Accounts, loop: int, end: int, traced: bool
+) -> list[Stretch]:
+    """Steps one loop to a boundary, from where its account has it and under its share."""
+    start, handover_until = accounts.cycle.item(loop), accounts.handover_until.item(loop)
+    return runner.advance(start, end, accounts.share.row(loop), handover_until, traced)
+
+
+def _book_in_turn(ledger: LoopLedger, loops: Ints, by_loop: list[list[Stretch]]) -> None:
+    """Books every loop's first stretch, then the second of those that have one, and so on."""
+    turn = 0
+    while by_loop:
+        ledger.book(loops, Stretches.of([stretches[turn] for stretches in by_loop]))
+        turn += 1
+        left = [index for index, stretches in enumerate(by_loop) if len(stretches) > turn]
+        loops, by_loop = loops[left], [by_loop[index] for index in left]
