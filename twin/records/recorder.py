@@ -18,7 +18,7 @@ from twin.records.tables import TABLES, arrow_schema
 _BUFFER_ROWS = 8192
 # Columns take far less memory for a row than tuples do, but each set of them has its overhead.
 _BUFFER_COLUMN_ROWS = 131_072
-_BUFFER_COLUMN_SETS = 512
+_BUFFER_COLUMN_SETS = 1024
 
 ColumnsByName = dict[str, NDArray[Any]]
 
@@ -30,9 +30,11 @@ def joined_columns(parts: Sequence[ColumnsByName]) -> ColumnsByName:
 
 def read_batches(path: Path, table: str) -> Iterator[pa.RecordBatch]:
     """A stored table, a little at a time."""
+    # A row of a trace holds whole vectors.
+    rows = _BUFFER_ROWS if table == "trace" else _BUFFER_COLUMN_ROWS
     try:
         with path.open("rb") as file, verified(file) as stored:
-            for batch in stored.iter_batches(_BUFFER_ROWS, use_threads=False):
+            for batch in stored.iter_batches(rows, use_threads=False):
                 yield with_added_columns(table, batch)
     except UNREADABLE as error:
         raise InputError(f"{path}: cannot be read ({error}); restore it or run again") from error
