@@ -52,7 +52,7 @@ class LoopTallies:
         is_served, is_stopped = (np.equal(states, each)[state] for each in (SERVED, STOPPED))
         start_s, end_s = numbers("start_s"), numbers("end_s")
         length_s = (end_s - np.maximum(start_s, self._warmup_s)).clip(min=0)
-        cycles = numbers("cycles") * (length_s / (end_s - start_s))
+        cycles: Floats = numbers("cycles") * (length_s / (end_s - start_s))
         cost = np.where(is_stopped, numbers("safety_limit"), numbers("realized_cost"))
         counts = end_s > self._warmup_s
 

@@ -5,7 +5,7 @@ on the move a plan lasts only a few. So the parts are handed over once, into a c
 """
 
 from collections import defaultdict
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -56,6 +56,11 @@ class Stretches(Columns):
         columns: list[Any] = [np.array(column) for column in zip(*rows, strict=True)]
         return cls(*columns, objects(whole))  # type: ignore[call-arg]
 
+    @classmethod
+    def stopped(cls, loops: int, cycles: int) -> "Stretches":
+        """The table of so many loops that stay stopped for so many cycles."""
+        return cls.of([Stretch(cycles, "stopped", np.nan, np.nan)])[np.zeros(loops, int)]
+
 
 class LoopBatch:
     """Loops whose parts have the same types. It lasts until one of them is reconfigured.
@@ -74,18 +79,19 @@ class LoopBatch:
         self._needs_preparing = np.array([loop.kernel.needs_preparing for loop in loops])
         self._is_watched = np.array([loop.kernel.is_watched for loop in loops])
 
-    def advance(self, which: Ints, start: int, cycles: int, cner_bits: Floats) -> Stretches:
+    def advance(self, start: int, cycles: int, cner_bits: Floats, which: Ints) -> Stretches:
         """Steps some of the loops as `Loop.advance` does, but only through their first stretch.
 
         Threads may step different loops at once.
 
         Args:
-            which: Their indices. Each must be running, untraced, and have an exact sensor.
             start: The number of the first cycle.
             cycles: How many to step.
-            cner_bits: Each one's CNER in bits a cycle, or NaN if it is not served.
+            cner_bits: For every loop of the batch, its CNER in bits a cycle; NaN if not served.
+            which: The indices of those to step. Each must be running, untraced, and have an exact
+                sensor.
         """
-        is_open = np.isnan(cner_bits)
+        is_open = np.isnan(cner_bits := cner_bits[which])
         rates = np.where(is_open, UNSERVED, cner_bits.clip(0.0, MAX_MAGNITUDE))
         for row in self._needs_preparing[which].nonzero()[0].tolist():
             self._loops[which[row]].kernel.prepare(None if is_open[row] else rates.item(row))
@@ -108,7 +114,7 @@ def batches_of(loops: Sequence[Loop]) -> list[tuple[Ints, LoopBatch]]:
     """A batch for each kind of loop that is common enough, with its members' indices."""
     if len(loops) < FEWEST_LOOPS:
         return []
-    kinds: dict[Hashable, list[int]] = defaultdict(list)
+    kinds: dict[object, list[int]] = defaultdict(list)
     for index, loop in enumerate(loops):
         if not loop.calls_python:
             kinds[_kind(loop.kernel.parts())].append(index)
@@ -119,7 +125,7 @@ def batches_of(loops: Sequence[Loop]) -> list[tuple[Ints, LoopBatch]]:
     ]
 
 
-def _kind(part: object) -> Hashable:
+def _kind(part: object) -> object:
     """All that decides Numba's type for a part, in a tenth of the time that Numba takes."""
     if isinstance(part, tuple):
         return type(part), *map(_kind, part)

@@ -199,13 +199,18 @@ class LoopKernel:
         self.prepare(cner_bits)
         dropped = NONE_DROPPED if dropped is None else dropped
         rate = UNSERVED if cner_bits is None else cner_bits
-        return Outcome._make(run_cycles(*self.parts(log), dropped, start, cycles, rate, limit))
+        arguments = self._parts_with(self._parts.for_kernel(), log)
+        arguments += dropped, start, cycles, rate, limit
+        return Outcome._make(run_cycles(*arguments))
 
-    def parts(self, log: Log | None = None) -> tuple[Any, ...]:
-        """The leading arguments of ``run_cycles``. With an exact sensor they stay good."""
+    def parts(self) -> tuple[Any, ...]:
+        """The leading arguments of ``run_cycles``, for any untraced cycles with an exact sensor."""
+        return self._parts_with(self._parts.unfiltered(), None)
+
+    def _parts_with(self, sensing: tuple[Any, Estimator], log: Log | None) -> tuple[Any, ...]:
         return (
             self.dynamics,
-            *self._parts.for_kernel(),
+            *sensing,
             self.coder,
             self.block,
             self.controller,

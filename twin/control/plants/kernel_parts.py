@@ -27,7 +27,7 @@ class PlantParts:
 
     def __init__(self, dynamics: Dynamics, estimator: Estimator, sensor: SensorFilter) -> None:
         self.dynamics, self.estimator, self.sensor = dynamics, estimator, sensor
-        self._design = np.zeros(1)
+        self._idle_sensor, self._design = sensor, np.zeros(1)
         self._plant_noise = estimator.W.copy()
 
     def arrays(self) -> dict[str, Floats]:
@@ -43,7 +43,11 @@ class PlantParts:
 
     def for_kernel(self) -> tuple[SensorFilter | NoFilter, Estimator]:
         """The filter and the estimator to step the next cycles with."""
-        return self.sensor, self.estimator
+        return (self.sensor, self.estimator) if self.sensor.variance else self.unfiltered()
+
+    def unfiltered(self) -> tuple[SensorFilter | NoFilter, Estimator]:
+        """What ``for_kernel`` gives whenever the filter is not running."""
+        return self._idle_sensor, self.estimator
 
     def run_filter(self, key: int, variance: float, shared_estimate: Floats) -> None:
         """Measure with noise of that key and variance from now on.
@@ -105,10 +109,9 @@ class DesignedParts(PlantParts):
         revealed = {"revealed": self.estimator.revealed} if self.sensor.variance else {}
         return super().arrays() | revealed | {"settled_left": self.estimator.settled_left}
 
-    def for_kernel(self) -> tuple[SensorFilter | NoFilter, Estimator]:
+    def unfiltered(self) -> tuple[SensorFilter | NoFilter, Estimator]:
         # With the full filter and hold, a kernel takes two thirds longer to compile.
-        is_lean = not (self.sensor.variance or len(self.estimator.hold.moments))
-        return self._lean if is_lean else super().for_kernel()
+        return super().unfiltered() if len(self.estimator.hold.moments) else self._lean
 
     def stop_filter(self) -> None:
         super().stop_filter()

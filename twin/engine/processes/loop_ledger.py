@@ -117,6 +117,7 @@ class LoopLedger:
         if not len(loops := loops[row.cycles[loops] > 0]):
             return
         if self._world.keeps_rows and not self._is_a_trial:
+            loops.sort()
             self._rows.append(ended_rows(self.accounts, loops, self._world.clock, incident))
         for sums in (row.cycles, row.realized_sum, row.expected_sum, row.lost_cycles):
             sums[loops] = 0
@@ -147,7 +148,8 @@ class LoopLedger:
 
     def state(self) -> list[State]:
         """What a checkpoint holds of each loop, with the rows and events not yet handed over."""
-        stored = [each | {"rows": [], "happenings": []} for each in self.accounts.stored()]
+        stored: list[State] = self.accounts.stored()
+        stored = [each | {"rows": [], "happenings": []} for each in stored]
         rows, events = self._finished()
         columns = [rows[key].tolist() for key in LoopRow._fields] if rows else []
         for row in map(LoopRow._make, zip(*columns, strict=True)):

@@ -31,7 +31,7 @@ class LoopStepper:
     def __init__(self, threads: int) -> None:
         self._threads = threads
         self._pool = ThreadPoolExecutor(max(threads - 1, 1))
-        self._work_per_cycle_s = 0.0
+        self._work_per_cycle_s = self._own_work_s = 0.0
         self.take_up([])
 
     def take_up(self, runners: Sequence[LoopRunner]) -> None:
@@ -59,25 +59,28 @@ class LoopStepper:
         if self._batches is None:
             self._batches = batches_of([runner.loop for runner in self._runners])
         if self._batches:
-            is_plain = ~(is_noisy | accounts.is_stopped | accounts.share.links.astype(bool))
-            is_plain &= accounts.handover_until <= start
-            is_plain[ledger.indices(traced)] = False
-            cner_bits = np.where(accounts.share.is_paired, accounts.share.cner_bits, np.nan)
-            for members, batch in self._batches:
-
-                def advance(
-                    which: Ints, members: Ints = members, batch: LoopBatch = batch
-                ) -> Stretches:
-                    return batch.advance(which, start, end - start, cner_bits[members[which]])
-
-                if len(which := is_plain[members].nonzero()[0]):
-                    done = self._share_out(advance, which, lanes)
-                    ledger.book(members[which], done[0] if lanes == 1 else Stretches.joined(done))
-
+            is_usual = accounts.handover_until <= start
+            is_usual[ledger.indices(traced)] = False
+            self._step_batches(ledger, is_usual & ~is_noisy, start, end, lanes)
         if len(behind := (accounts.cycle < end).nonzero()[0]):
             done = self._share_out(partial(self._one_by_one, accounts, end, traced), behind, lanes)
             _book_in_turn(ledger, behind, [stretches for part in done for stretches in part])
         self._work_per_cycle_s = self._own_work_s * lanes / (end - start)
+
+    def _step_batches(
+        self, ledger: LoopLedger, is_usual: Bools, start: int, end: int, lanes: int
+    ) -> None:
+        """Takes those of the usual loops that need no Python as far as their first incident."""
+        share, is_stopped = ledger.accounts.share, ledger.accounts.is_stopped
+        waiting = (is_usual & is_stopped & ~share.is_paired).nonzero()[0]
+        runs = is_usual & ~is_stopped & ~share.links.astype(bool)
+        cner_bits = np.where(share.is_paired, share.cner_bits, np.nan)
+        loops, done = [waiting], [Stretches.stopped(len(waiting), end - start)]
+        for members, batch in self._batches or ():
+            advance = partial(batch.advance, start, end - start, cner_bits[members])
+            done += self._share_out(advance, which := runs[members].nonzero()[0], lanes)
+            loops.append(members[which])
+        ledger.book(np.concatenate(loops), Stretches.joined(done))
 
     def _one_by_one(
         self, accounts: Accounts, end: int, traced: Collection[str], loops: Ints
