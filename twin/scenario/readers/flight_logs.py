@@ -8,9 +8,9 @@ import numpy as np
 
 from twin.core import limits
 from twin.core.arrays import Floats
+from twin.core.wording import counted
 from twin.scenario.readers.child_process import read_in_child
 from twin.scenario.readers.input_files import File
-from twin.scenario.readers.summaries import counted
 
 LEAST_FIX = 2
 """The lowest `fix_type` that has a position."""

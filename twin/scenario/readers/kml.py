@@ -13,9 +13,9 @@ from xml.parsers import expat
 
 from twin.core import limits
 from twin.core.units import spelled_as_name
+from twin.core.wording import counted
 from twin.scenario.problems import Place
 from twin.scenario.readers.features import Feature
-from twin.scenario.readers.summaries import counted
 from twin.scenario.tree import too_deep, too_many_values
 
 # ArcGIS writes a feature's attributes as an HTML table in its description.

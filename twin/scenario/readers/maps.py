@@ -5,6 +5,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
+from twin.core.wording import counted
 from twin.scenario.problems import Place, listed, suggest
 from twin.scenario.readers import flight_plans, gis_files
 from twin.scenario.readers.archives import member_names, unzipped
@@ -14,7 +15,6 @@ from twin.scenario.readers.geojson import declared_grid, geojson_features, parse
 from twin.scenario.readers.gpx import gpx_features
 from twin.scenario.readers.input_files import File
 from twin.scenario.readers.kml import kml_features
-from twin.scenario.readers.summaries import counted
 from twin.scenario.schema.inputs import MappedFile
 
 Spec = TypeVar("Spec", bound=MappedFile)

@@ -10,8 +10,8 @@ import numpy as np
 from twin.core import limits
 from twin.core.arrays import Floats
 from twin.core.numerals import is_plain
+from twin.core.wording import counted
 from twin.scenario.problems import Place
-from twin.scenario.readers.summaries import counted
 
 JUMP_S = 1e-6
 """What a change of place takes that the file says is instant."""

@@ -7,13 +7,14 @@ import numpy as np
 
 from twin.core.arrays import Floats
 from twin.core.units import spelled_as_name
+from twin.core.wording import counted
 from twin.scenario.geometry.geography import Ground
 from twin.scenario.problems import Place, listed, suggest
 from twin.scenario.readers.features import Feature
 from twin.scenario.readers.formats import format_of
 from twin.scenario.readers.input_files import File
 from twin.scenario.readers.maps import Map, read_map
-from twin.scenario.readers.summaries import counted, summarize
+from twin.scenario.readers.summaries import summarize
 from twin.scenario.schema.inputs import AreaFile
 from twin.scenario.schema.shapes import as_index
 

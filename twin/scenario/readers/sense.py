@@ -5,9 +5,9 @@ from collections.abc import Callable
 import numpy as np
 
 from twin.core.arrays import Bools, Floats, Ints
+from twin.core.wording import counted
 from twin.scenario.problems import Place
 from twin.scenario.readers.mobility import JUMP_S
-from twin.scenario.readers.summaries import counted
 
 PlaceOf = Callable[[int], Place]
 """Where in its file each row was."""

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from twin.core.wording import counted
 from twin.scenario.problems import Place, listed
 
 
@@ -100,10 +101,6 @@ def summarize(
     if points_m is not None:
         points = np.append(points_m, summary.extent_m or []).reshape(-1, 2)
         summary.extent_m = [points.min(axis=0).tolist(), points.max(axis=0).tolist()]
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def _span(low: float, high: float, digits: int = 1) -> str:

@@ -117,6 +117,16 @@ class Scenario(Section):
     branch adds."""
 
     @property
+    def all_sensors(self) -> list[Sensor]:
+        """Those listed, then each `drop_sensor` of the script, once however many it drops."""
+        return [*self.sensors, *filter(None, (event.drop_sensor for event in self.events))]
+
+    @property
+    def all_actuators(self) -> list[Actuator]:
+        """Those listed, then each `add_actuator` of the script, once however often it happens."""
+        return [*self.actuators, *filter(None, (event.add_actuator for event in self.events))]
+
+    @property
     def policies(self) -> list[str]:
         """The policy at the start, then each that the script sets."""
         later = ((event.set or {}).get("orchestrator.policy") for event in self.events)
