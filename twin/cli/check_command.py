@@ -2,13 +2,19 @@
 
 import json
 from dataclasses import asdict
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from twin.cli.common_options import Changes, ScenarioName
+from twin.core.wording import counted
 
+if TYPE_CHECKING:
+    from twin.engine.review.check import LoopCheck
+
+_MOST_ROWS = 20
 _MOST_NAMED = 8
+_MOST_SENSORS_OF_MANY_LOOPS = 3
 
 
 def check(
@@ -21,6 +27,9 @@ def check(
             help="Print the resolved scenario, in SI and local metres, and the files read.",
         ),
     ] = False,
+    in_full: Annotated[
+        bool, typer.Option("--all", help=f"Show every loop and warning, not {_MOST_ROWS} of each.")
+    ] = False,
 ) -> None:
     """Validate a scenario, and say whether its loops can be served."""
     from twin.scenario.loader import load
@@ -29,7 +38,7 @@ def check(
 
     with gathering_summaries() as files:
         loaded = load(scenario, parse_assignments(changes or []))
-    from twin.cli.terminal import number, say, show_table, warn
+    from twin.cli.terminal import say, warn
 
     if as_json:
         from twin.engine.review.scenario_warnings import check_actor, scenario_warnings
@@ -45,25 +54,12 @@ def check(
     from twin.engine.review.check import check as check_opening
 
     found = check_opening(loaded)
-    counts = {key: len(getattr(loaded, key)) for key in ("sensors", "actuators", "events")}
-    listed = ", ".join(f"{n} {key if n != 1 else key[:-1]}" for key, n in counts.items())
+    counts = {"sensor": loaded.sensors, "actuator": loaded.actuators, "event": loaded.events}
+    listed = ", ".join(counted(len(each), noun) for noun, each in counts.items())
     say(f"{loaded.name} is valid: {listed}, {loaded.duration:g} s.", "bold")
     for file in files:
         say(file.line())
-    show_table(
-        ("loop", "sensors in range", "best", "limited by", "bits a cycle", "needs", "cost"),
-        (
-            [
-                loop.id,
-                _names(loop.sensors_in_range),
-                loop.sensor or "not served",
-                loop.bottleneck or loop.reason,
-                *(number(n) for n in (loop.cner_bits, loop.needed_bits, loop.planned_cost)),
-            ]
-            for loop in found.loops
-        ),
-        words=4,
-    )
+    _show_loops(found.loops, in_full)
     shed = [loop.id for loop in found.loops if not loop.sensor]
     if found.feasible:
         say("Feasible: at the start and without fading, every loop can be served.", "green")
@@ -71,10 +67,38 @@ def check(
         say(f"Not feasible: even without fading, the best plan sheds {_names(shed)}.", "red")
     for note in found.notes:
         say(f"Note: {note}")
-    for warning in found.warnings:
+    shown = found.warnings if in_full else found.warnings[:_MOST_ROWS]
+    for warning in shown:
         warn(warning)
+    if more := len(found.warnings) - len(shown):
+        warn(f"--all shows {counted(more, 'more warning')}.")
 
 
-def _names(ids: list[str]) -> str:
-    more = len(ids) - _MOST_NAMED
-    return ", ".join(ids[:_MOST_NAMED]) + (f" and {more} more" if more > 0 else "") or "none"
+def _show_loops(loops: list["LoopCheck"], in_full: bool) -> None:
+    """Of many, only the worst: those that are not served, then those that cost most."""
+    from twin.cli.terminal import number, say, show_table
+
+    most_sensors = _MOST_NAMED
+    if len(loops) > _MOST_ROWS and not in_full:
+        say(f"The {_MOST_ROWS} worst of {len(loops):,} loops (--all lists every one):")
+        loops = sorted(loops, key=lambda loop: (bool(loop.sensor), -(loop.planned_cost or 0.0)))
+        loops, most_sensors = loops[:_MOST_ROWS], _MOST_SENSORS_OF_MANY_LOOPS
+    show_table(
+        ("loop", "sensors in range", "best", "limited by", "bits a cycle", "needs", "cost"),
+        (
+            [
+                loop.id,
+                _names(loop.sensors_in_range, most_sensors),
+                loop.sensor or "not served",
+                loop.bottleneck or loop.reason,
+                *(number(n) for n in (loop.cner_bits, loop.needed_bits, loop.planned_cost)),
+            ]
+            for loop in loops
+        ),
+        words=4,
+    )
+
+
+def _names(ids: list[str], most: int = _MOST_NAMED) -> str:
+    more = len(ids) - most
+    return ", ".join(ids[:most]) + (f" and {more:,} more" if more > 0 else "") or "none"

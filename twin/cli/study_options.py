@@ -1,4 +1,4 @@
-"""What `twin compare`, `twin size` and `twin place` share: options, progress and the ending."""
+"""What the commands of all studies share: options, progress, and printing what was found."""
 
 import signal
 from collections.abc import Callable

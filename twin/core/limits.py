@@ -17,9 +17,11 @@ MAX_TABLE_ROWS = 200_000
 MAX_TABLE_COLUMNS = 2_000
 """Columns in a table."""
 MAX_WAYPOINTS = 100_000
-"""Points in one track."""
+"""Points in one track, and legs of one random waypoint movement."""
 MAX_LEGS = 1_000_000
-"""Legs that one patrol or random waypoint movement makes in a run."""
+"""Legs that one patrol makes in a run."""
+MAX_RANDOM_LEGS = 10_000_000
+"""Legs of all random waypoint movements together."""
 MAX_NODES = 5_000
 """Sensors and actuators together, with those that events add."""
 MAX_STATES = 400
@@ -35,7 +37,9 @@ MAX_RIDGE_POINTS = 200
 MAX_GOALS = 500
 """Goals."""
 MAX_EVENTS = 5_000
-"""Entries under `events`."""
+"""Entries under `events`, and under `knockouts`."""
+MAX_KEY_CHANGES = 1_000_000
+"""Keys that all `set` and `ramp` entries name, counting each node under `*` or a tag."""
 MAX_EVENT_FIRINGS = 100_000
 """Times that events happen in a run, with repeats, ramp steps and conditions."""
 MAX_CYCLES = 1_000_000_000

@@ -12,7 +12,6 @@ from twin.core.errors import InputError
 from twin.core.limits import MAX_NODES
 from twin.scenario.schema.events import Event
 from twin.scenario.schema.scenario import Scenario
-from twin.scenario.validation.check_extent import first_time_s
 
 Kind = Literal["sensors", "actuators"]
 
@@ -87,8 +86,7 @@ def _most_added(scenario: Scenario, kind: Kind) -> int:
 
 
 def _most_times(event: Event, duration_s: float) -> float:
-    end_s = duration_s if event.until is None else min(event.until, duration_s)
-    if (span_s := end_s - first_time_s(event)) < 0:
+    if (span_s := event.span_s(duration_s)) < 0:
         return 0
     times = 1 if event.when is None else math.inf
     if event.every is not None:

@@ -4,7 +4,7 @@ import re
 from typing import Any
 
 _NUMBER = r"-?[0-9.]+(?:e[-+][0-9]+)?"
-# Format 1 gave these facts only within an event's `detail`, in exactly these words.
+# The exact words of its `detail`, by the kind of event.
 _FORMAT_1_DETAILS = {
     "range_enter": "enters the range of (?P<sensor>.*)",
     "range_exit": "leaves the range of (?P<sensor>.*)",

@@ -42,10 +42,8 @@ def with_events(scenario: Scenario, events: Sequence[object], now_s: float) -> S
     Raises:
         InputError: An event is at fault, or lies in the past.
     """
-    for event in events:
-        added = checked_event(scenario, event, now_s)
-        scenario = scenario.model_copy(update={"events": (*scenario.events, added)})
-    return scenario
+    added = _checked_events(scenario, events, now_s) if events else ()
+    return scenario.model_copy(update={"events": (*scenario.events, *added)})
 
 
 def checked_event(scenario: Scenario, event: object, now_s: float) -> Event:
@@ -59,56 +57,83 @@ def checked_event(scenario: Scenario, event: object, now_s: float) -> Event:
     Raises:
         InputError: The event is at fault, lies in the past, or leaves a later one without its node.
     """
+    return _checked_events(scenario, [event], now_s)[0]
+
+
+def _checked_events(
+    scenario: Scenario, events: Sequence[object], now_s: float
+) -> tuple[Event, ...]:
+    written = [_as_written(scenario, event, now_s) for event in events]
+    if len(scenario.events) + len(written) > limits.MAX_EVENTS:
+        raise InputError(f"the script has reached the limit of {limits.MAX_EVENTS:,} events")
+    try:
+        added = _loaded_after(_bearing_on_checks(scenario.events, now_s), written, scenario)
+    except InputError:
+        # A change that was left out may be what made another one valid.
+        added = _loaded_after(dict(enumerate(scenario.events)), written, scenario)
+    for keys in written:
+        if not now_s <= (at_s := units.TIME(keys["at"])) < scenario.duration:
+            raise InputError(
+                f"event.at = {at_s:g} s: choose a time that is still to come, from {now_s:g} s to "
+                f"before the end at {scenario.duration:g} s"
+            )
+    return added
+
+
+def _as_written(scenario: Scenario, event: object, now_s: float) -> Keys:
+    """The event's keys, with its time and with the scenario's defaults for a node that it adds."""
     if not isinstance(event, Mapping):
         raise InputError(f"{event!r}: an event is a mapping, such as {{'fail': 's3'}}")
-    if len(scenario.events) >= limits.MAX_EVENTS:
-        raise InputError(f"the script has reached the limit of {limits.MAX_EVENTS:,} events")
-    keys = {"at": now_s} | dict(vouched(from_python(event, _PLACE)))
+    keys = Keys(_PLACE, {"at": now_s} | dict(vouched(from_python(event, _PLACE))))
     for action, name in _DEFAULTS_OF.items():
         if action in keys and name in (defaults := scenario.injection_defaults or {}):
             keys[action] = merge(from_python(defaults[name], _PLACE), keys[action])
-    others = _bearing_on_checks(scenario.events, now_s)
+    return keys
+
+
+def _loaded_after(
+    others: Mapping[int, Event], written: Sequence[Keys], scenario: Scenario
+) -> tuple[Event, ...]:
+    """Loads new events behind some of the scenario's, which are given by their place in it."""
     trial = to_dict(scenario.model_copy(update={"events": tuple(others.values())}))
-    # Vouched for before the event joins it, since its defaults may have come from a file.
+    # Vouched for before the events join it, since their defaults may have come from a file.
     tree = vouched(from_python(trial, _PLACE))
-    tree["events"].append(Keys(_PLACE, keys))
-    places = [f"events[{index}]" for index in others]
+    tree["events"].extend(written)
+    names = [*(f"events[{index}]" for index in others), *["event"] * len(written)]
 
     def renumbered(message: object) -> str:
-        names = [*places, "event"]
         return re.sub(r"(?m)^events\[(\d+)\]", lambda found: names[int(found[1])], str(message))
 
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", InputWarning)
         try:
-            added = load_tree(tree, [], Files()).events[-1]
+            added = load_tree(tree, [], Files()).events[len(others) :]
         except InputError as error:
             raise InputError(renumbered(error)) from None
     for warning in caught:
         # The rest were given when the scenario itself was loaded.
-        if f"events[{len(places)}]" in str(warning.message):
+        places = re.findall(r"events\[(\d+)\]", str(warning.message))
+        if any(int(index) >= len(others) for index in places):
             warnings.warn(renumbered(warning.message), InputWarning, stacklevel=2)
-    if not now_s <= (at_s := units.TIME(keys["at"])) < scenario.duration:
-        raise InputError(
-            f"event.at = {at_s:g} s: choose a time that is still to come, from {now_s:g} s to "
-            f"before the end at {scenario.duration:g} s"
-        )
     return added
 
 
 def _bearing_on_checks(events: Sequence[Event], now_s: float) -> dict[int, Event]:
-    """By index. Otherwise a long log of past events would be checked again at every row."""
+    """The events against which a new one is checked, by their place in the script.
+
+    Of the past changes of a number or a position only the last is kept. Otherwise a long log of
+    injected events would be loaded again with each new one.
+    """
     kept: dict[Any, int] = {}
     for index, event in enumerate(events):
-        is_over = not (event.every or event.rate or event.when) and (event.at or 0.0) <= now_s
-        if is_over and event.set is not None and all(map(_is_plain, event.set.items())):
-            kept[tuple(event.set)] = index
-        elif not is_over or event.action in _ACTIONS_THAT_LAST:
+        is_past = not (event.every or event.rate or event.when) and (event.at or 0.0) <= now_s
+        if is_past and (changes := event.changes) and all(map(_is_plain, changes.items())):
+            kept[event.ramp is None, *changes] = index
+        elif not is_past or event.action in _ACTIONS_THAT_LAST:
             kept[index] = index
     return {index: events[index] for index in sorted(kept.values())}
 
 
-def _is_plain(assignment: tuple[str, Any]) -> bool:
-    """Whether no check depends on this value once a later one has replaced it."""
-    key, value = assignment
+def _is_plain(change: tuple[str, Any]) -> bool:
+    key, value = change
     return isinstance(value, float) or key.endswith(".position")

@@ -8,7 +8,7 @@ from twin.core import limits, units
 from twin.core.plugins import is_plugin, plugins_in, trusting
 from twin.scenario.geometry.geography import Ground
 from twin.scenario.loading.dump import plain
-from twin.scenario.loading.node_lists import draw_up, too_many_nodes
+from twin.scenario.loading.node_lists import too_many_nodes, with_node_list
 from twin.scenario.loading.overrides import Override, read_overrides
 from twin.scenario.loading.resolver import Resolver
 from twin.scenario.loading.sources import NODE_LISTS, Source, as_items, read_source
@@ -17,8 +17,9 @@ from twin.scenario.schema.channel_spec import ChannelSpec
 from twin.scenario.schema.scenario import Origin, Scenario
 from twin.scenario.schema.terrain_spec import TerrainSpec
 from twin.scenario.tree import Keys, place_of, too_many_values, weight
+from twin.scenario.validation.check_counts import check_counts
+from twin.scenario.validation.check_distances import check_distances
 from twin.scenario.validation.check_events import rehearse
-from twin.scenario.validation.check_extent import check_counts, check_distances
 from twin.scenario.validation.check_terrain import check_hub_is_aloft, spelled_out, with_terrain
 
 
@@ -101,7 +102,7 @@ def _validated(resolver: Resolver, changes: list[Override]) -> Scenario:
     _check_lengths(resolver.tree)
     resolver.ground = _ground(resolver)
     for root in NODE_LISTS:
-        resolver.tree = draw_up(root, resolver, later)
+        resolver.tree = with_node_list(root, resolver, later)
     resolver.problems.raise_any()
     if sum(len(resolver.tree[root]) for root in NODE_LISTS) > limits.MAX_NODES:
         raise resolver.tree.place.at(None).error(too_many_nodes())
@@ -114,7 +115,12 @@ def _validated(resolver: Resolver, changes: list[Override]) -> Scenario:
 
 
 def _check_lengths(tree: Keys) -> None:
-    for key, most in (("events", limits.MAX_EVENTS), ("hazards", limits.MAX_HAZARDS)):
+    longest = {
+        "events": limits.MAX_EVENTS,
+        "knockouts": limits.MAX_EVENTS,
+        "hazards": limits.MAX_HAZARDS,
+    }
+    for key, most in longest.items():
         if len(as_items(tree, key)) > most:
             raise place_of(tree, key).error(f"more than the limit of {most:,}; use fewer", key)
 

@@ -15,6 +15,8 @@ NOTHING = object()
 """Stands for a value that is not to be shown."""
 
 _MOST_PROBLEMS = 20
+# Repeats show as one line, but each costs a search for what was meant.
+_MOST_WITH_REPEATS = 200
 _LONGEST_SHOWN = 80
 _MOST_COMPARED = 6000
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
@@ -49,12 +51,14 @@ class Problems:
 
     def __init__(self) -> None:
         self._lines: dict[object, str] = {}
+        self._count = 0
 
     def add(self, place: Place, cause: str, key: str = "", value: object = NOTHING) -> None:
         # A fault in a default or an alias is met once for every node that inherits it.
         same = (place, cause, key.rpartition(".")[2], shown(value))
         self._lines.setdefault(same, place.describe(cause, key, value))
-        if len(self._lines) >= _MOST_PROBLEMS:
+        self._count += 1
+        if len(self._lines) >= _MOST_PROBLEMS or self._count >= _MOST_WITH_REPEATS:
             raise TooManyProblems("\n".join([*self._lines.values(), "There may be more."]))
 
     def raise_any(self) -> None:
@@ -64,6 +68,11 @@ class Problems:
 
 class TooManyProblems(InputError):
     """Ends the search for further faults."""
+
+
+def too_many(most: int, things: str, fix: str = "thin it out") -> str:
+    """The cause and the fix, where an input passes a limit."""
+    return f"more than the limit of {most:,} {things}; {fix}"
 
 
 def shown(value: object, depth: int = 0) -> str:
@@ -100,5 +109,6 @@ def suggest(word: str, known: Iterable[str]) -> str:
 
 
 def listed(names: Iterable[str], most: int = 24) -> str:
+    """The names with commas between them, and an ellipsis for those past ``most``."""
     first = [shown(name) for name in islice(names, most + 1)]
     return ", ".join(first[:most]) + (", …" if len(first) > most else "")

@@ -56,6 +56,7 @@ class Items(list[Any]):
 
 
 def place_of(parent: Keys | Items, step: Step) -> Place:
+    """Where the value under a key or an index was written."""
     return parent.places.get(step, parent.place)
 
 

@@ -50,10 +50,11 @@ class EventFiring:
 
     def pick(self, group: Group, among: Iterable[Node[Any]]) -> list[Node[Any]]:
         """The group's members. Each node draws its own lot, whoever else there is."""
+        ids = None if group.ids is None else set(group.ids)
         nodes = [
             node
             for node in among
-            if (group.ids is None or node.id in group.ids)
+            if (ids is None or node.id in ids)
             and (group.tag is None or group.tag in getattr(node.spec, "tags", ()))
         ]
         if group.area is not None:

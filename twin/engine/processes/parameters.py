@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from twin.core.arrays import State
@@ -15,7 +15,14 @@ from twin.engine.processes.sensor_failures import SensorFailures
 from twin.engine.world.deployment import PARAMETER, SETTINGS, World
 from twin.engine.world.node import Node
 from twin.scenario.geometry.paths import Polyline
-from twin.scenario.loading.changes import split_key, value_at, with_value
+from twin.scenario.loading.changes import (
+    EVERY,
+    LISTED_ROOTS,
+    TAG_MARK,
+    split_key,
+    value_at,
+    with_value,
+)
 from twin.scenario.schema.actions import Ramp
 from twin.scenario.schema.movement import MOVEMENTS
 from twin.scenario.schema.nodes import HUB_ID
@@ -126,18 +133,21 @@ class Parameters:
         entry = self._agenda.add(time_s, now.index, "ramp", progress | {"step": step})
         self._next_steps[_Key.ramped_by(entry).owner].append(entry)
 
-    def _keys(self, dotted: str) -> Iterator[_Key]:
-        world = self._world
-        members = getattr(world, dotted.partition(".")[0], None)
-        names = list(members) if isinstance(members, dict) else []
-        root, selector, path = split_key(dotted, names)
+    def _keys(self, dotted: str) -> list[_Key]:
+        """The keys that a dotted one stands for, among the things that are in the mission now."""
+        root = dotted.partition(".")[0]
+        members = getattr(self._world, root) if root in LISTED_ROOTS else {}
+        root, selector, path = split_key(dotted, members)
         if selector is None:
-            yield _Key(root, HUB_ID if root == "hub" else "", tuple(path))
-        for name in names:
-            key = _Key(root, name, tuple(path))
-            tags = getattr(self._section(key), "tags", ())
-            if selector in (name, "*", *(f"@{tag}" for tag in tags)):
-                yield key
+            names = [HUB_ID if root == "hub" else ""]
+        elif selector == EVERY:
+            names = list(members)
+        elif selector.startswith(TAG_MARK) and root != "hazards":
+            tag = selector.removeprefix(TAG_MARK)
+            names = [name for name, node in members.items() if tag in node.spec.tags]
+        else:
+            names = [selector] if selector in members else []
+        return [_Key(root, name, path) for name in names]
 
     def _section_if_present(self, key: _Key) -> Section | None:
         world = self._world

@@ -7,6 +7,7 @@ from twin.core.errors import InputError
 from twin.core.limits import MAX_EVENT_FIRINGS
 from twin.core.random_streams import stream
 from twin.engine.processes.agenda import Agenda, Entry
+from twin.engine.processes.conditional_events import ConditionalEvents
 from twin.engine.processes.conditions import Conditions
 from twin.engine.processes.event_firing import EventFiring
 from twin.engine.processes.hub_endurance import HubEndurance
@@ -31,11 +32,11 @@ class Script:
     ) -> None:
         self._world, self._loops = world, loops
         self._events: list[Event] = []
-        self._conditional: list[int] = []
         self._labels: list[str] = []
         self._kinds_seen: Counter[str] = Counter()
         self._agenda = Agenda(world.clock)
         self._conditions = conditions
+        self._conditional = ConditionalEvents(world.clock, loops, conditions)
         self._parameters = Parameters(world, loops, failures, self._agenda)
         self._actions = Actions(world, loops, failures, endurance, self._agenda, self._parameters)
         # By event: how often it was due, and how often chance then let it happen.
@@ -47,14 +48,17 @@ class Script:
     def take_up_new_events(self) -> None:
         """Schedules the events at the end of the scenario's list that are not scheduled yet."""
         for event in self._world.scenario.events[len(self._events) :]:
-            if event.when is not None:
-                self._conditional.append(len(self._events))
             self._events.append(event)
             self._labels.append(self._label(event))
         for index in range(len(self._times_due), len(self._events)):
             self._times_due.append(0)
             self._times_done.append(0)
             self._schedule(index, self._events[index].at or 0.0)
+            self._await_condition(index)
+
+    def _await_condition(self, index: int) -> None:
+        if self._events[index].when is not None and not self._is_spent(index):
+            self._conditional.add(index, self._events[index])
 
     def _label(self, event: Event) -> str:
         """Names an event by what it does and to whom, numbering those that are alike."""
@@ -81,15 +85,9 @@ class Script:
     def _is_spent(self, index: int) -> bool:
         return self._times_done[index] == self._events[index].times
 
-    def _watching(self) -> list[int]:
-        return [index for index in self._conditional if not self._is_spent(index)]
-
     def next_cycle(self, earliest: int) -> int:
         """The next boundary at which an event is due or a condition must be looked at."""
-        looks = (
-            self._conditions.next_cycle(i, self._events[i], earliest) for i in self._watching()
-        )
-        return min([self._agenda.next_cycle(), *looks])
+        return min(self._agenda.next_cycle(), self._conditional.next_cycle(earliest))
 
     def act(self, cycle: int) -> None:
         """Carries out all that is due at a boundary.
@@ -97,25 +95,28 @@ class Script:
         Raises:
             InputError: An event cannot be carried out, or events have happened too often.
         """
-        for index in self._watching():
-            for subject in self._conditions.newly_met(index, self._events[index], cycle):
-                self._agenda.add(self._world.clock.time_s(cycle), index, "due", {"for": subject})
+        for index, subject in self._conditional.newly_met(cycle):
+            self._agenda.add(self._world.clock.time_s(cycle), index, "due", {"for": subject})
         while self._agenda.next_cycle() <= cycle:
-            revision = self._world.revision
-            self._perform(self._agenda.pop(), cycle)
+            revision, entries = self._world.revision, self._agenda.pop()
+            self._count_firing(entries[0])
+            for entry in entries:
+                self._perform(entry, cycle)
             if self._world.revision != revision:
                 self._loops.advance_to(cycle)
                 self._loops.follow_world()
 
-    def _perform(self, entry: Entry, cycle: int) -> None:
-        index = entry.event
+    def _count_firing(self, entry: Entry) -> None:
         self._firings += 1
         if self._firings > MAX_EVENT_FIRINGS:
             raise InputError(
                 f"events have happened more than {MAX_EVENT_FIRINGS:,} times by "
-                f"{entry.time_s:g} s, last event {index + 1}; if conditions set each other off, "
-                "give one of them a longer `for`, or `times`"
+                f"{entry.time_s:g} s, last event {entry.event + 1}; if conditions set each other "
+                "off, give one of them a longer `for`, or `times`"
             )
+
+    def _perform(self, entry: Entry, cycle: int) -> None:
+        index = entry.event
         event, label, done = self._events[index], self._labels[index], self._times_done[index]
         now = EventFiring(self._world, event, index, label, done, entry.time_s, cycle)
         if entry.step == "land":
@@ -123,12 +124,14 @@ class Script:
         elif entry.step == "ramp":
             self._parameters.continue_ramp(entry, now)
         elif not self._is_spent(index):
-            lot = stream(self._world.scenario.seed, "chance", label, self._times_due[index])
+            seed, due = self._world.scenario.seed, self._times_due[index]
             self._times_due[index] += 1
-            if lot.random() < event.chance:
+            if event.chance == 1 or stream(seed, "chance", label, due).random() < event.chance:
                 self._times_done[index] += 1
                 now.subject, now.note = entry.details.get("for", ""), event.note or ""
                 self._happen(now)
+            if self._is_spent(index):
+                self._conditional.discard(index)
             self._schedule(index, entry.time_s)
 
     def _happen(self, now: EventFiring) -> None:
@@ -155,4 +158,7 @@ class Script:
         self._conditions.restore(state["conditions"])
         self._times_due, self._times_done = state["times_due"], state["times_done"]
         self._firings = state["firings"]
+        self._conditional = ConditionalEvents(self._world.clock, self._loops, self._conditions)
+        for index in range(len(self._times_due)):
+            self._await_condition(index)
         self.take_up_new_events()

@@ -7,13 +7,13 @@ from twin.scenario.schema.scenario import Scenario
 def goal_warnings(scenario: Scenario) -> list[str]:
     """A warning if a robot with a place to reach gets there whether it is served or not."""
     wanted = {goal.actuator for goal in scenario.goals if goal.reach is not None}
-    keys = (key for event in scenario.events for key in event.set or ())
-    if not wanted or any(key.endswith(".needs_control") for key in keys):
+    if not wanted or any(key.endswith(".needs_control") for key in scenario.scripted_keys):
         return []
     families = wanted | {name.rpartition("-")[0] for name in wanted}
-    free = [each.id for each in scenario.actuators if each.id in wanted and not each.needs_control]
-    added = (event.add_actuator for event in scenario.events)
-    free += [each.id for each in added if each and each.id in families and not each.needs_control]
+    robots = [each for each in scenario.actuators if each.id in wanted]
+    added = scenario.all_actuators[len(scenario.actuators) :]
+    robots += [each for each in added if each.id in families]
+    free = [each.id for each in robots if not each.needs_control]
     if not free:
         return []
     return [

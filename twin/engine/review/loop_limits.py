@@ -25,12 +25,9 @@ _DEARER = 1.5
 
 def worst_sensor_noise(scenario: Scenario) -> float:
     """The greatest variance that any sensor has, or that the script may give one."""
-    noises = [sensor.noise for sensor in scenario.sensors]
+    noises = [sensor.noise for sensor in scenario.all_sensors]
     for event in scenario.events:
-        if event.drop_sensor is not None:
-            noises.append(event.drop_sensor.noise)
-        changes = {event.ramp.key: event.ramp.to} if event.ramp else event.set or {}
-        for key, value in changes.items():
+        for key, value in event.changes.items():
             root, _, path = split_key(key)
             if (root, path) == ("sensors", ("noise",)):
                 noises.append(float(value))

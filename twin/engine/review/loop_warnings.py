@@ -8,7 +8,7 @@ from twin.control.link_settings import LinkSettings
 from twin.control.loop.loss import burst_growth, least_cost, mean_square_bits
 from twin.control.plants.own_dynamics import OwnDynamics
 from twin.control.plants.plant import Plant
-from twin.engine.review.loop_history import LoopHistory, loop_histories
+from twin.engine.review.loop_history import LoopHistory, by_when, loop_histories, with_plants
 from twin.engine.review.loop_limits import tight_limits, worst_sensor_noise
 from twin.engine.world.plants import plant_of, safety_limit_of
 from twin.scenario.schema.scenario import Scenario
@@ -29,9 +29,8 @@ def loop_warnings(scenario: Scenario) -> list[str]:
     """
     about: dict[str, dict[str, None]] = {}
     sensor_noise = worst_sensor_noise(scenario)
-    for history in loop_histories(scenario):
-        if not history.settings:
-            continue
+    histories, cut_off_s = loop_histories(scenario)
+    for history in histories:
         first = history.settings[0].actuator
         sentences = [
             *_about_own_dynamics(scenario, history),
@@ -41,7 +40,13 @@ def loop_warnings(scenario: Scenario) -> list[str]:
         ]
         for sentence in sentences:
             about.setdefault(sentence, {})[first.id] = None
-    return [f"{', '.join(names)}: {sentence}" for sentence, names in about.items()]
+    warnings = [f"{', '.join(names)}: {sentence}" for sentence, names in about.items()]
+    if cut_off_s is not None:
+        warnings.append(
+            "The script changes the loops' plants, limits or links so often that the warnings "
+            f"about them cover it only up to {cut_off_s:.4g} s."
+        )
+    return warnings
 
 
 def _about_own_dynamics(scenario: Scenario, history: LoopHistory) -> list[str]:
@@ -59,14 +64,12 @@ def _about_link_and_limits(
     scenario: Scenario, history: LoopHistory, sensor_noise: float
 ) -> list[str]:
     found: dict[str, str] = {}
-    for time_s, actuator, link, objective in history.settings:
-        plant = plant_of(scenario, actuator)
+    for (time_s, actuator, link, objective), plant in with_plants(scenario, history.settings):
         limit = safety_limit_of(actuator, plant)
         of_link = _link_fault(plant, link, limit, objective)
         of_limits = tight_limits(plant, link, limit, sensor_noise).items()
         for kind, sentence in filter(None, [of_link, *of_limits]):
-            when = f" The script can bring this about by {time_s:.4g} s." if time_s else ""
-            found.setdefault(kind, sentence + when)
+            found.setdefault(kind, sentence + by_when(time_s))
     return list(found.values())
 
 
@@ -128,11 +131,11 @@ def _spans(scenario: Scenario, history: LoopHistory) -> Iterator[tuple[Plant, fl
     """Each plant that has to settle afresh, and how long it or its like is in use."""
     cycles = math.ceil(scenario.duration / scenario.cycle.length_s)
     # Of the versions that a loop may have at one time, the last has had every event.
-    actuators = {each.time_s: each.actuator for each in history.settings}
+    plants = {each.time_s: plant for each, plant in with_plants(scenario, history.settings)}
     since_s = history.settings[0].time_s
-    plant = plant_of(scenario, actuators[since_s])
-    for time_s, actuator in actuators.items():
-        if (new := plant_of(scenario, actuator)).fingerprint == plant.fingerprint:
+    plant = plants[since_s]
+    for time_s, new in plants.items():
+        if new.fingerprint == plant.fingerprint:
             continue
         low, high = sorted(each.shortfall_from_rest(cycles) for each in (plant, new))
         if new.states != plant.states or high > _SIMILAR * low:

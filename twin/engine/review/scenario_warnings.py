@@ -7,9 +7,10 @@ from twin.engine.review.goal_warnings import goal_warnings
 from twin.engine.review.loop_warnings import loop_warnings
 from twin.engine.review.survey_warnings import survey_warnings
 from twin.engine.review.terrain_warnings import terrain_warnings
-from twin.engine.world.deployment import World
 from twin.orchestration.learning_settings import COLD, WARM
+from twin.scenario.geometry.whereabouts import movers
 from twin.scenario.schema.movement import Movable
+from twin.scenario.schema.nodes import HUB_ID
 from twin.scenario.schema.scenario import Scenario
 
 # Path loss changes by about a decibel over this share of the distance to the hub.
@@ -44,13 +45,12 @@ def check_actor(scenario: Scenario) -> None:
 
 
 def _quasi_static(scenario: Scenario) -> list[str]:
-    world, channel = World(scenario), scenario.channel
-    nodes = [*world.ground_nodes(), world.hub]
-    speeds = [(_top_speed(node.spec, channel.epoch), node.id) for node in nodes]
-    for event in scenario.events:
-        if (mover := event.move or event.drop_sensor or event.add_actuator) is not None:
-            speeds.append((_top_speed(mover, channel.epoch), mover.id or "a group"))
-    speed, name = max(speeds)
+    """Whether anything moves too fast for gains that are held through an epoch."""
+    channel = scenario.channel
+    speed, name = max(
+        (_top_speed(mover, channel.epoch), getattr(mover, "id", HUB_ID) or "a group")
+        for _, mover in movers(scenario)
+    )
     steady_m = _SHARE_OF_HEIGHT * scenario.hub.height
     if channel.shadowing is not None:
         steady_m = min(steady_m, channel.shadowing.distance)
@@ -66,7 +66,7 @@ def _quasi_static(scenario: Scenario) -> list[str]:
 
 
 def _unused_margin(scenario: Scenario) -> list[str]:
-    turned_on = any("channel.doppler" in (event.set or ()) for event in scenario.events)
+    turned_on = "channel.doppler" in scenario.scripted_keys
     if scenario.orchestrator.fade_margin == "auto" or scenario.channel.doppler or turned_on:
         return []
     return ["orchestrator.fade_margin is not used, since channel.doppler is false."]

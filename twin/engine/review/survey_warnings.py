@@ -45,13 +45,19 @@ class _Layout:
         hub_sent_m = np.reshape([point for name, point in sent if name == HUB_ID], (-1, 2))
         self.hub_m = np.vstack([tracks_m[0], hub_sent_m])
         self.heights_m = _values(scenario, "hub.height", scenario.hub.height)
-        self.ground_m: list[tuple[str, Floats]] = []
-        """For each node, and each point that one is sent to: its distances from beneath the hub."""
+        self.ground_m: list[tuple[str, float, float]] = []
+        """For each node, and each point that one is sent to: how near to the ground beneath the hub
+        it comes, and how far from it."""
         for node, track_m in zip(nodes, tracks_m[1:], strict=True):
             offsets_m = np.vstack([track_m - tracks_m[0], track_m[-1] - _some(hub_sent_m)])
-            self.ground_m.append((node.id, np.hypot(*offsets_m.T)))
-        hub_m = _some(self.hub_m)
-        self.ground_m += [(name, np.hypot(*(hub_m - at).T)) for name, at in sent if name != HUB_ID]
+            self._note(node.id, offsets_m)
+        for name, place_m in sent:
+            if name != HUB_ID:
+                self._note(name, _some(self.hub_m) - place_m)
+
+    def _note(self, name: str, offsets_m: Floats) -> None:
+        distances_m = np.hypot(*offsets_m.T)
+        self.ground_m.append((name, float(distances_m.min()), float(distances_m.max())))
 
 
 def _some(points_m: Floats) -> Floats:
@@ -69,20 +75,14 @@ def _destinations(scenario: Scenario) -> Iterator[tuple[str, Floats]]:
 
 def _values(scenario: Scenario, key: str, first: Any) -> list[Any]:
     """The value of a key at the start, and each that the script sets or ramps it to."""
-    values = [first]
-    for event in scenario.events:
-        if event.set and key in event.set:
-            values.append(event.set[key])
-        elif event.ramp and event.ramp.key == key:
-            values.append(event.ramp.to)
-    return values
+    return [first, *(event.changes[key] for event in scenario.events if key in event.changes)]
 
 
 def _beyond_survey(scenario: Scenario, surveyed: Surveyed, layout: _Layout) -> Iterator[str]:
     low_m, high_m = min(layout.heights_m), max(layout.heights_m)
     if layout.ground_m:
-        shortest = min((np.hypot(each.min(), low_m), name) for name, each in layout.ground_m)
-        longest = max((np.hypot(each.max(), high_m), name) for name, each in layout.ground_m)
+        shortest = min((np.hypot(near_m, low_m), name) for name, near_m, _ in layout.ground_m)
+        longest = max((np.hypot(far_m, high_m), name) for name, _, far_m in layout.ground_m)
         outside = [
             f"{name} is {length_m:,.0f} m from the hub"
             for length_m, name in dict.fromkeys((shortest, longest))

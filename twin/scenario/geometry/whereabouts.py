@@ -1,6 +1,7 @@
 """The places to which a scenario sends its nodes, as far as they are known before it is played."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -25,15 +26,20 @@ class Whereabouts(NamedTuple):
     places_m: Floats
 
 
-def whereabouts(scenario: Scenario) -> list[Whereabouts]:
-    """For the hub, each node, and each event that adds or moves one."""
-    entries: list[tuple[Route, Movable]] = [((HUB_ID,), scenario.hub)]
-    entries += [(("sensors", n), node) for n, node in enumerate(scenario.sensors)]
-    entries += [(("actuators", n), node) for n, node in enumerate(scenario.actuators)]
-    found = []
+def movers(scenario: Scenario) -> Iterator[tuple[Route, Movable]]:
+    """The hub, each node, and each action that adds or moves one, with where it is written."""
+    yield (HUB_ID,), scenario.hub
+    for root in ("sensors", "actuators"):
+        yield from (((root, n), node) for n, node in enumerate(getattr(scenario, root)))
     for n, event in enumerate(scenario.events):
         if (action := event.move or event.drop_sensor or event.add_actuator) is not None:
-            entries.append((("events", n, event.action), action))
+            yield ("events", n, event.action), action
+
+
+def whereabouts(scenario: Scenario) -> list[Whereabouts]:
+    """For each of the `movers`, and each position or movement that an event sets."""
+    entries, found = list(movers(scenario)), []
+    for n, event in enumerate(scenario.events):
         for key, value in (event.set or {}).items():
             route: Route = ("events", n, "set", key)
             name = key.rpartition(".")[2]
@@ -53,14 +59,16 @@ def reach_m(found: list[Whereabouts]) -> Floats:
     """The south-west and north-east corners of all that, with what only a run can settle."""
     known_m = np.vstack([each.places_m for each in found])
     possible_m = [known_m]
-    for _, mover, _ in found:
+    by_id: dict[str | None, list[Floats]] = defaultdict(list)
+    # The centres of the orbits whose radius depends on where their node is by then.
+    centers_m: dict[str | None, set[tuple[float, float]]] = defaultdict(set)
+    for _, mover, places_m in found:
+        by_id[getattr(mover, "id", HUB_ID)].append(places_m)
         if mover.orbit is not None and getattr(mover, "position", None) is None:
-            # Its radius depends on where the node is by then.
-            name = getattr(mover, "id", None)
-            own = [each.places_m for each in found if getattr(each.mover, "id", HUB_ID) == name]
-            starts_m = np.vstack(own) if name and sum(map(len, own)) else known_m
-            radius_m = np.hypot(*(starts_m - mover.orbit.center).T).max()
-            possible_m.append(_circle_m(mover.orbit.center, radius_m))
+            centers_m[getattr(mover, "id", None)].add(mover.orbit.center)
+    for name, centers in centers_m.items():
+        starts_m = np.vstack(by_id[name]) if name and sum(map(len, by_id[name])) else known_m
+        possible_m += [_circle_m(at, np.hypot(*(starts_m - at).T).max()) for at in centers]
     miss_m = _WIDEST_MISS * max(getattr(each.mover, "scatter", 0.0) for each in found)
     all_m = np.vstack(possible_m)
     return np.array([all_m.min(axis=0) - miss_m, all_m.max(axis=0) + miss_m])

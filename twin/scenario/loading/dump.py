@@ -25,11 +25,13 @@ def to_yaml(scenario: Scenario) -> str:
 
 def plain(value: Any) -> Any:
     """Any part of a scenario as dicts, lists and scalars."""
+    if value is None or isinstance(value, float | str):
+        return value
     if isinstance(value, Section):
         return {
-            info.alias or name: plain(getattr(value, name))
+            info.alias or name: plain(item)
             for name, info in type(value).model_fields.items()
-            if getattr(value, name) is not None or info.default is not None
+            if (item := getattr(value, name)) is not None or info.default is not None
         }
     if isinstance(value, dict):
         return {key: plain(item) for key, item in value.items()}

@@ -26,7 +26,7 @@ _WANTED = {
 
 
 def complaints(error: ValidationError) -> list[ErrorDetails]:
-    """Its errors, less those that only say that a list became short by losing a bad item."""
+    """Its errors, less "too short" for a list whose items have errors of their own."""
     found = error.errors(include_url=False)
     parents = {item["loc"][:end] for item in found for end in range(len(item["loc"]))}
     return [item for item in found if item["type"] != "too_short" or item["loc"] not in parents]

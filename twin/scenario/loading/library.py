@@ -13,7 +13,7 @@ def folder() -> Path:
 
 
 def names() -> list[str]:
-    """Those of the bundled scenarios, in alphabetical order."""
+    """The names of the bundled scenarios, in alphabetical order."""
     return sorted(file.stem for file in folder().glob("*.yaml"))
 
 

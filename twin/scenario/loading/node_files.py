@@ -10,7 +10,7 @@ from twin.core.arrays import Floats
 from twin.scenario.geometry.geography import Ground
 from twin.scenario.loading.changes import section_under
 from twin.scenario.loading.merging import merge
-from twin.scenario.problems import Place, closest
+from twin.scenario.problems import Place, closest, too_many
 from twin.scenario.readers.features import as_table
 from twin.scenario.readers.formats import TABLES, Format, format_of
 from twin.scenario.readers.frames import frame_table
@@ -38,13 +38,11 @@ _OTHER_NAMES = {
     "tags": ("tag", "group", "groups"),
 }
 # A column called `model` in an inventory is the make of the robot, not its dynamics.
-_ONLY_IN_FULL: tuple[str, ...] = (
-    "plant.model",
-    "plant.distribution",
-    "plant.continuous",
-    "plant.sample_time",
+_ONLY_IN_FULL = (
+    *("plant.model", "plant.distribution", "plant.continuous", "plant.sample_time"),
+    *("plant.limits", "plant.saturation"),
 )
-_ONLY_IN_FULL += ("plant.limits", "plant.saturation")
+# Usual headings that only resemble a key, and so are no slip for it.
 _LOOKALIKES = ("model", "state", "status")
 
 
@@ -81,7 +79,7 @@ def _nodes(
 ) -> list[Keys]:
     shape, vocabulary = Shape(section=section_under(root)), _vocabulary(root)
     if len(points) > limits.MAX_NODES:
-        raise table.place.error(f"more than the limit of {limits.MAX_NODES:,} nodes; use fewer")
+        raise table.place.error(too_many(limits.MAX_NODES, "nodes", "use fewer"))
     if len(lost := np.flatnonzero(np.isnan(points).any(axis=1))):
         raise table.place_of(lost[0]).error("this row has no position; give one, or remove it")
     points = ground.place_file(points, geographic, spec, table.place)

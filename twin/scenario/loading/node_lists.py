@@ -1,4 +1,4 @@
-"""Drawing up the lists of nodes from entries, files, fields, defaults and overrides."""
+"""The lists of nodes, gathered from entries, files, fields, defaults and overrides."""
 
 import sys
 from collections.abc import Iterator, Sequence
@@ -13,10 +13,10 @@ from twin.scenario.loading.changes import section_under
 from twin.scenario.loading.dump import plain
 from twin.scenario.loading.fields import generate
 from twin.scenario.loading.merging import merge
-from twin.scenario.loading.overrides import Override
+from twin.scenario.loading.overrides import EntriesById, Override
 from twin.scenario.loading.resolver import Resolver
 from twin.scenario.loading.sources import Removal, as_items, id_of
-from twin.scenario.problems import Place, TooManyProblems, suggest
+from twin.scenario.problems import Place, TooManyProblems, suggest, too_many
 from twin.scenario.schema.inputs import NodeField, NodeFile, written_shapes
 from twin.scenario.schema.shapes import Shape, shapes_of
 from twin.scenario.tree import Items, Keys, Route, from_python, place_of
@@ -31,7 +31,7 @@ class _Entry:
     is_listed: bool
 
 
-def draw_up(root: str, resolver: Resolver, overrides: Sequence[Override]) -> Keys:
+def with_node_list(root: str, resolver: Resolver, overrides: Sequence[Override]) -> Keys:
     """The tree with `sensors` or `actuators` as a plain list, and the keys that fed it removed."""
     tree, kind = resolver.tree, root.removesuffix("s")
     defaults_key, action = f"{kind}_defaults", ADDING_ACTIONS[root]
@@ -41,23 +41,24 @@ def draw_up(root: str, resolver: Resolver, overrides: Sequence[Override]) -> Key
     events.places = as_items(tree, "events").places
     adding = [i for i, event in enumerate(events) if isinstance(event, Keys) and event.get(action)]
     own = [events[index][action] for index in adding] + listed
-    nodes = [merge(defaults, node) for node in own]
+    entries = EntriesById(merge(defaults, node) for node in own)
     for override in overrides:
         if override.steps[0] == root:
-            nodes = override.apply_by_id(nodes)
+            override.apply_by_id(entries)
         elif override.steps[0] == defaults_key:
             _check_is_used(override, own, root)
+    nodes = entries.all
     for index, node in zip(adding, nodes, strict=False):
         events[index] = events[index].without()
         events[index][action] = node
-    drawn = tree.without(defaults_key, f"{kind}_fields")
-    drawn[root] = Items(place_of(tree, root), filter(None, nodes[len(adding) :]))
-    drawn["events"] = events
+    changed = tree.without(defaults_key, f"{kind}_fields")
+    changed[root] = Items(place_of(tree, root), filter(None, nodes[len(adding) :]))
+    changed["events"] = events
     if defaults:
         resolved = resolver.value(defaults, Shape(section=section_under(root)), (defaults_key,))
         kept = from_python({defaults_key: _as_text(resolved)}, defaults.place)
-        drawn["injection_defaults"] = merge(drawn.get("injection_defaults"), kept)
-    return drawn
+        changed["injection_defaults"] = merge(changed.get("injection_defaults"), kept)
+    return changed
 
 
 def _as_text(value: Any) -> Any:
@@ -139,7 +140,7 @@ def repeated_id(first: Place) -> str:
 
 
 def too_many_nodes() -> str:
-    return f"more than the limit of {limits.MAX_NODES:,} nodes; use fewer"
+    return too_many(limits.MAX_NODES, "nodes", "use fewer")
 
 
 def _is_frame(value: object) -> bool:

@@ -35,6 +35,8 @@ def parse_assignments(arguments: Iterable[str]) -> dict[str, str]:
 
 @dataclass(frozen=True)
 class Override:
+    """A new value for one dotted key, not yet validated."""
+
     key: str
     value: Any
 
@@ -58,36 +60,34 @@ class Override:
         if root in ("extends", "without"):
             raise self.error("this can be given only in a file")
         if root in LISTS_BY_ID and rest:
-            entries = as_items(tree, root)
-            changed = tree.without()
-            changed[root] = Items(entries.place, filter(None, self.apply_by_id(entries)))
+            listed, changed = as_items(tree, root), tree.without()
+            self.apply_by_id(entries := EntriesById(listed))
+            changed[root] = Items(listed.place, filter(None, entries.all))
             return changed
         applied: Keys = merge(tree, self._overlay(tree, split_path([root]) + split_path(rest)))
         return applied
 
-    def apply_by_id(self, entries: Sequence[Any]) -> list[Any]:
-        """The entries, changed. A new one goes at the end, and a removed one leaves None."""
+    def apply_by_id(self, entries: "EntriesById") -> None:
+        """Changes, adds or removes the entries that its key selects."""
         root, *rest = self.steps
-        ids = [id_of(entry) for entry in entries]
-        selector, steps = split_selector(root, rest, set(ids))
-        chosen = _chosen(selector, entries, ids)
+        selector, steps = split_selector(root, rest, entries.places)
+        chosen = entries.chosen(selector)
         if not chosen and not steps and isinstance(self.value, Keys):
-            return [*entries, merge(Keys(_PLACE, {"id": selector}), self.value)]
-        if not chosen and selector != EVERY:
-            tags = (TAG_MARK + tag for entry in entries for tag in _tags(entry))
-            known = dict.fromkeys(tags if selector.startswith(TAG_MARK) else filter(None, ids))
-            hint = suggest(selector, known)
+            entries.append(merge(Keys(_PLACE, {"id": selector}), self.value))
+        elif not chosen and selector != EVERY:
+            hint = suggest(selector, entries.selectors_like(selector))
             if root in shapes_of(Scenario) and rest[0] in shapes_of(section_under(root)):
                 hint = f"did you mean `{'.'.join([root, EVERY, *rest])}`, for all of them?"
             raise self.error(f"none of the {root} is `{selector}`; {hint}")
-        if not steps and self.value is None:
-            return [None if index in chosen else entry for index, entry in enumerate(entries)]
-        if not steps and not isinstance(self.value, Keys):
+        elif not steps and self.value is None:
+            for index in chosen:
+                entries.replace(index, None)
+        elif not steps and not isinstance(self.value, Keys):
             raise self.error(f"name one key, as in {root}.{selector}.KEY")
-        return [
-            merge(entry, self._overlay(entry, split_path(steps))) if index in chosen else entry
-            for index, entry in enumerate(entries)
-        ]
+        else:
+            for index in chosen:
+                entry = entries.all[index]
+                entries.replace(index, merge(entry, self._overlay(entry, split_path(steps))))
 
     def _overlay(self, old: Any, steps: Sequence[str]) -> Any:
         """What to merge over ``old`` so as to change this one key."""
@@ -108,7 +108,51 @@ class Override:
         return items
 
 
+class EntriesById:
+    """A list of raw nodes, hazards or goals, in which an id is found without a search."""
+
+    def __init__(self, entries: Iterable[Any]) -> None:
+        self.all: list[Any] = []
+        """In order. One that has been removed leaves None."""
+        self.places: dict[str, set[int]] = {}
+        """The indices of the entries that have each id."""
+        for entry in entries:
+            self.append(entry)
+
+    def append(self, entry: Any) -> None:
+        self.all.append(None)
+        self.replace(len(self.all) - 1, entry)
+
+    def replace(self, index: int, entry: Any) -> None:
+        if (old := id_of(self.all[index])) in self.places:
+            self.places[old].discard(index)
+            if not self.places[old]:
+                del self.places[old]
+        self.all[index] = entry
+        if new := id_of(entry):
+            self.places.setdefault(new, set()).add(index)
+
+    def chosen(self, selector: str) -> list[int]:
+        """The indices of the entries that an id, ``*`` or ``@TAG`` stands for."""
+        if selector in self.places:
+            return sorted(self.places[selector])
+        if selector != EVERY and not selector.startswith(TAG_MARK):
+            return []
+        return [
+            index
+            for index, entry in enumerate(self.all)
+            if entry is not None and (selector == EVERY or selector[1:] in _tags(entry))
+        ]
+
+    def selectors_like(self, selector: str) -> Iterable[str]:
+        """All the tags if this is one, and otherwise all the ids."""
+        if selector.startswith(TAG_MARK):
+            return dict.fromkeys(TAG_MARK + tag for entry in self.all for tag in _tags(entry))
+        return dict.fromkeys(filter(None, map(id_of, self.all)))
+
+
 def read_overrides(overrides: Mapping[str, Any] | None) -> list[Override]:
+    """The caller's overrides, with text read as it would be in a file."""
     found = [
         Override(str(key).strip(), vouched(_value(key, each), str(key)))
         for key, each in (overrides or {}).items()
@@ -130,16 +174,6 @@ def _value(key: str, value: Any) -> Any:
             cause = str(error).removeprefix(f"{_PLACE.source}: ")
             raise _PLACE.error(cause, key, text) from None
     return text
-
-
-def _chosen(selector: str, entries: Sequence[Any], ids: Sequence[str]) -> set[int]:
-    if selector in ids:
-        return {index for index, name in enumerate(ids) if name == selector}
-    return {
-        index
-        for index, entry in enumerate(entries)
-        if selector == EVERY or selector in (TAG_MARK + tag for tag in _tags(entry))
-    }
 
 
 def _tags(entry: Any) -> list[str]:

@@ -39,7 +39,9 @@ from twin.scenario.tree import Items, Keys, Route, locate, too_many_values, weig
 
 S = TypeVar("S", bound=Section)
 
-_OFF = ("none", "off", "false", "no")
+OFF_WORDS = ("none", "off", "false", "no")
+"""What switches an optional key off."""
+
 _POINT_KEYS = {"latitude": "lat", "longitude": "lon", "lng": "lon", "long": "lon"}
 _SAME_PLACE_M = 0.01
 
@@ -139,7 +141,7 @@ class Resolver:
     def _scalar(self, raw: Any, shape: Shape, route: Route) -> Any:
         word = raw.strip().lower() if isinstance(raw, str) else None
         if shape.choices:
-            if "none" in shape.choices and (raw is None or raw is False or word in _OFF):
+            if "none" in shape.choices and (raw is None or raw is False or word in OFF_WORDS):
                 return "none"
             spelled = {str(choice).lower(): choice for choice in shape.choices}
             return spelled.get(word or "", raw)
@@ -148,7 +150,7 @@ class Resolver:
                 raise ValueError("give a value or remove the key; quote a name such as 'null'")
             return None
         takes_words = shape.scalar in (str, bool) or shape.section is Group
-        if shape.optional and not takes_words and (word in _OFF or raw is False):
+        if shape.optional and not takes_words and (word in OFF_WORDS or raw is False):
             return None
         if isinstance(raw, np.ndarray) and shape.each and shape.reader is None:
             return raw.tolist()
@@ -196,7 +198,7 @@ class Resolver:
             from twin.scenario.readers.outlines import read_area
 
             area = self.validated(AreaFile, raw, route)
-            ring = area and self._counted(read_area(self.open(area, route), area, self.ground))
+            ring = area and self._within_limit(read_area(self.open(area, route), area, self.ground))
             return {"polygon": ring} if ring and shape.section else ring
         if shape.section is not None:
             return self._section(raw, shape.section, route)
@@ -204,14 +206,14 @@ class Resolver:
             from twin.scenario.readers.perimeters import read_perimeters
 
             outlines = self.validated(PerimeterFile, raw, route)
-            return outlines and self._counted(
+            return outlines and self._within_limit(
                 read_perimeters(self.open(outlines, route), outlines, self.ground)
             )
         if shape.values and shape.values.each and isinstance(raw.get("file"), str):
             from twin.scenario.readers.gains import read_gains
 
             gains = self.validated(GainsFile, raw, route)
-            return gains and self._counted(read_gains(self.open(gains, route), gains))
+            return gains and self._within_limit(read_gains(self.open(gains, route), gains))
         return raw
 
     def _section(self, raw: Keys, kind: type[Section], route: Route) -> dict[str, Any]:
@@ -258,7 +260,7 @@ class Resolver:
                 raise ValueError(f"`track` and `{other}` exclude each other; keep one")
             if track := self.validated(TrackFile, self._as_file(raw["track"], route), route):
                 points = read_track(self.open(track, route), track, self.ground, id_of(raw))
-                data["waypoints"] = self._counted(points).tolist()
+                data["waypoints"] = self._within_limit(points).tolist()
 
     def _start_at_first_waypoint(
         self, data: dict[str, Any], kind: type[Section], route: Route
@@ -288,7 +290,7 @@ class Resolver:
         plant = PlantFile(self.files.open(self._path(spec.file, (*route, "file"))), spec, data)
         plant.report_doubts(lambda doubt: self.warn(route, doubt))
         self._plant_sources[route] = plant.with_source
-        return dict(self._counted(plant.keys))
+        return dict(self._within_limit(plant.keys))
 
     def _actor(self, name: str, route: Route) -> str:
         path = self._path(name, route)
@@ -310,7 +312,8 @@ class Resolver:
     def _as_file(self, raw: Any, route: Route) -> Any:
         return Keys(self._place(route), {"file": raw}) if isinstance(raw, str) else raw
 
-    def _counted(self, values: Any) -> Any:
+    def _within_limit(self, values: Any) -> Any:
+        """The values that a file gave, once they are counted towards the scenario's limit."""
         self._values_read += weight(values, {})
         if self._values_read > limits.MAX_VALUES:
             raise TooManyProblems(self.tree.place.at(None).describe(too_many_values()))

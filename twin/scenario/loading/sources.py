@@ -1,7 +1,7 @@
 """Finding a scenario and the scenarios that it extends, and laying them over each other."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -88,9 +88,26 @@ def _extended(tree: Keys, files: Files, chain: list[Path]) -> Keys:
         cause = f"the chain passes the limit of {limits.MAX_EXTENDS_DEPTH} files; merge some"
         raise place.error(cause, "extends", name)
     base = _read_file(path, files, chain).without("name")
-    for key in as_items(tree, "without"):
-        base = _less(base, str(key), place_of(tree, "without"))
+    base = _reduced(base, map(str, as_items(tree, "without")), place_of(tree, "without"))
     return _overlay(base, tree.without("extends", "without"))
+
+
+def _reduced(base: Keys, keys: Iterable[str], place: Place) -> Keys:
+    """The base less what `without` names.
+
+    A node may yet come from a file or a field, so its removal is only noted in its list.
+    """
+    removals: dict[str, Items] = {}
+    for key in keys:
+        root, _, name = units.spelled_as_name(key).partition(".")
+        if root in NODE_LISTS and name:
+            removals.setdefault(root, Items(place)).append(Removal(place, {"id": name}))
+        else:
+            removals.pop(root, None)
+            base = _less(base, key, place)
+    for root, noted in removals.items():
+        base[root] = _joined(as_items(base, root), noted)
+    return base
 
 
 def as_items(tree: Keys, key: str) -> Items:
@@ -140,14 +157,12 @@ def id_of(item: object) -> str:
 
 def _less(tree: Keys, key: str, place: Place) -> Keys:
     head, _, rest = units.spelled_as_name(key).partition(".")
-    if head in NODE_LISTS and rest:
-        smaller: Any = _joined(as_items(tree, head), Items(place, [Removal(place, {"id": rest})]))
-    elif head not in tree:
+    if head not in tree:
         raise place.error(f"the base has no `{head}`; {suggest(head, tree)}", "without", key)
-    elif not rest:
+    if not rest:
         return tree.without(head)
-    elif isinstance(tree[head], Keys):
-        smaller = _less(tree[head], rest, place)
+    if isinstance(tree[head], Keys):
+        smaller: Any = _less(tree[head], rest, place)
     else:
         items = as_items(tree, head)
         smaller = Items(items.place, [item for item in items if id_of(item) != rest])

@@ -7,6 +7,7 @@ from contextlib import contextmanager
 
 from twin.core import limits
 from twin.core.errors import InputError
+from twin.scenario.problems import too_many
 from twin.scenario.readers.input_files import File, too_large
 
 ZIP = b"PK\x03\x04"
@@ -36,7 +37,7 @@ def unzipped(file: File, names: Collection[str]) -> dict[str, bytes]:
 @contextmanager
 def _opened(file: File) -> Iterator[zipfile.ZipFile]:
     if file.data.count(b"PK\x01\x02") > MOST_MEMBERS:
-        raise file.place.error(f"more than the limit of {MOST_MEMBERS:,} members; unpack it first")
+        raise file.place.error(too_many(MOST_MEMBERS, "members", "unpack it first"))
     try:
         with zipfile.ZipFile(io.BytesIO(file.data)) as archive:
             yield archive

@@ -9,6 +9,7 @@ import numpy as np
 from twin.core import limits
 from twin.core.arrays import Floats
 from twin.core.wording import counted
+from twin.scenario.problems import too_many
 from twin.scenario.readers.child_process import read_in_child
 from twin.scenario.readers.input_files import File
 
@@ -71,7 +72,7 @@ def _tlog_rows(file: File, number: int, length: int) -> tuple[dict[int, list[lis
     damaged = 0
     for count, found in enumerate(re.finditer(header, data, re.DOTALL)):
         if count > limits.MAX_TABLE_ROWS:
-            cause = f"more than the limit of {limits.MAX_TABLE_ROWS:,} positions; thin it out"
+            cause = too_many(limits.MAX_TABLE_ROWS, "positions")
             raise file.place.error(cause)
         start = found.start()
         # Around the payload: a header, a checksum and, in MAVLink 2, perhaps a signature.

@@ -9,7 +9,7 @@ import numpy as np
 
 from twin.core import limits
 from twin.core.arrays import Floats
-from twin.scenario.problems import Place
+from twin.scenario.problems import Place, too_many
 from twin.scenario.readers.features import Feature
 
 PLAN = "QGroundControl plan"
@@ -27,6 +27,8 @@ _LAST_NAVIGATION_COMMAND = 95
 _GLOBAL_FRAMES = (0, 2, 3, 5, 6, 10, 11)
 _FIXED_WING_OR_VTOL = (1, *range(19, 26))
 _MALFORMED = (AttributeError, LookupError, TypeError, ValueError, OverflowError, RecursionError)
+_TOO_MANY = too_many(limits.MAX_WAYPOINTS, "items, with repeats")
+_DAMAGED = "this plan is damaged; save it again in QGroundControl"
 
 
 class _Item(NamedTuple):
@@ -56,7 +58,7 @@ def is_plan(document: Any) -> bool:
 def read_waypoints(text: str, place: Place) -> FlightPlan:
     """A `QGC WPL` file. Its item 0 is the home position."""
     if text.count("\n") > limits.MAX_WAYPOINTS:
-        raise place.error(_too_many())
+        raise place.error(_TOO_MANY)
     items = []
     lines = [(n, line.partition("#")[0]) for n, line in enumerate(text.split("\n"), 1)]
     for number, line in [each for each in lines if each[1].strip(" \t,;")][1:]:
@@ -83,7 +85,7 @@ def read_plan(document: dict[str, Any], place: Place) -> FlightPlan:
         has_wings = mission.get("vehicleType") in _FIXED_WING_OR_VTOL
         speed = float(mission.get("cruiseSpeed" if has_wings else "hoverSpeed") or math.nan)
     except _MALFORMED:
-        raise place.error("this plan is damaged; save it again in QGroundControl") from None
+        raise place.error(_DAMAGED) from None
     return _flown(items, speed if speed > 0 else math.nan, place)
 
 
@@ -163,11 +165,7 @@ def _in_flying_order(items: list[_Item], place: Place) -> Iterator[_Item]:
             index = indices[int(target)]
         else:
             index += 1
-    raise place.error(_too_many())
-
-
-def _too_many() -> str:
-    return f"more than the limit of {limits.MAX_WAYPOINTS:,} items, with repeats; thin it out"
+    raise place.error(_TOO_MANY)
 
 
 def fence_features(document: dict[str, Any], place: Place) -> list[Feature]:
@@ -184,7 +182,7 @@ def fence_features(document: dict[str, Any], place: Place) -> list[Feature]:
             for n, (name, ring) in enumerate(named, 1)
         ]
     except _MALFORMED:
-        raise place.error("this plan is damaged; save it again in QGroundControl") from None
+        raise place.error(_DAMAGED) from None
     if not features:
         raise place.error(f"this {PLAN} has no fence polygon; to fly it, give it under `track`")
     if fence.get("circles"):

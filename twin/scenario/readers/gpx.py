@@ -1,11 +1,11 @@
 """The tracks, routes and waypoints of a GPX file."""
 
-import re
 from typing import TYPE_CHECKING, Any
 
 from twin.core import limits
-from twin.scenario.problems import Place
+from twin.scenario.problems import Place, too_many
 from twin.scenario.readers.features import Feature
+from twin.scenario.readers.xml_text import ready_to_parse
 
 if TYPE_CHECKING:
     from gpxpy.gpx import GPX
@@ -35,17 +35,15 @@ def _time(mark: Any) -> str:
 
 
 def _parsed(text: str, place: Place) -> "GPX":
-    if "<!ENTITY" in text:
-        raise place.error("this declares XML entities, which are not read; remove its DOCTYPE")
+    text = ready_to_parse(text, place)
     if sum(map(text.count, ("<trkpt", "<rtept", "<wpt"))) > limits.MAX_WAYPOINTS:
-        raise place.error(f"more than the limit of {limits.MAX_WAYPOINTS:,} points; thin it out")
+        raise place.error(too_many(limits.MAX_WAYPOINTS, "points"))
     if text.count("<") - text.count("</") > limits.MAX_VALUES:
-        raise place.error(f"more than the limit of {limits.MAX_VALUES:,} values; thin it out")
+        raise place.error(too_many(limits.MAX_VALUES, "values"))
     import gpxpy
 
     try:
-        # The text is decoded already, so what the declaration says of its encoding is out of date.
-        return gpxpy.parse(re.sub(r"^\s*<\?xml[^>]*>", "", text))
+        return gpxpy.parse(text)
     except Exception as error:  # gpxpy lets the errors of its converters through
         cause = str(error).removeprefix("Error parsing XML: ")[:120]
         raise place.error(f"not valid GPX ({cause}); export it again") from None

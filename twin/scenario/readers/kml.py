@@ -16,6 +16,7 @@ from twin.core.units import spelled_as_name
 from twin.core.wording import counted
 from twin.scenario.problems import Place
 from twin.scenario.readers.features import Feature
+from twin.scenario.readers.xml_text import ready_to_parse
 from twin.scenario.tree import too_deep, too_many_values
 
 # ArcGIS writes a feature's attributes as an HTML table in its description.
@@ -52,15 +53,13 @@ def kml_features(texts: Iterable[str], place: Place) -> list[Feature]:
 
 def _parsed(text: str, place: Place) -> Element:
     """The tree without prefixes, which exporters often forget to declare."""
-    if "<!ENTITY" in text:
-        raise place.error("this declares XML entities, which are not read; remove its DOCTYPE")
+    text = ready_to_parse(text, place)
     builder, parser = TreeBuilder(), expat.ParserCreate("utf-8")
     parser.StartElementHandler = lambda tag, keys: builder.start(tag.rpartition(":")[2], keys)
     parser.EndElementHandler = lambda tag: builder.end(tag.rpartition(":")[2])
     parser.CharacterDataHandler = builder.data
     try:
-        # The text is decoded already, so what the declaration says of its encoding is out of date.
-        parser.Parse(re.sub(r"^(\s*)<\?xml[^>]*>", r"\1", text).encode(errors="replace"), True)
+        parser.Parse(text.encode(errors="replace"), True)
     except expat.ExpatError as error:
         cause = f"not valid KML ({expat.ErrorString(error.code)}); export it again"
         raise place.at(error.lineno).error(cause) from None

@@ -21,7 +21,7 @@ Spec = TypeVar("Spec", bound=MappedFile)
 
 _NOUNS = {"point": "point", "linestring": "line", "polygon": "polygon"}
 _WITH_FOLDERS = (Format.KML, Format.KMZ, "GeoJSON")
-"""Folders only tidy one map, where layers are maps of their own."""
+"""These formats group one map's features in folders. In the others, each layer is a map."""
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from twin.core import limits
 from twin.core.arrays import Floats
 from twin.core.numerals import is_plain
 from twin.core.wording import counted
-from twin.scenario.problems import Place
+from twin.scenario.problems import Place, too_many
 
 JUMP_S = 1e-6
 """What a change of place takes that the file says is instant."""
@@ -81,7 +81,7 @@ def _uncommented(text: str) -> str:
 def ns2_lines(text: str, place: Place) -> dict[str, list[tuple[int, str]]]:
     """The numbered commands of each node."""
     if text.count("\n") > limits.MAX_VALUES:
-        raise place.error(f"more than the limit of {limits.MAX_VALUES:,} lines; thin it out")
+        raise place.error(too_many(limits.MAX_VALUES, "lines"))
     commands: dict[int, list[tuple[int, str]]] = defaultdict(list)
     unread = []
     for number, line in enumerate(text.split("\n"), 1):
@@ -102,7 +102,7 @@ def ns2_lines(text: str, place: Place) -> dict[str, list[tuple[int, str]]]:
 def ns2_waypoints(lines: list[tuple[int, str]], place: Place) -> Floats:
     """Rows of (t, x, y). A command that comes before the node has arrived turns it on the way."""
     if len(lines) > limits.MAX_WAYPOINTS:
-        raise place.error(f"more than the limit of {limits.MAX_WAYPOINTS:,} points; thin it out")
+        raise place.error(too_many(limits.MAX_WAYPOINTS, "points"))
     # These are a schedule, which ns-2 itself takes in any order.
     commands = sorted((_command(line, place.at(n)) for n, line in lines), key=lambda c: c[0])
     start = {axis: values[0] for time_s, axis, values in commands if time_s <= 0 and axis}
@@ -159,7 +159,7 @@ def bonnmotion_nodes(text: str, place: Place) -> list[Floats]:
     is_3d = re.search(r"(?i)#\s*3d", text[:200]) is not None
     text = _uncommented(text)
     if sum(map(text.count, " \t\n")) > 2 * limits.MAX_VALUES:
-        raise place.error(f"more than the limit of {limits.MAX_VALUES:,} values; thin it out")
+        raise place.error(too_many(limits.MAX_VALUES, "values"))
     lines = [(n, words) for n, line in enumerate(text.split("\n"), 1) if (words := line.split())]
     if not lines:
         raise place.error("there are no waypoints; give t x y for each")

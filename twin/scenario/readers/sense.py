@@ -59,6 +59,7 @@ def without_strays(seconds: Floats, place_of: PlaceOf) -> Bools:
 
 
 def duration(seconds: float) -> str:
+    """In words for a message, such as "3 days"."""
     for unit, size_s in (("years", 365.25 * 86_400), ("days", 86_400), ("hours", 3_600)):
         if seconds >= 2 * size_s:
             return f"{seconds / size_s:,.0f} {unit}"

@@ -44,20 +44,22 @@ class FileSummary:
         return f"{self.file}: {'; '.join(filter(None, said))}"
 
 
-_gathered: ContextVar[dict[object, FileSummary] | None] = ContextVar("summaries", default=None)
+# For each file and purpose, its summary and the parts that are counted in it.
+_Gathered = dict[object, tuple[FileSummary, set[str]]]
+_gathered: ContextVar[_Gathered | None] = ContextVar("summaries", default=None)
 
 
 @contextmanager
 def gathering_summaries() -> Iterator[list[FileSummary]]:
     """When the block ends, the list holds a summary for each file that was read within it."""
-    found: dict[object, FileSummary] = {}
+    found: _Gathered = {}
     summaries: list[FileSummary] = []
     token = _gathered.set(found)
     try:
         yield summaries
     finally:
         _gathered.reset(token)
-        summaries += found.values()
+        summaries += (summary for summary, _ in found.values())
 
 
 def summarize(
@@ -89,9 +91,10 @@ def summarize(
     if (found := _gathered.get()) is None:
         return
     new = FileSummary(place.source, format, noun, 0, [], {}, None, None, unused)
-    summary = found.setdefault((place.source, format, noun), new)
-    if summary.count and part in (summary.parts or [""]):
+    summary, parts = found.setdefault((place.source, format, noun), (new, set()))
+    if part in parts:
         return
+    parts.add(part)
     summary.count += count
     summary.parts += [part] if part else []
     summary.columns |= columns or {}

@@ -25,6 +25,7 @@ HEMISPHERE_HEADING = re.compile(
 
 _MOST_SPARE_COLUMNS = 40
 _MISSING = frozenset(("", "na", "n/a", "#n/a", "nan", "-nan", "null", "none", "-", "–", "--", "?"))
+# Their cells say nothing of the decimal mark.
 _WORD_COLUMNS = ("id", "tags", "date")
 
 

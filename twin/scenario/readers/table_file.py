@@ -9,7 +9,7 @@ from itertools import chain, islice
 
 from twin.core import limits
 from twin.core.numerals import tidy
-from twin.scenario.problems import Place, listed
+from twin.scenario.problems import Place, listed, too_many
 from twin.scenario.readers.formats import TABLES, format_of, refuse_other_text
 from twin.scenario.readers.headings import (
     UNIT_WORDS,
@@ -22,7 +22,7 @@ from twin.scenario.readers.headings import (
 )
 from twin.scenario.readers.input_files import File
 from twin.scenario.readers.table import SAMPLE_ROWS, Table, as_text, spare_columns
-from twin.scenario.readers.workbook import Cell, Row, is_workbook, sheets, too_many_rows
+from twin.scenario.readers.workbook import Cell, Row, is_workbook, sheets
 from twin.scenario.schema.inputs import TableFile
 
 _HEADER_WITHIN_ROWS = 100
@@ -96,7 +96,7 @@ def _ways(file: File, spec: TableFile, text: str | None) -> dict[str, Iterator[R
         return sheets(file, spec.sheet)
     text = file.text(spec.encoding) if text is None else text
     if text.count("\n") > limits.MAX_TABLE_ROWS + _HEADER_WITHIN_ROWS:
-        raise file.place.error(too_many_rows())
+        raise file.place.error(too_many(limits.MAX_TABLE_ROWS, "rows"))
     lines = text.split("\n")
     if max(map(len, lines)) > _LONGEST_LINE:
         raise file.place.error(f"a line passes {_LONGEST_LINE:,} characters; give a row a line")
@@ -185,9 +185,9 @@ def _filled(start: _Start, layout: Layout, chosen: Collection[str], place: Place
             continue
         table.lines.append(line)
         if len(table.lines) > layout.most_rows:
-            raise place.error(too_many_rows(layout.most_rows))
+            raise place.error(too_many(layout.most_rows, "rows"))
         if len(table.lines) * len(kept) > limits.MAX_VALUES:
-            raise place.error(f"more than the limit of {limits.MAX_VALUES:,} values; thin it out")
+            raise place.error(too_many(limits.MAX_VALUES, "values"))
         for index, column_cells in filling:
             column_cells.append(cells[index] if index < len(cells) else "")
     if not table.lines:

@@ -8,7 +8,7 @@ from twin.core import limits
 from twin.core.arrays import Bools, Floats
 from twin.core.units import spelled_as_name
 from twin.scenario.geometry.geography import Ground
-from twin.scenario.problems import Place, listed, suggest
+from twin.scenario.problems import Place, listed, suggest, too_many
 from twin.scenario.readers import mobility
 from twin.scenario.readers.input_files import File
 from twin.scenario.readers.logs import Log, read_logs
@@ -24,9 +24,9 @@ def read_track(file: File, spec: TrackFile, ground: Ground, own_id: str = "") ->
     # Whether a node is named bears on what a column of ids is taken for.
     for_all_nodes = (spec.model_dump_json(exclude={"node", "offset"}), spec.node is None)
     if for_all_nodes not in file.parsed:
-        file.parsed[for_all_nodes] = read_logs(file, spec)
-    logs = file.parsed[for_all_nodes]
-    names = [spelled_as_name(name) for name in logs.names]
+        logs = read_logs(file, spec)
+        file.parsed[for_all_nodes] = logs, [spelled_as_name(name) for name in logs.names]
+    logs, names = file.parsed[for_all_nodes]
     index = _pick(names, spec, own_id, logs.has_ids, file.place)
     if (for_all_nodes, index) not in file.parsed:
         log = logs.read(index)
@@ -119,7 +119,7 @@ def _usable(log: Log, place: Place) -> Bools:
     if log.times_s is not None and np.isnan(log.times_s[usable]).mean() < 0.5:
         usable &= ~np.isnan(log.times_s)
     if usable.sum() > limits.MAX_WAYPOINTS:
-        raise place.error(f"more than the limit of {limits.MAX_WAYPOINTS:,} points; thin it out")
+        raise place.error(too_many(limits.MAX_WAYPOINTS, "points"))
     if not usable.all():
         place.warn(f"{(~usable).sum()} of {usable.size} points lack a position or time; left out")
     return usable

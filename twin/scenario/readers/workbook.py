@@ -11,7 +11,7 @@ from typing import Any
 from twin.core import limits
 from twin.core.errors import InputError
 from twin.core.units import spelled_as_name
-from twin.scenario.problems import suggest
+from twin.scenario.problems import suggest, too_many
 from twin.scenario.readers.archives import ZIP, member_names, unzipped
 from twin.scenario.readers.input_files import File
 
@@ -25,10 +25,6 @@ _UNCALCULATED = re.compile(rb'<c r="(\w+)"(?: s="\d+")?><f>[^<]*</f>(?:<v ?/>|<v
 
 def is_workbook(file: File) -> bool:
     return file.data.startswith(ZIP)
-
-
-def too_many_rows(most: int = limits.MAX_TABLE_ROWS) -> str:
-    return f"more than the limit of {most:,} rows; thin it out"
 
 
 def sheets(file: File, name: str | None) -> dict[str, Iterator[Row]]:
@@ -65,9 +61,9 @@ def _check_size(parts: list[bytes], file: File) -> None:
     if any(b"<!ENTITY" in part for part in parts):
         raise file.place.error("this declares XML entities, which are not read; save it as CSV")
     if sum(part.count(b"<row") for part in parts) > limits.MAX_TABLE_ROWS + 1:
-        raise file.place.error(too_many_rows())
+        raise file.place.error(too_many(limits.MAX_TABLE_ROWS, "rows"))
     if sum(part.count(b"<c ") + part.count(b"<c>") for part in parts) > limits.MAX_VALUES:
-        raise file.place.error(f"more than the limit of {limits.MAX_VALUES:,} cells; thin it out")
+        raise file.place.error(too_many(limits.MAX_VALUES, "cells"))
 
 
 def _rows(sheet: Any, parts: dict[str, bytes], file: File) -> list[Row]:

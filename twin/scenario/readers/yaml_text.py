@@ -11,7 +11,7 @@ from typing import Any
 import yaml
 
 from twin.core import limits
-from twin.scenario.problems import Place
+from twin.scenario.problems import Place, too_many
 from twin.scenario.tree import Items, Keys, check_marks, place_of, too_deep, too_many_values
 
 _Parser = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
@@ -104,7 +104,7 @@ class _Builder:
         self._aliases += 1
         if self._aliases > limits.MAX_ALIASES:
             raise self._at(event).error(
-                f"more than the limit of {limits.MAX_ALIASES:,} aliases; use defaults instead"
+                too_many(limits.MAX_ALIASES, "aliases", "use defaults instead")
             )
         if event.anchor not in self._anchors:
             raise self._at(event).error(

@@ -23,6 +23,7 @@ ACTIONS = (
     "ramp",
     "disturb",
 )
+_WATCHABLE = ("loop_down", "loop_up", "sensor_down", "goal_met", "goal_missed")
 
 
 class Condition(Section):
@@ -41,9 +42,14 @@ class Condition(Section):
     lasting: Span = Field(0.0, alias="for")
     """How long that must have been so."""
 
+    @property
+    def watched(self) -> tuple[str, str]:
+        """The one key that is given, and the id under it."""
+        return next((key, name) for key in _WATCHABLE if (name := getattr(self, key)) is not None)
+
     @model_validator(mode="after")
     def _watches_one_thing(self) -> Self:
-        self.require_one("loop_down", "loop_up", "sensor_down", "goal_met", "goal_missed")
+        self.require_one(*_WATCHABLE)
         return self
 
 
@@ -93,6 +99,31 @@ class Event(Section):
     def repeats(self) -> bool:
         """Whether it can happen more than once."""
         return self.times != 1 and any((self.every, self.rate, self.when))
+
+    @property
+    def first_time_s(self) -> float:
+        """The earliest time at which it can happen."""
+        return self.at if self.at is not None else self.every or 0.0
+
+    def span_s(self, duration_s: float) -> float:
+        """For how long it can happen in a mission of this length; negative if it never can."""
+        end_s = duration_s if self.until is None else min(self.until, duration_s)
+        return end_s - self.first_time_s
+
+    @property
+    def is_on_time(self) -> bool:
+        """Whether it happens at most once, at a time that is known."""
+        return not (self.repeats or self.rate or self.when)
+
+    @property
+    def is_certain(self) -> bool:
+        """Whether it is on time, and not left to chance."""
+        return self.is_on_time and self.chance == 1
+
+    @property
+    def changes(self) -> dict[str, Any]:
+        """The value to which it sets or ramps each dotted key."""
+        return {self.ramp.key: self.ramp.to} if self.ramp else self.set or {}
 
     @property
     def action(self) -> str:

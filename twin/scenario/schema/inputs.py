@@ -1,6 +1,7 @@
 """Keys that exist only in the input. Loading turns them into the keys of the schema."""
 
 import re
+from functools import cache
 from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, Field
@@ -191,6 +192,7 @@ def input_only(section: type[Section]) -> type[Section] | None:
     return next((extra for base, extra in forms.items() if issubclass(section, base)), None)
 
 
+@cache
 def written_shapes(section: type[Section]) -> dict[str, Shape]:
     """Every key that may be written in a section."""
     extra = input_only(section)

@@ -1,6 +1,7 @@
 """The ``plant`` of an actuator: as in the paper, by name, or by its matrices."""
 
 import math
+from collections import Counter
 from collections.abc import Mapping
 from functools import lru_cache
 from typing import Annotated, Any, Self
@@ -131,10 +132,10 @@ class PlantSpec(Section):
     @field_validator("state_names", "input_names")
     @classmethod
     def _are_distinct(cls, names: tuple[str, ...] | None) -> tuple[str, ...] | None:
-        for index, name in enumerate(names or ()):
+        for name, count in Counter(names).items():
             if name.isdigit():
                 raise ValueError(f"`{name}` would be taken for an index; give a word")
-            if names and name in names[:index]:
+            if count > 1:
                 raise ValueError(f"`{name}` is given twice; give each its own name")
         return names
 
@@ -274,7 +275,8 @@ def _shape(matrix: Floats) -> str:
     return "×".join(map(str, matrix.shape))
 
 
-@lru_cache(maxsize=1024)
+# Every loop's plant must fit, or each pass over the loops would build them all again.
+@lru_cache(maxsize=limits.MAX_NODES)
 def _paper_plant(spec: PlantSpec, seed: int, actuator_id: str) -> Plant:
     assert spec.states is not None and spec.entropy is not None
     noise = spec.noise or DEFAULT_NOISE

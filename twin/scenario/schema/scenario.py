@@ -127,6 +127,11 @@ class Scenario(Section):
         return [*self.actuators, *filter(None, (event.add_actuator for event in self.events))]
 
     @property
+    def scripted_keys(self) -> set[str]:
+        """The dotted keys that the script sets or ramps."""
+        return {key for event in self.events for key in event.changes}
+
+    @property
     def policies(self) -> list[str]:
         """The policy at the start, then each that the script sets."""
         later = ((event.set or {}).get("orchestrator.policy") for event in self.events)

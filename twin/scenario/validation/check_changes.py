@@ -23,7 +23,7 @@ from twin.scenario.problems import suggest
 from twin.scenario.schema.events import Event
 from twin.scenario.schema.nodes import Actuator, Sensor
 from twin.scenario.schema.scenario import Scenario
-from twin.scenario.schema.shapes import Shape
+from twin.scenario.schema.shapes import Shape, attributes_of
 from twin.scenario.tree import Keys, Route, locate
 from twin.scenario.validation.node_lifetimes import Member, NodeLifetimes
 
@@ -45,7 +45,9 @@ class ChangeChecker:
             **{(root, ""): getattr(scenario, root) for root in SINGLE_ROOTS},
             **{("hazards", hazard.id): hazard for hazard in scenario.hazards},
         }
-        self.tags: set[tuple[str, str]] = set()
+        self._hazard_ids = dict.fromkeys(hazard.id for hazard in scenario.hazards)
+        self.tagged: dict[tuple[str, str], dict[str, None]] = {}
+        """By root and tag, the nodes that have had that tag so far."""
         self.tags_used: list[tuple[Route, str, str | None]] = []
         self.states: dict[str, set[int]] = defaultdict(set)
         """The numbers of states that each actuator's plant may have by now."""
@@ -88,9 +90,7 @@ class ChangeChecker:
 
     def _split(self, key: str) -> tuple[str, str | None, tuple[str, ...]]:
         is_hazard = key.startswith("hazards.")
-        return split_key(
-            key, {each.id for each in self._scenario.hazards} if is_hazard else self._lifetimes
-        )
+        return split_key(key, self._hazard_ids if is_hazard else self._lifetimes)
 
     def _change(self, key: str, route: Route, time_s: float | None, is_certain: bool) -> Any:
         root, selector, path = self._split(key)
@@ -106,7 +106,8 @@ class ChangeChecker:
             return plain(value_at(_changed(stand_in, path, value, ""), path))
         if len(path) == 1 and path[0] not in ("plant", "tags"):
             # One node shows whether the value is valid. The rest matter only to a later ramp.
-            names[1:] = [n for n in names[1:] if value_at(self._sections[root, n], path) is None]
+            key = attributes_of(section_under(root))[path[0]]
+            names[1:] = [n for n in names[1:] if getattr(self._sections[root, n], key) is None]
         for name in names:
             owner = name if name != selector and len(path) > 1 else ""
             changed = self._sections[root, name] = _changed(
@@ -121,28 +122,31 @@ class ChangeChecker:
         if selector is None:
             return [""]
         if root == "hazards":
-            ids = [hazard.id for hazard in self._scenario.hazards]
+            ids = self._hazard_ids
             if selector not in ids and not (ids and selector == EVERY):
                 raise ValueError(f"no hazard has the id `{selector}`; {suggest(selector, ids)}")
-            return [selector] if selector in ids else ids
+            return [selector] if selector in ids else list(ids)
         if selector != EVERY and not selector.startswith(TAG_MARK):
             return [self._lifetimes.find(selector, root, time_s).node.id]
-        names = [
-            member.node.id
-            for member in self._lifetimes.of_kind(root)
-            if member.is_present or time_s is None
-        ]
         if selector == EVERY:
-            return names
-        tag = selector.removeprefix(TAG_MARK)
-        self.tags_used.append((route, tag, root))
-        return [name for name in names if tag in value_at(self._sections[root, name], ["tags"])]
+            members = self._lifetimes.of_kind(root)
+        else:
+            tag = selector.removeprefix(TAG_MARK)
+            self.tags_used.append((route, tag, root))
+            members = [
+                self._lifetimes.members[name]
+                for name in self.tagged.get((root, tag), ())
+                if tag in getattr(self._sections[root, name], "tags", ())
+            ]
+        return [member.node.id for member in members if member.is_present or time_s is None]
 
     def _inspect(self, section: Section, is_certain: bool) -> None:
-        if isinstance(section, Sensor):
-            self.tags.update(("sensors", tag) for tag in section.tags)
-        elif isinstance(section, Actuator):
-            self.tags.update(("actuators", tag) for tag in section.tags)
+        """Notes a node's tags, and builds an actuator's plant, which shows whether it is sound."""
+        if isinstance(section, Sensor | Actuator):
+            root = "sensors" if isinstance(section, Sensor) else "actuators"
+            for tag in section.tags:
+                self.tagged.setdefault((root, tag), {})[section.id] = None
+        if isinstance(section, Actuator):
             plant = section.plant.build(
                 self._scenario.cycle.length_s, self._scenario.seed, section.id
             )

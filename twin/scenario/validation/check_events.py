@@ -6,14 +6,14 @@ from collections.abc import Iterator
 from twin.scenario.loading.changes import EVERY
 from twin.scenario.loading.node_lists import repeated_id
 from twin.scenario.loading.resolver import Resolver
+from twin.scenario.loading.sources import NODE_LISTS
 from twin.scenario.problems import listed, suggest
 from twin.scenario.schema.actions import Group
 from twin.scenario.schema.events import ANY_NODE, Event
-from twin.scenario.schema.nodes import HUB_ID, Actuator
+from twin.scenario.schema.nodes import HUB_ID
 from twin.scenario.schema.scenario import Scenario
 from twin.scenario.tree import Route, locate
 from twin.scenario.validation.check_changes import ChangeChecker
-from twin.scenario.validation.check_extent import first_time_s
 from twin.scenario.validation.check_goals import check_goals, warn_of_foregone_goals
 from twin.scenario.validation.node_lifetimes import Member, NodeLifetimes, added_by
 
@@ -33,15 +33,10 @@ def rehearse(scenario: Scenario, resolver: Resolver) -> Scenario:
 
 def _warn_of_no_battery(scenario: Scenario, resolver: Resolver) -> None:
     hub = scenario.hub
-    if hub.battery is None and not any("hub.battery" in (e.set or ()) for e in scenario.events):
+    if hub.battery is None and "hub.battery" not in scenario.scripted_keys:
         for key in ("airframe", "relief"):
             if getattr(hub, key) is not None:
                 resolver.warn(("hub", key), "not used, since the hub has no `battery`; give it one")
-
-
-def _is_on_time(event: Event) -> bool:
-    """Whether it happens at most once, at a time that is known."""
-    return not (event.repeats or event.rate or event.when)
 
 
 class _Rehearsal:
@@ -52,17 +47,18 @@ class _Rehearsal:
         self._changes = ChangeChecker(scenario, self._lifetimes, resolver)
         self._routes: dict[str, Route] = {}
         self._tags_used: list[tuple[Route, str, str | None]] = []
-        self._kicks: list[tuple[Route, str, int, set[int]]] = []
+        # By actuator and length of a kick: the first such kick, and the states it may meet.
+        self._kicks: dict[tuple[str, int, bool], tuple[Route, set[int]]] = {}
 
     def run(self) -> Scenario:
         events = list(self._scenario.events)
         arrivals = {
             index: member
             for index, event in enumerate(events)
-            if (member := added_by(event, first_time_s(event)))
+            if (member := added_by(event, event.first_time_s))
         }
         self._enrol_all(arrivals)
-        steps = [(self._cycle(first_time_s(event)), i, False) for i, event in enumerate(events)]
+        steps = [(self._cycle(event.first_time_s), i, False) for i, event in enumerate(events)]
         steps += [(self._cycle(each.arrives_s), i, True) for i, each in arrivals.items()]
         for _, index, is_arrival in sorted(steps):
             route = ("events", index, events[index].action)
@@ -79,7 +75,7 @@ class _Rehearsal:
         return math.ceil(round(time_s / self._scenario.cycle.length_s, 6))
 
     def _enrol_all(self, arrivals: dict[int, Member]) -> None:
-        for root in ("sensors", "actuators"):
+        for root in NODE_LISTS:
             for index, node in enumerate(getattr(self._scenario, root)):
                 self._enrol(Member(node), (root, index))
         for index, member in sorted(arrivals.items(), key=lambda each: each[1].arrives_s):
@@ -120,9 +116,7 @@ class _Rehearsal:
         member.is_present = True
 
     def _play(self, event: Event, route: Route) -> Event:
-        is_on_time = _is_on_time(event)
-        time_s = first_time_s(event) if is_on_time else None
-        is_certain = is_on_time and event.chance == 1
+        time_s = event.first_time_s if event.is_on_time else None
         for key, root in _WATCHED.items():
             if (watched := getattr(event.when, key, None)) not in (None, ANY_NODE):
                 with self._resolver.blaming((*route[:2], "when", key)):
@@ -131,11 +125,11 @@ class _Rehearsal:
         if event.disturb and event.disturb.kick is not None:
             self._note_kick(event, route, members)
         group = event.remove
-        if group and is_certain and group == Group(ids=group.ids):
+        if group and event.is_certain and group == Group(ids=group.ids):
             for member in members:
                 if not member.copies:
                     member.is_present, member.left_s = False, time_s
-        return self._changes.play(event, route, time_s, is_certain)
+        return self._changes.play(event, route, time_s, event.is_certain)
 
     def _addressed(self, event: Event, route: Route, time_s: float | None) -> Iterator[Member]:
         """The nodes that the action names by id. Tags are noted, to be checked at the end."""
@@ -171,12 +165,15 @@ class _Rehearsal:
             named = [each for each in loops if tag is None or tag in each.node.tags]
             if group and group.area:
                 return  # which plants it meets is not known yet
-        is_on_time = _is_on_time(event)
+        is_on_time, length = event.is_on_time, len(event.disturb.kick)
+        # A kick whose time is not known is judged against a set that grows until the script ends.
+        states = self._changes.states if is_on_time else self._changes.states_ever
         for member in named:
-            if isinstance(member.node, Actuator) and (member.is_present or not is_on_time):
-                name, settings = member.node.id, self._changes
-                sizes = set(settings.states[name]) if is_on_time else settings.states_ever[name]
-                self._kicks.append((route, name, len(event.disturb.kick), sizes))
+            if member.root == "actuators" and (member.is_present or not is_on_time):
+                name = member.node.id
+                if length not in (sizes := states[name]):
+                    met = set(sizes) if is_on_time else sizes
+                    self._kicks.setdefault((name, length, is_on_time), (route, met))
 
     def _check_knockouts(self) -> None:
         for index, knockout in enumerate(self._scenario.knockouts):
@@ -188,11 +185,12 @@ class _Rehearsal:
 
     def _check_afterwards(self) -> None:
         for route, tag, root in self._tags_used + self._changes.tags_used:
-            tags = sorted({name for kind, name in self._changes.tags if root in (None, kind)})
-            if tag not in tags:
+            tagged = self._changes.tagged
+            if not any((kind, tag) in tagged for kind in ([root] if root else NODE_LISTS)):
+                tags = sorted({name for kind, name in tagged if root in (None, kind)})
                 noun = root.removesuffix("s") if root else "node"
                 self._resolver.fail(route, f"no {noun} has the tag `{tag}`; {suggest(tag, tags)}")
-        for route, name, length, sizes in self._kicks:
+        for (name, length, _), (route, sizes) in self._kicks.items():
             if sizes and length not in sizes:
                 cause = f"`{name}` has {listed(map(str, sorted(sizes)))} states, not {length}"
                 self._resolver.fail((*route, "kick"), f"{cause}; give one entry each, or a `size`")

@@ -1,6 +1,7 @@
 """Faults in the goals, and goals that could not be met even without an outage."""
 
 import math
+from collections.abc import Container, Iterator
 from graphlib import CycleError, TopologicalSorter
 
 import numpy as np
@@ -54,12 +55,15 @@ def check_goals(scenario: Scenario, lifetimes: NodeLifetimes, resolver: Resolver
 
 def warn_of_foregone_goals(scenario: Scenario, resolver: Resolver) -> None:
     """Only warns, since a branch or an injected event may yet send a robot another way."""
+    if not scenario.goals:
+        return
     robots = {robot.id: robot for robot in scenario.actuators}
+    redirected = {name for event in scenario.events for name in _redirected(event, robots)}
     for index, goal in enumerate(scenario.goals):
         robot = robots.get(goal.actuator)
         if goal.hold is not None:
             doubt = _doubt_of_hold(goal.hold, scenario.duration)
-        elif robot is None or any(_may_move(event, robot) for event in scenario.events):
+        elif robot is None or robot.id in redirected or EVERY in redirected:
             continue
         else:
             doubt = _doubt_of_reach(goal, robot, scenario)
@@ -76,20 +80,17 @@ def _doubt_of_hold(hold: Hold, duration_s: float) -> str:
     return ""
 
 
-def _may_move(event: Event, robot: Actuator) -> bool:
-    if event.move is not None:
-        group = event.move.group
-        return event.move.id == robot.id if group is None else robot.id in (group.ids or [robot.id])
-    if event.add_actuator is not None:
-        return event.add_actuator.id == robot.id
-    for key in [event.ramp.key] if event.ramp else event.set or ():
+def _redirected(event: Event, ids: Container[str]) -> Iterator[str]:
+    """The ids of the nodes that an event may send another way; `*` where it may be any."""
+    if group := event.halt or (event.move and event.move.group):
+        yield from group.ids or [EVERY]
+    elif (node := event.move or event.add_actuator) is not None:
+        yield str(node.id)
+    for key in event.changes:
         if key.startswith("actuators."):
-            _, selector, path = split_key(key, [robot.id])
-            is_meant = selector in (robot.id, EVERY) or str(selector).startswith(TAG_MARK)
-            if is_meant and path[0] in ("position", *MOVEMENTS):
-                return True
-    halted = event.halt and (event.halt.ids or [robot.id])
-    return robot.id in (halted or ())
+            _, selector, path = split_key(key, ids)
+            if path[0] in ("position", *MOVEMENTS):
+                yield EVERY if str(selector).startswith(TAG_MARK) else str(selector)
 
 
 def _doubt_of_reach(goal: Goal, robot: Actuator, scenario: Scenario) -> str:

@@ -8,7 +8,7 @@ import numpy as np
 from twin.core import units
 from twin.core.arrays import Floats
 from twin.scenario.geometry.whereabouts import Whereabouts, reach_m, whereabouts
-from twin.scenario.loading.resolver import Resolver
+from twin.scenario.loading.resolver import OFF_WORDS, Resolver
 from twin.scenario.readers.input_files import find
 from twin.scenario.schema.scenario import Scenario
 from twin.scenario.schema.terrain_spec import TerrainSpec
@@ -17,7 +17,7 @@ from twin.scenario.tree import Keys, locate, place_of
 if TYPE_CHECKING:
     from twin.radio.surfaces import GridSurface
 
-_FLAT = ("flat", "none", "off", "false", "no")
+_FLAT = ("flat", *OFF_WORDS)
 _LEAST_MARGIN_M = 500.0
 # So that a mission at one point, with no margin, still has a box.
 _SLACK_M = 10.0

@@ -3,6 +3,7 @@
 import math
 import re
 from dataclasses import dataclass
+from functools import cached_property
 
 from twin.scenario.problems import suggest
 from twin.scenario.schema.events import Event
@@ -25,7 +26,7 @@ class Member:
     """False where it is certainly absent."""
     left_s: float | None = None
 
-    @property
+    @cached_property
     def root(self) -> str:
         return "sensors" if isinstance(self.node, Sensor) else "actuators"
 

@@ -1,25 +1,21 @@
-"""Checks on the size of a mission: in cycles, events and nodes, and on the ground."""
+"""Checks on the size of a mission: its cycles, events, nodes and legs."""
 
 import math
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterator, Mapping
 from itertools import pairwise
-
-import numpy as np
+from typing import Any
 
 from twin.core import limits
 from twin.scenario.geometry import areas
+from twin.scenario.geometry.whereabouts import movers
+from twin.scenario.loading.changes import EVERY, TAG_MARK
 from twin.scenario.loading.node_lists import too_many_nodes
 from twin.scenario.loading.resolver import Resolver
 from twin.scenario.schema.events import Event
 from twin.scenario.schema.movement import Movable
 from twin.scenario.schema.nodes import Sensor
 from twin.scenario.schema.scenario import Scenario
-from twin.scenario.tree import Route
-
-
-def first_time_s(event: Event) -> float:
-    """The earliest time at which an event can happen."""
-    return event.at if event.at is not None else event.every or 0.0
 
 
 def check_counts(scenario: Scenario, resolver: Resolver) -> None:
@@ -34,13 +30,66 @@ def check_counts(scenario: Scenario, resolver: Resolver) -> None:
             cause = f"{count:.3g} {noun} pass the limit of {most:,}"
             resolver.fail(("duration",), f"{cause}; shorten `duration` or lengthen {fix}")
     _check_firings(scenario, resolver)
-    for route, mover in _movers(scenario):
+    _check_legs(scenario, resolver)
+    if resolver.for_running:
+        _check_key_changes(scenario, resolver)
+        _check_random_legs(scenario, resolver)
+
+
+def _check_legs(scenario: Scenario, resolver: Resolver) -> None:
+    for route, mover in movers(scenario):
         if scenario.duration > limits.MAX_LEGS * _leg_s(mover):
             resolver.fail(
                 route,
                 f"it would turn more often than the limit of {limits.MAX_LEGS:,} times; "
                 "spread its points out, slow it down or add a `pause`",
             )
+
+
+def _check_random_legs(scenario: Scenario, resolver: Resolver) -> None:
+    """Random legs are all drawn beforehand and kept, where a patrol keeps only one lap."""
+    legs = 0.0
+    for route, mover in () if resolver.has_failed(()) else movers(scenario):
+        legs += scenario.duration / _leg_s(mover) if mover.random_waypoint else 0
+        if legs > limits.MAX_RANDOM_LEGS:
+            resolver.fail(
+                route,
+                f"with this, random waypoints pass the limit of {limits.MAX_RANDOM_LEGS:,} legs "
+                "in all; widen their `area`, slow them down or add a `pause`",
+            )
+            return
+
+
+def _check_key_changes(scenario: Scenario, resolver: Resolver) -> None:
+    """Each change is tried on each of its nodes while loading, and has a row in the records."""
+    is_retagged = any(key.endswith(".tags") for key in scenario.scripted_keys)
+    sizes = Counter({("hazards", EVERY): len(scenario.hazards)})
+    for root, nodes in (("sensors", scenario.all_sensors), ("actuators", scenario.all_actuators)):
+        sizes[root, EVERY] = len(nodes)
+        sizes.update((root, TAG_MARK + tag) for node in nodes for tag in node.tags)
+    changes = 0
+    for index, event in enumerate(scenario.events):
+        for root, selector in _selectors(event.changes):
+            is_any_node = is_retagged and selector.startswith(TAG_MARK)
+            changes += max(sizes[root, EVERY if is_any_node else selector], 1)
+        if changes > limits.MAX_KEY_CHANGES:
+            resolver.fail(
+                ("events", index),
+                f"with this, `set` and `ramp` change more than the limit of "
+                f"{limits.MAX_KEY_CHANGES:,} keys, counting each node under `*` or a tag; use "
+                "fewer events, or a `ramp` in place of many `set`",
+            )
+            return
+
+
+def _selectors(changes: Mapping[str, Any], above: str = "") -> Iterator[tuple[str, str]]:
+    """The first two steps of each key, whether they are joined by dots or nested."""
+    for name, value in changes.items():
+        root, *steps = (key := above + name.strip()).split(".")
+        if isinstance(value, dict) and len(steps) < 2:
+            yield from _selectors(value, f"{key}.")
+        else:
+            yield root, steps[0] if steps else ""
 
 
 def _check_firings(scenario: Scenario, resolver: Resolver) -> None:
@@ -60,7 +109,7 @@ def _check_firings(scenario: Scenario, resolver: Resolver) -> None:
         if nodes > limits.MAX_NODES:
             resolver.fail(("events", index), f"with this there are {too_many_nodes()}")
             return
-    for route, node in _movers(scenario):
+    for route, node in movers(scenario):
         if isinstance(node, Sensor) and node.reliability and node.reliability.mttr:
             firings += 2 * scenario.duration / (node.reliability.mtbf + node.reliability.mttr)
             if firings > limits.MAX_EVENT_FIRINGS:
@@ -74,9 +123,7 @@ def _check_firings(scenario: Scenario, resolver: Resolver) -> None:
 
 def _times(event: Event, duration_s: float) -> float:
     """How often it happens; on average for a `rate`. The engine counts conditions as they come."""
-    end_s = duration_s if event.until is None else min(event.until, duration_s)
-    span_s = end_s - first_time_s(event)
-    if span_s < 0:
+    if (span_s := event.span_s(duration_s)) < 0:
         return 0
     times = span_s // event.every + 1 if event.every else span_s * event.rate if event.rate else 1
     return min(times, event.times or math.inf)
@@ -104,49 +151,3 @@ def _leg_s(mover: Movable) -> float:
         for ends, leg in zip(pairwise(stops), patrol.via, strict=True)
     )
     return lap_s / len(patrol.via)
-
-
-def _movers(scenario: Scenario) -> Iterator[tuple[Route, Movable]]:
-    yield ("hub",), scenario.hub
-    for root in ("sensors", "actuators"):
-        yield from (((root, index), node) for index, node in enumerate(getattr(scenario, root)))
-    for index, event in enumerate(scenario.events):
-        if isinstance(action := getattr(event, event.action), Movable):
-            yield ("events", index, event.action), action
-
-
-def check_distances(scenario: Scenario, resolver: Resolver) -> None:
-    """Catch what a wrong origin, grid, unit or order of coordinates does to the map."""
-    hub_is_placed = "position" in scenario.hub.model_fields_set
-    far = [each for each in _distances_m(scenario) if each[0] > scenario.max_distance]
-    if far:
-        distance_m, route = max(far, key=lambda each: each[0])
-        others = f", and {len(far) - 1} more lie beyond it" if len(far) > 1 else ""
-        resolver.fail(
-            route,
-            f"{distance_m / 1e3:,.0f} km from the hub, past `max_distance`{others}. Check "
-            f"{'' if hub_is_placed else 'the missing '}`hub.position`, the `origin`, the units, "
-            "and a file's `swap_lat_lon`, `crs` or `feature`; if it is meant, set "
-            f"`max_distance: {math.ceil(distance_m / 1e5) * 100} km`",
-        )
-    elif resolver.ground.used and not hub_is_placed:
-        resolver.warn(
-            ("origin",),
-            f"the hub has no position, so it stands at its default, {list(scenario.hub.position)} "
-            "metres east and north of here; set `hub.position`",
-        )
-
-
-def _distances_m(scenario: Scenario) -> Iterator[tuple[float, Route]]:
-    hub = scenario.hub.position
-    for route, mover in _movers(scenario):
-        points = [getattr(mover, key, None) for key in ("position", "to")]
-        points += [waypoint[1:] for waypoint in mover.waypoints or ()]
-        points += [leg.to for way in (mover.route, mover.patrol) if way for leg in way.via]
-        yield max((math.dist(point, hub) for point in points if point), default=0), route
-    for index, goal in enumerate(scenario.goals):
-        yield math.dist(goal.reach or hub, hub), ("goals", index, "reach")
-    for index, hazard in enumerate(scenario.hazards):
-        outlines = (polygon[0] for each in hazard.perimeters or () for polygon in each.polygons)
-        nearest = [np.hypot(*np.subtract(ring, hub).T).min() for ring in outlines]
-        yield max(nearest, default=0), ("hazards", index, "perimeters")
