@@ -120,7 +120,7 @@ def _knocked_out_at_start(scenario: Scenario) -> list[str]:
         return []
     world = World(scenario)
     Knockouts(world).act(0)
-    return [node.id for node in (world.hub, *world.sensors.values()) if node.down]
+    return [node.id for node in [world.hub, *world.ground_nodes()] if node.down]
 
 
 def _without(scenario: Scenario, ids: Collection[str]) -> Scenario:
