@@ -62,7 +62,12 @@ def test_its_end_fills_no_battery():
 
 
 def test_a_hub_flies_on_and_is_relieved_as_it_would_have_been():
-    hub = {"battery": 400, "airframe": {"power": 100}, "downlink_power": 1e-3, "relief": {"gap": 2}}
+    hub = {
+        "battery": "400 J",
+        "airframe": {"power": 100},
+        "downlink_power": 1e-3,
+        "relief": {"gap": 2},
+    }
     whole = served(steady(hub=hub))
     assert whole == [[0, 4], [6, 10]]
     assert served(steady(hub=hub, knockouts=[{"id": "hub", "at": 1, "for": 1}])) == [

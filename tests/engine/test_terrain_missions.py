@@ -73,7 +73,7 @@ def test_check_blames_a_ridge_only_for_what_it_causes():
     (said,) = twin.check(mission(**BEHIND, hub={"height": 410})).warnings
     assert said.startswith("a is lost to the terrain") and "a ridge at [10" in said
     assert twin.check(mission(**BEHIND, hub={"height": 1500})).warnings == []
-    assert twin.check(mission(**BEHIND, hub={"cpu": 1})).warnings == []
+    assert twin.check(mission(**BEHIND, hub={"cpu": "1 Hz"})).warnings == []
 
 
 def test_check_doubts_a_height_that_looks_like_an_altitude(on_map):

@@ -11,7 +11,7 @@ from twin.scenario.schema.endurance import Airframe
 
 # Zeng, Xu and Zhang's model with its usual constants, computed outside the project.
 REFERENCE_W = {0: 168.49, 10: 126.03, 20: 178.30, 30: 356.29}
-SWAP = {"battery": 300, "airframe": {"power": 99.2}, "relief": {"gap": 1.5}}
+SWAP = {"battery": "300 J", "airframe": {"power": 99.2}, "relief": {"gap": 1.5}}
 
 
 def endurance_s(duration=100, events=(), **hub):
@@ -52,12 +52,12 @@ def test_measured_watts_own_constants_and_the_payload():
     assert endurance_s(battery=1e4, airframe=table, orbit={"center": [9, 0], "speed": 10}) == 50
     assert endurance_s(battery=1e4, airframe={"blade_power": 100, "induced_power": 300}) == 25
     larger = [{"at": 5, "set": {"hub.battery": 2000, "hub.airframe.power": 50}}]
-    assert endurance_s(battery=1000, airframe={"power": 100}, events=larger) == 35
+    assert endurance_s(battery="1 kJ", airframe={"power": 100}, events=larger) == 35
 
 
 def test_the_radio_draws_its_downlink_power_for_its_part_of_the_cycle():
     # 4 W for 2 ms in 10, at an efficiency of 10%, until the sensor fails.
-    hub = {"battery": 90, "airframe": {"power": 10, "amplifier_efficiency": 0.1}}
+    hub = {"battery": "90 J", "airframe": {"power": 10, "amplifier_efficiency": 0.1}}
     result = play(hub=hub, events=[{"at": 2.5, "fail": "s"}])
     assert times(result, "battery_flat") == [7]
     assert list(track(result, "hub").battery_j[[0, 2, 4]]) == pytest.approx([90, 54, 30])

@@ -37,7 +37,7 @@ def test_a_robot_that_is_never_served_stays_where_it_is():
         ({"events": [{"at": 1.23, "fail": "s"}, {"at": 3.5, "restore": "s"}]}, 2.27),
         ({"events": [{"at": 2.35, **KICK}], "actuators": [robot(restart_delay=0.77)]}, 0.77),
         ({"events": [{"at": 2.35, **KICK}], "actuators": [robot(restart_delay=0)]}, 0),
-        ({"hub": {"battery": 400, "airframe": {"power": 100}, "relief": {"gap": 1.5}}}, 1.5),
+        ({"hub": {"battery": "400 J", "airframe": {"power": 100}, "relief": {"gap": 1.5}}}, 1.5),
         (
             {
                 "sensors": [sensor("s"), sensor("t", 0, 900, power=1e-3)],

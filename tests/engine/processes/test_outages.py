@@ -76,7 +76,7 @@ def test_a_run_stored_when_the_default_was_no_delay_goes_on_without_one(tmp_path
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ({"hub.bandwidth": 100}, "uplink"),
+        ({"hub.bandwidth": "100 Hz"}, "uplink"),
         ({"hub.downlink_power": 1e-12}, "downlink"),
         ({"hub.cpu": 0}, "cpu"),
         ({"sensors.s.sensing_rate": 100}, "sensing_rate"),

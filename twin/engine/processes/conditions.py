@@ -22,50 +22,51 @@ class Conditions:
         self._world, self._loops, self._service, self._goals = world, loops, service, goals
         self._met_since: dict[tuple[int, str], int] = {}
 
-    def next_cycle(self, index: int, event: Event, earliest: int) -> int:
-        """When the event's condition must next be looked at."""
+    def next_cycle(self, index: int, event: Event, earliest: int, cases: Mapping[str, int]) -> int:
+        """When the event's condition must next be looked at, given its `cases`."""
         assert event.when is not None
         clock = self._world.clock
-        due = min((cycle for _, _, cycle in self._waiting(index, event)), default=NEVER)
+        due = min((cycle for _, _, cycle in self._waiting(index, event, cases)), default=NEVER)
         if event.when.loop_down is not None:
             period = max(clock.cycle_at(event.when.lasting), _LEAST_CYCLES_BETWEEN_LOOKS)
             due = min(due, -(-earliest // period) * period)
         due = max(due, earliest, clock.cycle_at(event.at or 0))
         return due if event.until is None or due <= clock.cycle_at(event.until) else NEVER
 
-    def newly_met(self, index: int, event: Event, cycle: int) -> list[str]:
+    def newly_met(
+        self, index: int, event: Event, cycle: int, cases: Mapping[str, int]
+    ) -> list[str]:
         """The nodes that meet the event's condition at this cycle; for a goal, its actuator."""
         assert event.when is not None
-        if self.next_cycle(index, event, cycle) != cycle:
-            return []
-        self._loops.advance_to(cycle)
-        met = {name: since for name, since, due in self._waiting(index, event) if due <= cycle}
+        waiting = self._waiting(index, event, cases)
+        met = {name: since for name, since, due in waiting if due <= cycle}
         self._met_since.update({(index, name): since for name, since in met.items()})
         is_of_goal = event.when.goal_met or event.when.goal_missed
         return [self._goals.actuator_of(name) if is_of_goal else name for name in met]
 
-    def _waiting(self, index: int, event: Event) -> Iterator[tuple[str, int, int]]:
+    def _waiting(
+        self, index: int, event: Event, cases: Mapping[str, int]
+    ) -> Iterator[tuple[str, int, int]]:
         """Each case not yet acted on: the id, its start, and when it will be long enough."""
         assert event.when is not None
-        wanted, cases = self._cases(event)
-        for name, since in cases.items():
-            is_new = since != self._met_since.get((index, name))
-            if since is not None and is_new and wanted in (ANY_NODE, name):
-                yield name, since, since + self._world.clock.cycle_at(event.when.lasting)
+        (key, wanted), cycle_at = event.when.watched, self._world.clock.cycle_at
+        # A return to service counts only after the event's own time.
+        after = cycle_at(event.at or 0) if key == "loop_up" else -1
+        for name in cases if wanted == ANY_NODE else [wanted]:
+            since = cases.get(name, after)
+            if since > after and since != self._met_since.get((index, name)):
+                yield name, since, since + cycle_at(event.when.lasting)
 
-    def _cases(self, event: Event) -> tuple[str | None, Mapping[str, int | None]]:
-        """The id that the condition names, and by id since when things are as it says."""
-        world, when = self._world, event.when
-        assert when is not None
-        if when.loop_down is not None:
-            return when.loop_down, self._loops.down_since()
-        if when.loop_up is not None:
-            first, resumed = world.clock.cycle_at(event.at or 0), self._service.resumed().items()
-            return when.loop_up, {name: since for name, since in resumed if since > first}
-        if when.sensor_down is not None:
-            sensors = world.sensors.items()
-            return when.sensor_down, {name: node.down_since for name, node in sensors if node.down}
-        return when.goal_met or when.goal_missed, self._goals.decided(when.goal_met is not None)
+    def cases(self, key: str) -> dict[str, int]:
+        """The ids for which a key of a condition holds, each with the cycle since which it has."""
+        if key == "loop_down":
+            return self._loops.down_since()
+        if key == "loop_up":
+            return self._service.resumed()
+        if key == "sensor_down":
+            sensors = self._world.sensors.items()
+            return {name: node.down_since for name, node in sensors if node.down}
+        return self._goals.decided(key == "goal_met")
 
     def state(self) -> State:
         """What a checkpoint must hold, as plain values."""

@@ -7,6 +7,7 @@ from twin.engine.processes.loops import Loops
 from twin.engine.world.clock import NEVER
 from twin.engine.world.deployment import World
 from twin.scenario.schema.events import ANY_NODE
+from twin.scenario.schema.scenario import Scenario
 
 # Bounds the work that is thrown away when a plan changes early in a long epoch.
 _LOOK_AHEAD_CYCLES = 1024
@@ -34,6 +35,7 @@ class ServiceWatch:
         self._spells: dict[str, _Spell] = {}
         self._watched_from: dict[str, int] = {}
         self._listed_for: tuple[int, int] | None = None
+        self._wanted_from_s: dict[str, float] = {}
         self._due: dict[str, int] = {}
         self._foreseen_for: tuple[int, int, int] | None = None
         self.revision = 0
@@ -99,16 +101,9 @@ class ServiceWatch:
         world, scenario = self._world, self._world.scenario
         if self._listed_for == (key := (world.revision, len(scenario.events))):
             return self._watched_from
-        # A condition counts from its own time, so that an injected one acts as a scripted one.
-        wanted = [(goal.actuator, goal.hold.start) for goal in scenario.goals if goal.hold]
-        wanted += [
-            (event.when.loop_up, event.at or 0.0)
-            for event in scenario.events
-            if event.when and event.when.loop_up
-        ]
-        first_s: dict[str, float] = {}
-        for name, time_s in sorted(wanted, reverse=True):
-            first_s[name] = time_s
+        if self._listed_for is None or self._listed_for[1] != len(scenario.events):
+            self._wanted_from_s = _wanted_from_s(scenario)
+        first_s = self._wanted_from_s
         self._listed_for, self._watched_from = key, {}
         for name, node in world.actuators.items():
             if node.spec.needs_control or node.down or node.is_held:
@@ -125,3 +120,15 @@ class ServiceWatch:
         """Goes on from what `state` gave."""
         self._spells = {name: _Spell(*spell) for name, *spell in state.get("spells", ())}
         self._listed_for = self._foreseen_for = None
+
+
+def _wanted_from_s(scenario: Scenario) -> dict[str, float]:
+    """The loops that goals and conditions name, each with the earliest time that they do."""
+    # A condition counts from its own time, so that an injected one acts as a scripted one.
+    wanted = [(goal.actuator, goal.hold.start) for goal in scenario.goals if goal.hold]
+    wanted += [
+        (event.when.loop_up, event.at or 0.0)
+        for event in scenario.events
+        if event.when and event.when.loop_up
+    ]
+    return dict(sorted(wanted, reverse=True))
