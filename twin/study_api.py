@@ -14,6 +14,7 @@ from twin.studies.execution.runner import Conduct, Progress
 from twin.studies.execution.study_folder import Study
 from twin.studies.execution.variants import Family, Seeds
 from twin.studies.sizing import least_budget
+from twin.studies.sizing.target import Target as SizingTarget
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -109,9 +110,10 @@ def compare(
     Raises:
         InputError: A key, a value or the folder is at fault. Nothing has been run.
     """
-    conduct = _conduct(out, workers, scheduler, progress)
     family = Family(scenario, changes)
-    return _stored(comparison.compare(family, vary or {}, seeds, baseline, warmup, conduct), out)
+    with _conduct(out, workers, scheduler, progress) as conduct:
+        study = comparison.compare(family, vary or {}, seeds, baseline, warmup, conduct)
+        return _stored(study, conduct)
 
 
 def size(
@@ -168,20 +170,22 @@ def size(
         TwinError: A run failed.
     """
     keys = least_budget.keys_of([find] if isinstance(find, str) else find)
-    target = least_budget.Target.read(
+    target = SizingTarget.read(
         availability, max_cost, confidence, tolerance, max_incidents, success
     )
-    family, conduct = Family(scenario, changes), _conduct(out, workers, scheduler, progress)
-    if keys == [least_budget.SENSORS]:
-        from twin.studies.sizing.sensors import extension, fewest
+    with _conduct(out, workers, scheduler, progress) as conduct:
+        if keys == [least_budget.SENSORS]:
+            from twin.studies.sizing.sensors import extension, fewest
 
-        extended = extension.Extension(scenario, changes, like, conduct.out)
-        study = _stored(fewest.size(extended, target, seeds, warmup, conduct), out)
-        extended.write(study.summary["sites"])
-        return study
-    if like is not None:
-        raise InputError(f"--like {like}: this goes with --find sensors; add that")
-    return _stored(least_budget.size(family, keys, target, seeds, points, warmup, conduct), out)
+            extended = extension.Extension(scenario, changes, like, conduct.out)
+            result = _stored(fewest.size(extended, target, seeds, warmup, conduct), conduct)
+            extended.write(result.summary["sites"])
+            return result
+        if like is not None:
+            raise InputError(f"--like {like}: this goes with --find sensors; add that")
+        family = Family(scenario, changes)
+        study = least_budget.size(family, keys, target, seeds, points, warmup, conduct)
+        return _stored(study, conduct)
 
 
 def place(
@@ -219,8 +223,9 @@ def place(
     """
     from twin.studies.placement import best_site
 
-    family, conduct = Family(scenario, changes), _conduct(out, workers, scheduler, progress)
-    return _stored(best_site.place(family, (min_height, max_height), seeds, warmup, conduct), out)
+    family, heights = Family(scenario, changes), (min_height, max_height)
+    with _conduct(out, workers, scheduler, progress) as conduct:
+        return _stored(best_site.place(family, heights, seeds, warmup, conduct), conduct)
 
 
 def gap(
@@ -262,8 +267,9 @@ def gap(
     """
     from twin.studies.gap import gap_study
 
-    family, conduct = Family(scenario, changes), _conduct(out, workers, scheduler, progress)
-    return _stored(gap_study.gap(family, order, seeds, win_back, warmup, conduct), out)
+    family = Family(scenario, changes)
+    with _conduct(out, workers, scheduler, progress) as conduct:
+        return _stored(gap_study.gap(family, order, seeds, win_back, warmup, conduct), conduct)
 
 
 def stress(
@@ -308,8 +314,10 @@ def stress(
     from twin.studies.stress import ranking
 
     names = [only] if isinstance(only, str) else [str(name) for name in only]
-    family, conduct = Family(scenario, changes), _conduct(out, workers, scheduler, progress)
-    return _stored(ranking.stress(family, at, lasting, names, skip, seeds, warmup, conduct), out)
+    family = Family(scenario, changes)
+    with _conduct(out, workers, scheduler, progress) as conduct:
+        study = ranking.stress(family, at, lasting, names, skip, seeds, warmup, conduct)
+        return _stored(study, conduct)
 
 
 def read_study(path: Folder) -> StudyResult:
@@ -334,8 +342,8 @@ def _conduct(
     return Conduct(None if out is None else Path(out), workers, scheduler, progress)
 
 
-def _stored(study: Study, out: Folder | None) -> StudyResult:
-    path = None if out is None else Path(out)
+def _stored(study: Study, conduct: Conduct) -> StudyResult:
+    path = conduct.out
     if path is not None and (moved := study_folder.write_study(study, path)) is not None:
         warnings.warn(f"{path} held a different study, which is now in {moved}", stacklevel=3)
     if failed := study.summary["failed"]:

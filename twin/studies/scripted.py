@@ -32,9 +32,13 @@ def assignments(scenario: Scenario) -> Iterator[Assignment]:
             yield Assignment(index, key, value, _named(index, event))
 
 
+def is_timed(event: Event) -> bool:
+    """Whether it happens once, at a time that the script states."""
+    return not (event.every or event.rate or event.when)
+
+
 def _named(index: int, event: Event) -> str:
-    is_timed = not (event.every or event.rate or event.when)
-    return f"events.{index} ({event.action}" + (f" at {event.at:g} s)" if is_timed else ")")
+    return f"events.{index} ({event.action}" + (f" at {event.at:g} s)" if is_timed(event) else ")")
 
 
 def scaled(scenario: Scenario, resized: Mapping[str, tuple[float, float]]) -> Scenario:
@@ -85,11 +89,11 @@ def overruled(variants: Sequence[Scenario]) -> list[str]:
 def _starting_values(scenario: Scenario, key: str) -> Iterator[tuple[str, Any]]:
     """By id, what the things that a scripted key addresses hold before the script acts."""
     members: dict[str, list[Any]] = {
-        "sensors": [*scenario.sensors, *(e.drop_sensor for e in scenario.events)],
-        "actuators": [*scenario.actuators, *(e.add_actuator for e in scenario.events)],
+        "sensors": scenario.all_sensors,
+        "actuators": scenario.all_actuators,
         "hazards": list(scenario.hazards),
     }
-    by_id: dict[str, Section] = {m.id: m for m in members.get(key.partition(".")[0], ()) if m}
+    by_id: dict[str, Section] = {m.id: m for m in members.get(key.partition(".")[0], ())}
     root, selector, path = split_key(key, by_id)
     if selector is None:
         yield root, value_at(getattr(scenario, root), path)

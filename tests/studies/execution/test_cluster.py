@@ -19,6 +19,7 @@ from tests.studies.builders import assert_same_runs, one_loop
 from tests.studies.processes import PATIENCE_S, has_ended, held_run, wait_until
 from twin.orchestration.policies.learning import actor_file
 from twin.studies.execution import cluster as cluster_module
+from twin.studies.execution import libraries
 from twin.studies.execution.job import play, recipe_of
 from twin.studies.execution.store import unpacked
 
@@ -88,7 +89,7 @@ def test_an_actor_reaches_workers_that_cannot_read_its_file(cluster, tmp_path):
     scenario = twin.load("paper", changes | {"orchestrator.learning.candidates": 2})
     alone, recipe = twin.run(scenario), recipe_of(scenario)
     path.unlink()
-    with cluster_module.ClusterPool(cluster.address) as pool:
+    with cluster_module.ClusterPool(cluster.address, recipe.versions) as pool:
         ((_, content),) = pool.map(play, [(recipe, scenario.seed)])
     assert unpacked(content).table("loops").equals(alone.table("loops"))
 
@@ -98,6 +99,11 @@ def test_faults_of_the_cluster_are_explained_and_lose_nothing(cluster, tmp_path,
     with monkeypatch.context() as patch:
         patch.setattr(cluster_module, "__version__", "0.0.1")
         with pytest.raises(twin.TwinError, match=r"not 0\.0\.1; install the same"):
+            twin.compare(one_loop(), seeds=1, scheduler=cluster.address)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(libraries, "versions_for", lambda _: {"scipy": "0.9"})
+        with pytest.raises(twin.TwinError, match=r"a worker has scipy [\d.]+, not 0\.9"):
             twin.compare(one_loop(), seeds=1, scheduler=cluster.address)
 
     (cluster.folder / "hold").touch()

@@ -31,7 +31,7 @@ _NOTABLE_BIAS_DB = 3
 
 
 def summary_of(fit: SurveyFit) -> dict[str, Any]:
-    """The contents of calibration.json; docs/calibration.md explains each key."""
+    """The contents of calibration.json."""
     survey, model, law, floor = fit.survey, fit.model, fit.law, fit.floor
     scores = {"blocks": _scores(fit, fit.blocks), "test": fit.test and _scores(fit, fit.test)}
     headline = (scores["test"] or scores["blocks"] or {})[fit.chosen]

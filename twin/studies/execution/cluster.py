@@ -7,6 +7,7 @@ from typing import Any
 
 from twin.core.errors import InputError, TwinError
 from twin.core.version import __version__
+from twin.studies.execution.libraries import Versions
 from twin.studies.execution.pool import WAKE_S, Pool
 from twin.studies.execution.worker import Failure, relay
 
@@ -25,10 +26,14 @@ class ClusterPool(Pool):
 
     The scheduler itself moves the calls of a lost worker to another. Dask's ``retries`` is left at
     0: it only repeats a task that raised, and a failed run is returned, not raised.
+
+    Args:
+        address: The scheduler's.
+        versions: Those of the libraries that every worker must have.
     """
 
-    def __init__(self, address: str) -> None:
-        self._address = address
+    def __init__(self, address: str, versions: Versions) -> None:
+        self._address, self._versions = address, versions
         try:
             self._client = Client(address, timeout=_CONNECT_S, set_as_default=False)
         except (OSError, ValueError) as error:
@@ -42,7 +47,9 @@ class ClusterPool(Pool):
 
     def _submit(self, request: bytes) -> Future[bytes]:
         try:
-            future: Future[bytes] = self._executor.submit(relay, __version__, request)
+            future: Future[bytes] = self._executor.submit(
+                relay, __version__, self._versions, request
+            )
         except Exception as error:  # Dask has no narrower type for a closed client
             raise self._fault(error) from error
         return future

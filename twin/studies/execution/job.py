@@ -20,8 +20,10 @@ from twin.orchestration.policies.registry import build_policy
 from twin.records.run_records import Records
 from twin.scenario.loading.dump import to_dict
 from twin.scenario.schema.scenario import Scenario
-from twin.studies.execution.store import packed
+from twin.studies.execution import libraries
+from twin.studies.execution.store import RUN_DIGITS, packed
 from twin.studies.execution.user_code import UserCode, pack
+from twin.studies.scripted import assignments
 
 NoteTaker = Callable[[Records], object]
 NOTES = "notes"
@@ -42,20 +44,26 @@ class Recipe:
     code: UserCode
     """Its plug-ins."""
     digest: str
-    """Of all the rest."""
+    """Of the scenario, the actors and the plug-ins."""
+    versions: libraries.Versions
+    """Of the libraries that its results depend on."""
     take_notes: NoteTaker | None = None
     """Gives, as JSON values, what is to be stored of the tables that a study does not keep."""
 
     def key(self, seed: int) -> str:
-        """The name of the run under a seed. It differs whenever the results can."""
-        return _digest(f"{FORMAT} {__version__} {self.digest} {seed}".encode())
+        """The name of the run under a seed. It differs whenever the results can.
+
+        Its first `RUN_DIGITS` stand for the run, and the rest for the libraries' versions.
+        """
+        run = _digest(f"{FORMAT} {__version__} {self.digest} {seed}".encode())
+        versions = _digest(json.dumps(self.versions, sort_keys=True).encode())
+        return run[:RUN_DIGITS] + versions[RUN_DIGITS:]
 
 
 def recipe_of(scenario: Scenario, take_notes: NoteTaker | None = None) -> Recipe:
     """Packs a scenario. Raises InputError if a plug-in or an actor that it names is unusable."""
     settings = scenario.orchestrator
-    keys_set = (key for event in scenario.events for key in event.set or ())
-    options_change = any(key.startswith("orchestrator.options") for key in keys_set)
+    options_change = any(a.key.startswith("orchestrator.options") for a in assignments(scenario))
     for policy in filter(plugins.is_plugin, scenario.policies[: 1 if options_change else None]):
         build_policy(settings.model_copy(update={"policy": policy}), scenario.seed)
     code = pack(plugins.plugins_in(scenario))
@@ -70,17 +78,20 @@ def recipe_of(scenario: Scenario, take_notes: NoteTaker | None = None) -> Recipe
     contents: list[object] = [to_dict(portable), dict(sorted(code.digests.items()))]
     if take_notes is not None:
         contents.append(take_notes.__name__)
-    return Recipe(portable, actors, code, _digest(json.dumps(contents).encode()), take_notes)
+    digest = _digest(json.dumps(contents).encode())
+    return Recipe(portable, actors, code, digest, libraries.versions_for(scenario), take_notes)
 
 
 def play(recipe: Recipe, seed: int) -> bytes:
     """Plays one run, and returns the file to store."""
+    libraries.require(recipe.versions)
     with tempfile.TemporaryDirectory() if recipe.actors else nullcontext("") as scratch:
         paths = {name: str(Path(scratch, name)) for name in recipe.actors}
         for name, content in recipe.actors.items():
             Path(paths[name]).write_bytes(content)
         scenario = _with_actors(recipe.scenario, paths).model_copy(update={"seed": seed})
         records = recipe.code.call(partial(simulate, controls=Controls(threads=1)), scenario)
+    records.summary[libraries.LIBRARIES] = recipe.versions
     if recipe.take_notes is not None:
         records.summary[NOTES] = recipe.take_notes(records)
     return packed(records)

@@ -1,16 +1,18 @@
 """Gets the outcomes of runs: from memory, from the study's folder, or by running them."""
 
+import warnings
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, nullcontext
-from dataclasses import dataclass
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import pandas as pd
 
 from twin.core import units
 from twin.core.errors import InputError
 from twin.core.version import FORMAT, __version__
+from twin.studies.execution import libraries
 from twin.studies.execution.job import Recipe, play
 from twin.studies.execution.outcome import (
     FIGURES,
@@ -35,7 +37,10 @@ _MOST_WARNINGS = 20
 
 @dataclass(frozen=True)
 class Conduct:
-    """Where a study is stored and run. None of this changes its results."""
+    """Where a study is stored and run. None of this changes its results.
+
+    Use it in a ``with`` block: once claimed, the folder stays locked to the end of that block.
+    """
 
     out: Path | None = None
     """The study's folder. Without one, nothing is stored."""
@@ -45,6 +50,18 @@ class Conduct:
     """The address of a Dask scheduler, in place of ``workers``."""
     progress: Progress | None = None
     """Told the runs finished so far, and how many have been asked for."""
+    _claims: ExitStack = field(default_factory=ExitStack, init=False)
+
+    def claim(self) -> None:
+        """Locks the folder, if there is one. Raises InputError if it is not free."""
+        if self.out is not None:
+            self._claims.enter_context(claimed_for_study(self.out))
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._claims.close()
 
 
 class Runner:
@@ -67,6 +84,8 @@ class Runner:
         self._outcomes: dict[str, Outcome] = {}
         self._asked: dict[tuple[str, str, int], Variant] = {}
         self._computed = 0
+        self._stored_as: dict[str, str] = {}
+        self._told: set[str] = set()
 
     def outcomes(self, variants: Sequence[Variant], seeds: Sequence[int]) -> list[list[Outcome]]:
         """The outcome of every variant under every seed, indexed in that order."""
@@ -79,8 +98,12 @@ class Runner:
         for variant, seed in runs:
             key = variant.recipe.key(seed)
             self._asked[variant.label, key, seed] = variant
-            if key not in self._outcomes and not self._recall(key):
+            if key not in self._outcomes and not self._recall(key, variant.recipe):
                 wanted[key] = (variant.recipe, seed)
+        if wanted and not self._computed and (newest := self._store.newest()) is not None:
+            # Another release gives every run another key, so no single run can show it.
+            made_by = newest.summary.get("versions", {})
+            self._tell(libraries.mismatch(made_by, {"sc3-twin": __version__}))
         total = len(self._outcomes) + len(wanted)
         self._progress(len(self._outcomes), total)
         for key, answer in self._played(wanted):
@@ -88,10 +111,30 @@ class Runner:
             self._progress(len(self._outcomes), total)
         return [self._outcomes[variant.recipe.key(seed)] for variant, seed in runs]
 
-    def _recall(self, key: str) -> bool:
-        if (records := self._store.load(key)) is not None:
-            self._outcomes[key] = outcome_of(records, self._warmup_s, self._detail)
-        return records is not None
+    def _recall(self, key: str, recipe: Recipe) -> bool:
+        """Takes the run from the folder, if one there was made with the same libraries.
+
+        It has another key if it was stored before keys covered the libraries.
+        """
+        differences = ""
+        for stored_key, records in self._store.versions_of(key):
+            made_by = libraries.recorded_in(records.summary)
+            if not (differences := libraries.mismatch(made_by, recipe.versions)):
+                self._outcomes[key] = outcome_of(records, self._warmup_s, self._detail)
+                self._stored_as[key] = stored_key
+                return True
+        self._tell(differences)
+        return False
+
+    def _tell(self, differences: str) -> None:
+        """Says once, before they are played, why stored runs are not used."""
+        if differences and differences not in self._told:
+            self._told.add(differences)
+            warnings.warn(
+                f"the study's folder holds runs that were made with {differences}. Their numbers "
+                "could differ from today's, so they are kept but played again.",
+                stacklevel=2,
+            )
 
     def _played(self, wanted: dict[str, tuple[Recipe, int]]) -> Iterator[tuple[str, Any]]:
         sent = [key for key, (recipe, _) in wanted.items() if not self.pool.runs_here(recipe.code)]
@@ -118,17 +161,18 @@ class Runner:
                 {"variant": label, **variant.cells, "seed": seed}
                 | {"status": FAILED if outcome.error else OK}
                 | {name: outcome.figures.get(name) for name in figures}
-                | {"error": outcome.error, "key": key}
+                | {"error": outcome.error, "key": self._stored_as.get(key, key)}
             )
         return pd.DataFrame(rows).astype({name: float for name in figures if name not in IN_WORDS})
 
     def summary(self, kind: str, name: str, family: Family) -> dict[str, Any]:
         """What every study's summary begins with."""
         outcomes = [self._outcomes[key] for _, key, _ in self._asked]
-        warnings = dict.fromkeys(text for outcome in outcomes for text in outcome.warnings)
+        cautions = dict.fromkeys(text for outcome in outcomes for text in outcome.warnings)
         return {
             "format": FORMAT,
             "version": __version__,
+            libraries.LIBRARIES: libraries.joined(v.recipe.versions for v in self._asked.values()),
             "kind": kind,
             "name": name,
             "changes": family.changes_as_text(),
@@ -136,7 +180,7 @@ class Runner:
             "runs": len(outcomes),
             "computed": self._computed,
             "failed": sum(bool(outcome.error) for outcome in outcomes),
-            "warnings": list(warnings)[:_MOST_WARNINGS],
+            "warnings": list(cautions)[:_MOST_WARNINGS],
         }
 
 
@@ -168,8 +212,8 @@ def running(
         InputError: The folder is not free, or the workers are wrongly given.
         TwinError: The scheduler cannot be reached.
     """
-    claim = nullcontext() if conduct.out is None else claimed_for_study(conduct.out)
-    with _pool(conduct, variants) as pool, claim:
+    with _pool(conduct, variants) as pool:
+        conduct.claim()
         yield Runner(pool, conduct, warmup_s, detail)
 
 
@@ -185,4 +229,5 @@ def _pool(conduct: Conduct, variants: Sequence[Variant]) -> Pool:
             raise InputError(f"--scheduler: {obstacle}; name a class in a .py file that builds it")
     from twin.studies.execution.cluster import ClusterPool
 
-    return ClusterPool(conduct.scheduler.strip())
+    versions = libraries.joined(variant.recipe.versions for variant in variants)
+    return ClusterPool(conduct.scheduler.strip(), versions)

@@ -2,6 +2,8 @@
 
 import io
 import json
+from collections.abc import Iterator
+from functools import cached_property
 from pathlib import Path
 
 from twin.core.atomic_write import atomic
@@ -12,6 +14,9 @@ from twin.records.parquet import UNREADABLE, verified, write_batches
 from twin.records.run_records import Records
 
 STORE = "store"
+RUN_DIGITS = 24
+"""Keys that share so many first digits name one run, made with different libraries."""
+
 _SUMMARY = b"sc3-twin summary"
 
 
@@ -51,6 +56,27 @@ class Store:
             raise
         except (*UNREADABLE, KeyError, TypeError):
             return None
+
+    def versions_of(self, key: str) -> Iterator[tuple[str, Records]]:
+        """The key and the records of this run under any libraries, its own key first."""
+        for each in dict.fromkeys([key, *self._keys_by_run.get(key[:RUN_DIGITS], ())]):
+            if (records := self.load(each)) is not None:
+                yield each, records
+
+    def newest(self) -> Records | None:
+        """The run that was stored last; None if there is none, or it is damaged."""
+        path = max(self._files(), key=lambda path: path.lstat().st_mtime_ns, default=None)
+        return None if path is None else self.load(path.stem)
+
+    @cached_property
+    def _keys_by_run(self) -> dict[str, list[str]]:
+        keys: dict[str, list[str]] = {}
+        for path in sorted(self._files()):
+            keys.setdefault(path.stem[:RUN_DIGITS], []).append(path.stem)
+        return keys
+
+    def _files(self) -> list[Path]:
+        return [] if self._folder is None else list(self._folder.glob(f"{STORE}/[0-9a-f]*.parquet"))
 
     def _path(self, key: str) -> Path | None:
         return None if self._folder is None else inside(self._folder, f"{STORE}/{key}.parquet")

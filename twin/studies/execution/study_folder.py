@@ -104,8 +104,8 @@ def check_free(folder: Path) -> None:
 
 
 def write_study(study: Study, folder: Path) -> Path | None:
-    """Stores the tables. Returns where a different study that was there has been moved to."""
-    with claimed_for_study(folder), writing(folder):
+    """Stores the tables in a claimed folder. Returns where a different study there has gone."""
+    with writing(folder):
         moved = None if _is_superseded(folder, study) else _set_aside(folder)
         for name, table in study.tables.items():
             with write_into(folder, f"{name}.parquet") as path:

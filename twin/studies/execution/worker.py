@@ -1,8 +1,7 @@
 """A worker process: a fresh interpreter that answers calls over its pipes.
 
 Unlike `multiprocessing`, it never imports the user's main script, and it opens no socket.
-Unlike loky's, its death fails only its own call, and it ends when its parent is killed; the
-manual's page on studies has the trial.
+Unlike loky's, its death fails only its own call, and it ends when its parent is killed.
 """
 
 import gc
@@ -21,6 +20,7 @@ from typing import Any, BinaryIO
 from twin.core.errors import TwinError
 from twin.core.garbage import collect_rarely
 from twin.core.version import __version__
+from twin.studies.execution import libraries
 
 ATTEMPTS = 3
 
@@ -117,13 +117,15 @@ def _manner(code: int) -> str:
 _this_thread = threading.local()
 
 
-def relay(version: str, request: bytes) -> bytes:
+def relay(version: str, versions: libraries.Versions, request: bytes) -> bytes:
     """The task that Dask runs. Each of a Dask worker's threads keeps a process of its own.
 
     So runs use all the worker's cores, and one that crashes takes no Dask worker with it.
+    Raises TwinError unless the worker has the study's version of sc3-twin and of its libraries.
     """
     if version != __version__:
         raise TwinError(f"a worker has sc3-twin {__version__}, not {version}; install the same")
+    libraries.require(versions)
     if not hasattr(_this_thread, "worker"):
         _this_thread.worker = Worker()
     worker: Worker = _this_thread.worker

@@ -5,14 +5,13 @@ from dataclasses import dataclass
 from statistics import median_low
 
 from twin.control.link_settings import BurstLoss
+from twin.core.wording import counted
 from twin.engine.world.plants import plant_of
 from twin.radio.modem import Modem
 from twin.scenario.schema.movement import MOVEMENTS
-from twin.scenario.schema.nodes import Actuator
 from twin.scenario.schema.scenario import Scenario
 from twin.studies.gap.scenario_keys import (
     SENSOR_NOISE,
-    all_sensors,
     departs_at_start,
     departs_in_script,
     is_scripted,
@@ -63,7 +62,7 @@ def typical_noise(scenario: Scenario) -> float:
     the smallest states sets it, since an error that suits a crane would topple a pendulum.
     """
     medians = []
-    for actuator in _all_actuators(scenario):
+    for actuator in scenario.all_actuators:
         variances, _ = plant_of(scenario, actuator).steady_variances()
         medians.append(median_low(variances[variances > _AT_REST * variances.max()].tolist()))
     return float(f"{NOISE_SHARE * min(medians):.1g}")
@@ -74,17 +73,13 @@ def short_name(choice: str) -> str:
     return choice.partition("#")[0].rpartition(":")[2]
 
 
-def _all_actuators(scenario: Scenario) -> list[Actuator]:
-    return [*scenario.actuators, *filter(None, (event.add_actuator for event in scenario.events))]
-
-
 def _why_no_fades(scenario: Scenario) -> str:
     # Each change of a key calls for a decision, which can alter a run in which nothing moves.
     if is_scripted(scenario, "channel.doppler"):
         return ""
     if scenario.channel.fading == "none" and not is_scripted(scenario, "channel.fading"):
         return "the channel has no fading"
-    nodes = [scenario.hub, *all_sensors(scenario), *_all_actuators(scenario)]
+    nodes = [scenario.hub, *scenario.all_sensors, *scenario.all_actuators]
     moves = (
         any(getattr(node, way) for node in nodes for way in MOVEMENTS)
         or any(event.move for event in scenario.events)
@@ -98,7 +93,7 @@ def _why_no_terrain(scenario: Scenario) -> str:
 
 
 def _why_no_noise(scenario: Scenario) -> str:
-    return "" if all_sensors(scenario) and _all_actuators(scenario) else "nothing is measured"
+    return "" if scenario.all_sensors and scenario.all_actuators else "nothing is measured"
 
 
 def _coder(scenario: Scenario) -> str:
@@ -118,14 +113,14 @@ def _modem(scenario: Scenario) -> str:
 
 def _terrain(scenario: Scenario) -> str:
     ridges = scenario.terrain and scenario.terrain.ridges
-    return _counted(len(ridges), "ridge") if ridges else "elevation map"
+    return counted(len(ridges), "ridge") if ridges else "elevation map"
 
 
 def _decisions(scenario: Scenario) -> str:
     latency_s, cycles = scenario.orchestrator.latency, scenario.orchestrator.handover
     return _joined(
         latency_s and f"{latency_s * 1e3:g} ms",
-        cycles and f"{_counted(cycles, 'cycle')} a handover",
+        cycles and f"{counted(cycles, 'cycle')} a handover",
     )
 
 
@@ -134,21 +129,17 @@ def _losses(scenario: Scenario) -> str:
     share, burst = (loss.probability, loss.burst) if isinstance(loss, BurstLoss) else (loss, 0)
     return _joined(
         loss and f"{100 * share:g}% lost" + f" in bursts of {burst:g}" * bool(burst),
-        delay and f"{_counted(delay, 'cycle')} late",
+        delay and f"{counted(delay, 'cycle')} late",
     )
 
 
 def _noise(scenario: Scenario) -> str:
-    variances = {sensor.noise for sensor in all_sensors(scenario)}
+    variances = {sensor.noise for sensor in scenario.all_sensors}
     return f"variance {'up to ' * (len(variances) > 1)}{max(variances):g}"
 
 
 def _joined(*parts: object) -> str:
     return ", ".join(str(part) for part in parts if part)
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count} {noun}{'s' * (count != 1)}"
 
 
 ASSUMPTIONS = (

@@ -17,11 +17,6 @@ from twin.studies.scripted import assignments
 SENSOR_NOISE = "sensors.*.noise"
 
 
-def all_sensors(scenario: Scenario) -> list[Sensor]:
-    """Those in place at the start, and those that the script drops."""
-    return [*scenario.sensors, *filter(None, (event.drop_sensor for event in scenario.events))]
-
-
 def paper_value(key: str) -> Any:
     """A dotted key's default, which is the paper's."""
     return 0.0 if _is_within(key, SENSOR_NOISE) else value_at(Scenario(), key.split("."))
@@ -30,7 +25,7 @@ def paper_value(key: str) -> Any:
 def departs_at_start(scenario: Scenario, key: str) -> bool:
     """Whether the key has another value than the paper's before the script changes it."""
     if key == SENSOR_NOISE:
-        return any(sensor.noise for sensor in all_sensors(scenario))
+        return any(sensor.noise for sensor in scenario.all_sensors)
     return bool(plain(value_at(scenario, key.split("."))) != plain(paper_value(key)))
 
 

@@ -11,10 +11,10 @@ from twin.studies.execution.runner import Runner
 from twin.studies.execution.variants import Family, Variant
 from twin.studies.scripted import scaled
 from twin.studies.sizing.least_budget import BUDGETS
+from twin.studies.sizing.target import FRESH, SEARCH
 from twin.studies.sizing.threshold import least_passing
 
 FOUND, NO_LOSS, OUT_OF_REACH, FAILED = "found", "no loss", "out of reach", "failed"
-SEARCH, FRESH = "search", "fresh"
 LARGEST_FACTOR, TOLERANCE = 100.0, 0.05
 
 

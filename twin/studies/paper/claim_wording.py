@@ -21,7 +21,7 @@ def with_interval(median: Median) -> str:
     return f"{signed(median.value)} [{signed(median.low)}, {signed(median.high)}]"
 
 
-def counted(contrast: Contrast) -> str:
+def by_draws(contrast: Contrast) -> str:
     return f"dearer in {contrast.worse} draws and cheaper in {contrast.better}"
 
 

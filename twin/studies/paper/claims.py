@@ -3,7 +3,7 @@
 import numpy as np
 
 from twin.core.arrays import Floats
-from twin.studies.paper.claim_wording import at_ends, counted, signed, with_interval
+from twin.studies.paper.claim_wording import at_ends, by_draws, signed, with_interval
 from twin.studies.paper.experiments import Results
 from twin.studies.paper.fixed import tightness_plant
 from twin.studies.paper.schemes import LOAC, OPTIMUM, PAIRING_SCHEMES, RATE_SCHEMES
@@ -180,7 +180,7 @@ def _rates_with_bandwidth(sweep: Sweep) -> list[Claim]:
         )
         gap = sweep.at("max-min-rate", OPTIMUM, high).median
         rises, stays = [total.is_worse()], [gap.exceeds(MARKED), fair.median.exceeds(-MARKED)]
-        rise = f"{with_interval(total.median)} {span}, {counted(total)}"
+        rise = f"{with_interval(total.median)} {span}, {by_draws(total)}"
         stay = (
             f"{with_interval(fair.median)} {span}, where the optimum moves by "
             f"{signed(best.median.value)}. It ends {with_interval(gap)} over the optimum"

@@ -1,5 +1,6 @@
 """Runs the experiments, keeping each finished part so that an interrupted command goes on."""
 
+import warnings
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field, replace
@@ -7,12 +8,14 @@ from pathlib import Path
 
 import pandas as pd
 
-from twin.core.atomic_write import atomic
+from twin.core.atomic_write import atomic, writing
 from twin.core.errors import InputError, TwinError
 from twin.core.version import FORMAT, __version__
 from twin.records.json_files import json_text, read_json
 from twin.records.lock import LOCK_FILE
 from twin.records.parquet import UNREADABLE, read_frame, write_frame
+from twin.records.run_folder import unused_folder
+from twin.studies.execution import libraries
 from twin.studies.paper import fixed, schemes
 from twin.studies.paper.setup import FITTED, Setup
 
@@ -58,10 +61,32 @@ def claim_folder(folder: Path, quick: bool, overwrite: bool) -> None:
             f"{folder}: this folder holds files that `twin paper` did not write. Choose another "
             "--out, or add --overwrite to replace any that have the names of its results."
         )
+    versions = libraries.installed("torch")
+    _set_aside_if_outdated(folder, versions)
+    marker = {"format": FORMAT, "version": __version__, "quick": quick}
     with atomic(folder / MARKER) as scratch:
-        scratch.write_text(json_text({"format": FORMAT, "version": __version__, "quick": quick}))
+        scratch.write_text(json_text(marker | {libraries.LIBRARIES: versions}))
     with atomic(folder / PARTS / ".gitignore") as scratch:
         scratch.write_text("*\n")
+
+
+def _set_aside_if_outdated(folder: Path, versions: libraries.Versions) -> None:
+    """Moves the parts that other libraries made out of the way, and says so."""
+    try:
+        made_by = libraries.recorded_in(read_json(folder / MARKER))
+    except InputError:  # A new folder, or one that is being overwritten.
+        return
+    parts = [path for end in ("parquet", "safetensors") for path in folder.glob(f"{PARTS}/*.{end}")]
+    if parts and (differences := libraries.mismatch(made_by, versions)):
+        with writing(folder):
+            (aside := unused_folder(folder / PARTS, "earlier")).mkdir()
+            for path in parts:
+                path.rename(aside / path.name)
+        warnings.warn(
+            f"{folder} holds parts that were made with {differences}. Their numbers could differ "
+            f"from today's, so they are kept in {aside} but made again.",
+            stacklevel=2,
+        )
 
 
 def reproduce(setup: Setup, folder: Path, progress: Progress) -> Results:

@@ -29,11 +29,10 @@ from twin.records.recorder import Recorder
 from twin.scenario.schema.channel_spec import ChannelSpec
 from twin.scenario.schema.scenario import Scenario
 from twin.scenario.schema.terrain_spec import TerrainSpec
+from twin.studies.quick_plans import QUICK_SEARCH, quickly_planned
 
 # Instants are fewer where loops are many, since each then takes longer and averages more.
 _LOOP_INSTANTS, _FEWEST_INSTANTS, _MOST_INSTANTS = 96, 2, 24
-# A map needs the cost to a fraction of a percent, and no proof.
-_QUICK = {"work_limit": 30, "gap": 0.01}
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,15 +99,10 @@ Sample = list[tuple[Floats, Instant]]
 def sample_mission(scenario: Scenario, warmup_s: float) -> list[Instant]:
     """Plays the scenario under `optimal`. Loops that no sensor sees cost the same from anywhere,
     and would only flatten the map, so they are left out."""
-    settings = scenario.orchestrator.model_copy(update={"policy": "optimal", **_QUICK})
-    events = tuple(
-        event.model_copy(update={"set": _without_policy(event.set)}) if event.set else event
-        for event in scenario.events
-    )
     # A robot that is stranded under the present site might go all the way under another.
     robots = tuple(each.model_copy(update={"needs_control": False}) for each in scenario.actuators)
-    changes = {"orchestrator": settings, "events": events, "actuators": robots}
-    mission = Scheduler(scenario.model_copy(update=changes), Recorder(None))
+    quick = quickly_planned(scenario).model_copy(update={"actuators": robots})
+    mission = Scheduler(quick, Recorder(None))
     clock, loops = mission.world.clock, max(len(scenario.actuators), 1)
     first, last = clock.epoch(clock.cycle_at(warmup_s)), clock.epoch(clock.end - 1)
     # The look at an epoch comes before its events, and those at 0 often set the scene.
@@ -126,10 +120,6 @@ def sample_mission(scenario: Scenario, warmup_s: float) -> list[Instant]:
     with closing(mission.loops):
         mission.play(clock.end, look)
     return instants
-
-
-def _without_policy(changes: dict[str, object]) -> dict[str, object]:
-    return {key: value for key, value in changes.items() if key != "orchestrator.policy"}
 
 
 def _instant(world: World, cycle: int) -> list[Instant]:
@@ -168,7 +158,7 @@ def weighted(instants: list[Instant]) -> Sample:
 
 def planned_costs(sample: Sample, sites_m: Floats) -> list[float]:
     """The mean over the mission for each row of east, north and height."""
-    settings = OrchestratorSettings.model_validate(_QUICK)
+    settings = OrchestratorSettings.model_validate(QUICK_SEARCH)
     totals = np.zeros(len(sites_m))
     built: dict[object, Channel] = {}
     for weights, instant in sample:

@@ -19,8 +19,6 @@ from twin.studies.scripted import assignments, scaled
 from twin.studies.sizing.target import FRESH, SEARCH, Target, Trials, left_open, lost_to
 from twin.studies.sizing.threshold import least_passing
 
-__all__ = ["BUDGETS", "FRESH", "SEARCH", "SENSORS", "BudgetSearch", "Target", "keys_of", "size"]
-
 BUDGETS = {"hub.bandwidth": "Hz", "hub.cpu": "Hz", "hub.downlink_power": "W"}
 SENSORS = "sensors"
 """What `--find` takes besides the budgets."""

@@ -16,6 +16,7 @@ from twin.studies.execution.outcome import Outcome
 from twin.studies.execution.runner import Runner
 from twin.studies.execution.variants import Variant, seed_list
 from twin.studies.intervals import unseen_share
+from twin.studies.scripted import assignments
 
 SEARCH, FRESH = "search", "fresh"
 
@@ -227,11 +228,9 @@ def left_open(scenario: Scenario, target: Target, answers: pd.DataFrame, found: 
 
 
 def _goals_need_service(scenario: Scenario) -> bool:
-    robots = [*scenario.actuators, *filter(None, (e.add_actuator for e in scenario.events))]
-    keys_set = (key for event in scenario.events for key in event.set or ())
     return (
         any(goal.hold for goal in scenario.goals)
-        or any(robot.needs_control for robot in robots)
-        or any(key.endswith(".needs_control") for key in keys_set)
+        or any(robot.needs_control for robot in scenario.all_actuators)
+        or any(each.key.endswith(".needs_control") for each in assignments(scenario))
         or any(e.when and (e.when.loop_down or e.when.loop_up) for e in scenario.events)
     )

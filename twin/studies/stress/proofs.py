@@ -88,14 +88,13 @@ def _sees_only_pairs(scenario: Scenario) -> bool:
     A plug-in may look at every sensor. With noisy sensors, moving fades or short packets, the
     planner's curves and margins are worked out over all sensors together.
     """
-    sensors = [*scenario.sensors, *filter(None, (each.drop_sensor for each in scenario.events))]
     changed = [each.key.split(".") for each in assignments(scenario)]
     return not (
         set(scenario.policies).difference(PAIRWISE_POLICIES)
         or plugins_in(scenario)
         or scenario.channel.doppler
         or scenario.link.modem.block_error is not None
-        or any(sensor.noise for sensor in sensors)
+        or any(sensor.noise for sensor in scenario.all_sensors)
         or any(path[1] in ("doppler", "modem") for path in changed)
         or any(path[0] == "sensors" and path[-1] == "noise" for path in changed)
     )

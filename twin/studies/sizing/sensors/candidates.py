@@ -19,6 +19,7 @@ from twin.scenario.geometry.areas import in_area
 from twin.scenario.geometry.whereabouts import whereabouts
 from twin.scenario.schema.nodes import Sensor
 from twin.scenario.schema.scenario import Scenario
+from twin.studies.scripted import is_timed
 from twin.studies.sizing.sensors.survey import Slice, Survey
 
 USABLE = 0.49
@@ -133,8 +134,9 @@ class Appraiser:
         """Which sites hazards have destroyed, or the events that are sure to strike them."""
         for event in sorted(self._scenario.events, key=lambda event: event.at or 0.0):
             group = event.fail or event.remove or event.restore
-            is_timed = not (event.every or event.rate or event.when)
-            if group is None or not (is_timed and now.start_s <= (event.at or 0.0) < now.end_s):
+            if group is None or not (
+                is_timed(event) and now.start_s <= (event.at or 0.0) < now.end_s
+            ):
                 continue
             is_sure = event.chance == group.chance == 1 and group.count is None
             if is_sure and group.ids is None and group.tag in (None, *self._template.tags):

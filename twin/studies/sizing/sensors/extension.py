@@ -13,7 +13,7 @@ import yaml
 
 from twin.core.errors import InputError, InputWarning
 from twin.core.plugins import Plugin
-from twin.records.run_folder import claimed, delete, write_into, written_files
+from twin.records.run_folder import delete, write_into, written_files
 from twin.records.spreadsheet import write_csv
 from twin.scenario.loader import load
 from twin.scenario.loading import library
@@ -73,9 +73,8 @@ class Extension:
     def ids(self, number: int) -> list[str]:
         """The names of so many new sensors."""
         scenario = self.base.scenario
-        added = (event.drop_sensor or event.add_actuator for event in scenario.events)
-        named = [*scenario.sensors, *scenario.actuators, *scenario.hazards, *scenario.goals]
-        taken = {each.id for each in (*named, *filter(None, added))}  # type: ignore[attr-defined]
+        named = [*scenario.all_sensors, *scenario.all_actuators, *scenario.hazards, *scenario.goals]
+        taken = {each.id for each in named}  # type: ignore[attr-defined]
         return list(islice((name for n in count(1) if (name := f"extra{n}") not in taken), number))
 
     def variant(self, sites: Sequence[Site], label: str) -> Variant:
@@ -99,21 +98,20 @@ class Extension:
         return dict(_plugins(to_dict(self.base.scenario), ()))
 
     def write(self, sites: Sequence[Mapping[str, Any]]) -> None:
-        """Stores the scenario and the table of some sites, in place of any earlier ones."""
+        """Stores the scenario and the sites in the claimed folder, in place of any earlier ones."""
         if (folder := self.folder) is None:
             return
-        with claimed(folder):
-            names = (EXTENDED_FILE, COPY_FILE, SITES_FILE)
-            delete([path for path in written_files(folder) if path.name in names], folder)
-            if not sites:
-                return
-            with write_into(folder, SITES_FILE) as path:
-                write_csv(pd.DataFrame(sites), path)
-            if self._overlay is None:
-                with write_into(folder, COPY_FILE) as path:
-                    path.write_text(to_yaml(self.base.scenario), encoding="utf-8")
-            with write_into(folder, EXTENDED_FILE) as path:
-                path.write_text(self._text(sites, folder), encoding="utf-8")
+        names = (EXTENDED_FILE, COPY_FILE, SITES_FILE)
+        delete([path for path in written_files(folder) if path.name in names], folder)
+        if not sites:
+            return
+        with write_into(folder, SITES_FILE) as path:
+            write_csv(pd.DataFrame(sites), path)
+        if self._overlay is None:
+            with write_into(folder, COPY_FILE) as path:
+                path.write_text(to_yaml(self.base.scenario), encoding="utf-8")
+        with write_into(folder, EXTENDED_FILE) as path:
+            path.write_text(self._text(sites, folder), encoding="utf-8")
 
     def _text(self, sites: Sequence[Mapping[str, Any]], folder: Path) -> str:
         keys = dict(self._overlay or {"extends": COPY_FILE})

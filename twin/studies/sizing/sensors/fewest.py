@@ -43,7 +43,7 @@ def size(
 ) -> Study:
     """Searches on one set of seeds, then adds sensors until a fresh set agrees."""
     scenario, template = extension.base.scenario, extension.template
-    if not scenario.actuators and not any(event.add_actuator for event in scenario.events):
+    if not scenario.all_actuators:
         raise InputError(f"--find sensors: {scenario.name} has no `actuators` to serve; add some")
     warmup_s = warmup_seconds(warmup, [extension.base])
     judge = Trials(scenario, target, seeds, warmup_s)

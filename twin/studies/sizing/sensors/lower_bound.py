@@ -28,8 +28,7 @@ _ROUNDING_M = 1e-3
 def why_no_bound(scenario: Scenario, template: Sensor) -> str:
     """What makes the mission's geometry depend on the new sensors, in words; empty if nothing."""
     held = {robot.id for robot in scenario.actuators if robot.needs_control}
-    drops = filter(None, (event.drop_sensor for event in scenario.events))
-    if any(sensor.battery is not None for sensor in (*scenario.sensors, *drops)):
+    if any(sensor.battery is not None for sensor in scenario.all_sensors):
         return "the sensors' batteries last longer or shorter with the pairing"
     if held and any(hazard.destroys_actuators for hazard in scenario.hazards):
         return "a robot's delays decide whether a hazard destroys it"

@@ -58,8 +58,7 @@ class Model:
     ) -> None:
         self._scenario, self._appraiser, self._target = scenario, appraiser, target
         self._warmup_s = warmup_s
-        added = filter(None, (event.add_actuator for event in scenario.events))
-        self._held = {robot.id for robot in (*scenario.actuators, *added) if robot.needs_control}
+        self._held = {robot.id for robot in scenario.all_actuators if robot.needs_control}
         self._moments = [self._moment(*each) for each in self._sampled(surveys[:_MOST_RUNS])]
 
     def _sampled(self, runs: Sequence[Survey]) -> Iterator[tuple[Survey, Slice, Floats]]:

@@ -24,12 +24,11 @@ from twin.scenario.schema.channel_spec import ChannelSpec
 from twin.scenario.schema.goals import Goal
 from twin.scenario.schema.nodes import Hub, Sensor
 from twin.scenario.schema.scenario import Scenario
+from twin.studies.quick_plans import quickly_planned
 
 # Slices are fewer where loops are many, which bounds the size of the model.
 _LOOP_SLICES, _FEWEST_SLICES, _MOST_SLICES = 4000, 24, 200
 _STEPS_IN_A_SLICE = 16
-# A survey needs a plan, and no proof that it is the best.
-_QUICK = {"policy": "optimal", "work_limit": 30, "gap": 0.01}
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,13 +104,7 @@ def unhindered(scenario: Scenario) -> Scenario:
 
 def survey(scenario: Scenario, seed: int) -> Survey:
     """Plays a scenario under `optimal`, and looks at it after each of up to 200 equal slices."""
-    events = tuple(
-        event.model_copy(update={"set": _without_policy(event.set)}) if event.set else event
-        for event in scenario.events
-    )
-    settings = scenario.orchestrator.model_copy(update=_QUICK)
-    changes = {"seed": seed, "orchestrator": settings, "events": events}
-    mission = Scheduler(scenario.model_copy(update=changes), Recorder(None))
+    mission = Scheduler(quickly_planned(scenario).model_copy(update={"seed": seed}), Recorder(None))
     mission.world.keeps_rows = False
     count = np.clip(_LOOP_SLICES // max(len(scenario.actuators), 1), _FEWEST_SLICES, _MOST_SLICES)
     ends = np.unique(np.linspace(0, mission.world.clock.end, count + 1).round().astype(int))
@@ -119,10 +112,6 @@ def survey(scenario: Scenario, seed: int) -> Survey:
         watch = _Watch(mission)
         slices = [watch.slice_until(end) for end in ends[1:].tolist()]
         return Survey(slices, mission.goals.statuses(mission.cycle))
-
-
-def _without_policy(changes: dict[str, Any]) -> dict[str, Any]:
-    return {key: value for key, value in changes.items() if key != "orchestrator.policy"}
 
 
 class _Watch:

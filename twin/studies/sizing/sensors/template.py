@@ -29,7 +29,7 @@ def template_of(scenario: Scenario, like: str | None, changed: Collection[str]) 
     Raises:
         InputError: There is no such sensor, or it has no range.
     """
-    own = [*scenario.sensors, *filter(None, (event.drop_sensor for event in scenario.events))]
+    own = scenario.all_sensors
     if like is None:
         traits = _usual_traits(scenario, own, changed)
     elif like in (by_id := {sensor.id: sensor for sensor in own}):
