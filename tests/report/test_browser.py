@@ -225,6 +225,15 @@ def test_many_loops_get_a_heat_map_until_a_few_are_chosen(browser, tmp_path):
         assert cost.evaluate(kinds)[0][0] == "scatter"
 
 
+def test_among_more_loops_than_pixels_one_outage_is_still_drawn(browser, tmp_path):
+    rows = [builders.stretch(0, 1, actuator=f"a{k}") for k in range(600)]
+    rows[333] = builders.down(0, 1, actuator="a333")
+    with opened(browser, page_of(builders.records_of(rows), tmp_path)) as page:
+        outages = page.locator(".plot .js-plotly-plot").first.evaluate("(plot) => plot.data[1].z")
+        assert [lane for lane, cells in enumerate(outages) if any(cells)] == [333 // 5]
+        assert "worst of 5 loops" in page.inner_text("#panels")
+
+
 def test_a_spike_of_one_cycle_in_a_long_run_is_drawn_on_a_phone(browser, tmp_path):
     rows = builders.steady(25_000)
     spike = builders.stretch(777, 777.01, realized_cost=64)

@@ -11,6 +11,7 @@ from xml.etree import ElementTree
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.parquet as pq
 import pyogrio
 import pytest
 import shapely
@@ -187,9 +188,8 @@ def test_only_altitudes_over_real_ground_are_heights_on_the_map(tmp_path, format
     nodes = result.tables["nodes"]
     altitudes_m = pa.array([{"hub": 1300.0}.get(kind, 1001.5) for kind in result.nodes.kind])
     column = nodes.column_names.index("altitude_m")
-    tables = result.tables | {"nodes": nodes.set_column(column, "altitude_m", altitudes_m)}
     stored = twin.run(result.scenario, tmp_path)
-    stored.table = tables.get
+    pq.write_table(nodes.set_column(column, "altitude_m", altitudes_m), tmp_path / "nodes.parquet")
     keys = f"origin: {{lat: 46.05, lon: 14.51}}\nhub: {{height: 300}}\nterrain: {{{terrain}}}"
     (tmp_path / "scenario.yaml").write_text(keys)
     found = read_back(stored.report(format=format, start=START), ALPS)

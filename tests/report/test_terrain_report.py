@@ -38,6 +38,23 @@ def test_a_loop_lost_to_a_ridge_says_so(lost):
     assert estimate_listing(findings).lines[2].cells[-1] == NO_VALUE
 
 
+def test_a_ridge_is_also_blamed_where_it_takes_a_loop_past_its_max_cost():
+    def behind_the_ridge(**keys):
+        return play(
+            terrain=WALL,
+            hub={"bandwidth": 2e4, "downlink_power": 0.7},
+            sensors=[sensor("s", 0, 800)],
+            actuators=[actuator("a", 0, 700, **keys)],
+            events=[{"at": 4, "set": {"actuators.a.position": [0, 1500]}}],
+        )
+
+    costs = behind_the_ridge().loops.planned_cost
+    assert costs.notna().all() and costs.max() > 1.01 * costs.min()
+    findings = Findings(behind_the_ridge(max_cost=float(costs.min() + costs.max()) / 2))
+    assert findings.worst.constraint == "max_cost"
+    assert findings.episodes[0].cause.title == "a ridge stands between the hub and a"
+
+
 @pytest.mark.parametrize(("others", "is_blamed"), [([], True), ([sensor("clear", 0, 500)], False)])
 def test_an_uplink_is_blamed_on_a_ridge_only_if_no_sensor_is_clear(others, is_blamed):
     result = play(

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from matplotlib.figure import Figure
 
+from twin.core.wording import counted
 from twin.report import listings
 from twin.report.analysis import verdict
 from twin.report.analysis.breakdown import PARTS
@@ -19,7 +20,7 @@ from twin.report.notes import summary_notes
 from twin.report.pictures import picture_of
 from twin.report.style import INK, MUTED
 from twin.report.templates import image_source, render
-from twin.report.wording import NO_VALUE, counted, duration, number, percent
+from twin.report.wording import NO_VALUE, duration, number, percent
 
 _MOST_INCIDENTS = 12
 _CURVE_POINTS = 1500

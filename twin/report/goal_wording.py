@@ -3,7 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
-from twin.report.wording import counted, duration, instant, listed
+from twin.core.wording import counted
+from twin.report.wording import duration, instant, listed
 
 Figures = Mapping[str, Any]
 

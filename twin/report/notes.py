@@ -3,23 +3,28 @@
 from collections.abc import Mapping
 from typing import Any
 
-from twin.report.wording import counted, listed, percent
+from twin.core.wording import counted
+from twin.report.wording import listed, percent
 
 BOUND, ACHIEVABLE = "bound", "achievable"
 # A bound this many times below what any coder can reach is loose.
 _LOOSE = 1.05
+# As shares of the floor: an excess that is only rounding, and one that is surely more.
+_ROUNDING, _FELT = 1e-12, 1e-9
 # An expected cost this many times the realized one needs explaining.
 _FAR = 2.0
 
 
 def yardstick(summary: Mapping[str, Any]) -> str:
     """The cost to hold the realized one against: the bound, unless it is vacuous or loose."""
-    is_vacuous = any("bound is vacuous" in warning for warning in summary.get("warnings", ()))
-    is_loose = any(
-        (loop["achievable_cost"] or 0) > _LOOSE * (loop["bound_cost"] or 0)
-        for loop in summary["loops"].values()
-    )
-    return ACHIEVABLE if is_vacuous or is_loose else BOUND
+    return ACHIEVABLE if any(map(_is_bound_useless, summary["loops"].values())) else BOUND
+
+
+def _is_bound_useless(loop: Mapping[str, Any]) -> bool:
+    """A vacuous bound stays at the floor, although the rate raises what a coder can achieve."""
+    achievable, bound, floor = (loop[f"{name}_cost"] or 0 for name in (ACHIEVABLE, BOUND, "floor"))
+    is_vacuous = bound <= floor * (1 + _ROUNDING) and achievable > floor * (1 + _FELT)
+    return is_vacuous or achievable > _LOOSE * bound
 
 
 def far_from_expected(summary: Mapping[str, Any]) -> str | None:

@@ -15,31 +15,41 @@ from twin.report.analysis.battery_and_losses import (
     has_losses,
     lost_percent,
 )
-from twin.report.analysis.columns import Column
 from twin.report.analysis.findings import Findings
 from twin.report.analysis.flat_panels import dull_panels
 from twin.report.analysis.goal_places import GOAL_LOOKS, OPEN, GoalPlace
-from twin.report.analysis.scene import Hazard, Life, Scene, rings_of
+from twin.report.analysis.lives import Life
+from twin.report.analysis.scene import Hazard, Scene, rings_of
 from twin.report.analysis.shares import shares_of
 from twin.report.analysis.story import THEMES, Entry
 from twin.report.analysis.timeline import (
+    MOST_LANES,
     MOST_LINES,
     Signal,
     Timeline,
     colour_range,
 )
 from twin.report.packing import packed
-from twin.report.style import FAINT, GRID, INK, MUTED, colour, one_line, plotly_text, short_name
+from twin.report.style import (
+    FAINT,
+    GRID,
+    INK,
+    MUTED,
+    colour,
+    marker_scale,
+    one_line,
+    plotly_text,
+    short_name,
+)
 
 Json = dict[str, Any]
 
 # What bounds the size of the page, however long the run.
 _MOST_CELLS, _MOST_COLUMNS, _FEWEST_COLUMNS = 200_000, 20_000, 100
 _MOST_STEPS, _MOST_TRACES = 5_000, 8
-_MOST_TRACK_POINTS, _MOST_OUTLINES, _MOST_OUTLINE_POINTS = 200_000, 240, 100_000
+_MOST_OUTLINES, _MOST_OUTLINE_POINTS = 240, 100_000
 # An outline may be this far off, as a share of the map's width.
 _OUTLINE_TOLERANCE = 1 / 1500
-_STEADY_M_PER_S = 1e-6
 # About as many as the page draws, so that the colours suit the means that it shows.
 _DRAWN_COLUMNS = 700
 
@@ -48,13 +58,14 @@ def page_timeline(findings: Findings) -> Timeline:
     """Exact if it fits the page, and otherwise thinned."""
     room = _MOST_CELLS // max(len(findings.rows.names), 1)
     columns = min(max(room, _FEWEST_COLUMNS), _MOST_COLUMNS)
-    exact = len(findings.changes_s) <= columns + 1
-    return Timeline(findings.rows, findings.changes_s) if exact else findings.timeline(columns)
+    if len(findings.changes_s) <= columns + 1:
+        return Timeline(findings.rows, findings.changes_s)
+    return Timeline(findings.rows, np.linspace(findings.start_s, findings.end_s, columns + 1))
 
 
 def payload(findings: Findings, timeline: Timeline, entries: list[Entry]) -> Json:
     scene, sensors = findings.scene, findings.scene.names("sensor")
-    movers, battery = sum(life.moves for life in scene.lives), battery_signal(findings)
+    battery = battery_signal(findings)
     return {
         "start": findings.start_s,
         "end": findings.end_s,
@@ -75,11 +86,11 @@ def payload(findings: Findings, timeline: Timeline, entries: list[Entry]) -> Jso
         "rollbacks": packed(findings.rollbacks_s, "f4"),
         "events": [[e.time_s, e.theme, e.note, e.text] for e in entries],
         "extent": scene.extent_m,
-        "lives": [_life(life, scene, _MOST_TRACK_POINTS // (movers or 1)) for life in scene.lives],
+        "lives": [_life(life, scene) for life in scene.lives],
         "hazards": [_hazard(hazard, scene) for hazard in scene.hazards],
         "goals": [_goal(goal) for goal in scene.goals],
         "terrain": _terrain(findings),
-        "look": _look(),
+        "look": _look() | {"markerScale": marker_scale(len(findings.loops))},
     }
 
 
@@ -128,7 +139,7 @@ def _cells(timeline: Timeline, sensors: list[str], costs: list[str]) -> Json:
         "state": packed(timeline.states(), "i1"),
         "limit": packed(timeline.limits(), "i1"),
         "cause": packed(timeline.codes("reason", causes), "i1"),
-        "sensor": packed(timeline.codes("sensor", sensors), "i4"),
+        "sensor": packed(timeline.sensors(sensors), "i4"),
     }
     return {
         "cells": {column: packed(values) for column, values in cells.items()} | codes,
@@ -165,8 +176,8 @@ def _signal(signal: Signal) -> Json:
     }
 
 
-def _life(life: Life, scene: Scene, most_points: int) -> Json:
-    kept = _turning_points(life, most_points)
+def _life(life: Life, scene: Scene) -> Json:
+    kept = scene.track(life)
     entry = _named(life.name) | {
         "kind": life.kind,
         "dropped": life.name in scene.dropped,
@@ -181,15 +192,6 @@ def _life(life: Life, scene: Scene, most_points: int) -> Json:
         changes = np.flatnonzero(np.diff(life.range_m, prepend=-1))
         entry["range"] = [life.times_s[changes].tolist(), life.range_m[changes].round(1).tolist()]
     return entry
-
-
-def _turning_points(life: Life, most: int) -> Column:
-    """The records between which a straight line gives all the others."""
-    if not life.moves:
-        return np.array([0])
-    velocity = np.diff([life.x_m, life.y_m]) / np.diff(life.times_s)
-    turns = 1 + np.flatnonzero(np.abs(np.diff(velocity)).max(axis=0) > _STEADY_M_PER_S)
-    return np.concatenate([[0], turns[:: len(turns) // max(most, 1) + 1], [len(life.times_s) - 1]])
 
 
 def _hazard(hazard: Hazard, scene: Scene) -> Json:
@@ -227,6 +229,7 @@ def _look() -> Json:
         "faint": FAINT,
         "grid": GRID,
         "rollback": terms.ROLLBACK_COLOUR,
+        "mostLanes": MOST_LANES,
         "mostLines": MOST_LINES,
         "mostSensorLanes": terms.MOST_SENSOR_LANES,
         "mostNamedSensors": terms.MOST_NAMED_SENSORS,

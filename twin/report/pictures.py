@@ -1,6 +1,8 @@
 """A figure for a page: as it was drawn, and laid out afresh for a phone."""
 
+from collections.abc import Mapping
 from itertools import combinations
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -9,8 +11,9 @@ from matplotlib.figure import Figure
 from matplotlib.gridspec import GridSpec
 from matplotlib.text import Text
 
+from twin.records.run_folder import REPORT_FILE, write_into
 from twin.report.canvas import SMALL_PT, add_legend, drawing, figure_bytes
-from twin.report.templates import png_source
+from twin.report.templates import png_source, render
 
 _PHONE_IN, _SPILL_IN, _PHONE_DPI = 4.6, 0.02, 150
 # A figure up to this wide can be read on a phone as it is.
@@ -35,15 +38,42 @@ class Picture(NamedTuple):
         return png_source(self.png)
 
 
-def picture_of(figure: Figure, caption: str, dpi: int = 150) -> Picture:
-    """Uses the figure up: it is left in the phone's layout."""
+def picture_of(
+    figure: Figure, caption: str, dpi: int = 150, phone: Figure | None = None
+) -> Picture:
+    """Unless one is given for a ``phone``, the figure is used up: it is left in that layout."""
     png, width_in = figure_bytes(figure, dpi=dpi), figure.get_figwidth()
     phone_source = ""
-    if width_in > _READABLE_IN and _can_narrow(figure):
+    if phone is not None:
+        phone_source = png_source(figure_bytes(phone, dpi=_PHONE_DPI))
+    elif width_in > _READABLE_IN and _can_narrow(figure):
         _narrow(figure)
         phone_png = figure_bytes(figure, dpi=_PHONE_DPI)
         phone_source = png_source(phone_png) if _is_legible(figure) else ""
     return Picture(png, phone_source, caption, round(_PIXELS_PER_INCH * width_in))
+
+
+def write_with_pictures(
+    folder: Path, template: str, pictures: Mapping[str, Picture], **values: object
+) -> Path:
+    """Writes a page into a claimed folder, and each of its pictures as a file too.
+
+    Args:
+        folder: Where to.
+        template: The page's, which finds the pictures in `images`.
+        pictures: By the name of the file.
+        values: What else the template needs.
+
+    Returns:
+        The page's path.
+    """
+    page = render(template, images=pictures, **values)
+    for name, picture in pictures.items():
+        with write_into(folder, f"figures/{name}.png") as path:
+            path.write_bytes(picture.png)
+    with write_into(folder, REPORT_FILE) as path:
+        path.write_text(page, encoding="utf-8", errors="replace")
+    return folder / REPORT_FILE
 
 
 def _panels(figure: Figure) -> list[Axes]:

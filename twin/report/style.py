@@ -1,6 +1,7 @@
 """The colours of every figure and page, and users' text made safe for plot labels."""
 
 import html
+import math
 import re
 from typing import Any
 
@@ -10,6 +11,7 @@ INK, MUTED, FAINT, GRID = "#1c2530", "#586472", "#aab3bd", "#e4e8ec"
 PALETTE = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#332288", "#999933")
 MARKERS = ("o", "s", "^", "D", "v", "P", "X", "*", "<", ">", "h")
 _LINE_STYLES = ("-", "--", "-.", ":")
+_ROOMY_LOOPS, _SMALLEST_MARKERS = 128, 0.4
 
 _CONTROL_CODES = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]+")
 _ZERO_WIDTH_SPACE = "\u200b"
@@ -27,6 +29,11 @@ def line_style(index: int) -> dict[str, Any]:
         "marker": MARKERS[index % len(MARKERS)],
         "linestyle": _LINE_STYLES[index // len(PALETTE) % len(_LINE_STYLES)],
     }
+
+
+def marker_scale(loops: int) -> float:
+    """What a map's markers shrink to where loops are so many that they would cover it."""
+    return min(max(math.sqrt(_ROOMY_LOOPS / max(loops, 1)), _SMALLEST_MARKERS), 1.0)
 
 
 def one_line(text: object, longest: int | None = None) -> str:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from twin.core.version import __version__
+from twin.core.wording import counted
 from twin.report import wording
 
 if TYPE_CHECKING:
@@ -22,7 +23,7 @@ def _environment() -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    filters = (wording.number, wording.percent, wording.duration, wording.instant, wording.counted)
+    filters = (wording.number, wording.percent, wording.duration, wording.instant, counted)
     environment.filters |= {function.__name__: function for function in filters}
     environment.globals["version"] = __version__
     return environment

@@ -11,7 +11,8 @@ from twin.radio.path_loss import LIGHT_M_PER_S
 from twin.radio.terrain import SHADOW_DB
 from twin.report.analysis.columns import Column
 from twin.report.analysis.landscape import Landscape
-from twin.report.analysis.scene import Life, Scene
+from twin.report.analysis.lives import Life
+from twin.report.analysis.scene import Scene
 from twin.report.analysis.terms import FRESNEL_COLOUR, GROUND_COLOUR, SHADOW_TINT
 from twin.report.packing import packed
 from twin.report.templates import png_source

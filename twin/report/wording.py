@@ -3,6 +3,8 @@
 import math
 from collections.abc import Sequence
 
+from twin.core.wording import counted as counted
+
 NO_VALUE = "–"
 
 _PREFIXES = ((1e9, "G"), (1e6, "M"), (1e3, "k"), (1.0, ""), (1e-3, "m"), (1e-6, "µ"))
@@ -64,11 +66,6 @@ def quantity(value: float, unit: str, digits: int = 4) -> str:
     """A value with an SI prefix, such as 1.5 MHz."""
     scale, prefix = prefix_for(value)
     return f"{value / scale:.{digits}g} {prefix}{unit}"
-
-
-def counted(count: int, noun: str) -> str:
-    """Such as "no loops", "1 loop" or "64 loops"."""
-    return f"{f'{count:,}' if count else 'no'} {noun}{'' if count == 1 else 's'}"
 
 
 def listed(names: Sequence[str], most: int = 3) -> str:

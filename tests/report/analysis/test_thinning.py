@@ -19,6 +19,17 @@ def test_a_spike_and_an_outage_of_one_cycle_survive_in_their_columns():
     assert np.flatnonzero(timeline.states()[0]).tolist() == [40]
 
 
+def test_where_loops_share_a_lane_it_shows_the_worst_of_them():
+    rows = [stretch(t, t + 1, actuator=f"a{k}") for k in range(7) for t in range(2)]
+    rows[3] = stretch(1, 2, actuator="a1", realized_cost=9)
+    rows[4] = stretch(0, 1, actuator="a2", realized_cost=20, floor_cost=20)
+    rows[10] = down(0, 1, actuator="a5")
+    timeline = Findings(records_of(rows)).timeline(2, most_lanes=3)
+    assert timeline.names == ["a0", "a3", "a6"]
+    assert timeline.states().tolist() == [[0, 0], [2, 0], [0, 0]]
+    assert timeline.over_floor()[0].tolist() == [2, 9]
+
+
 def test_a_loop_has_no_cells_while_it_is_away():
     timeline = Findings(records_of([stretch(0, 2), stretch(6, 10)])).timeline(5)
     assert timeline.states().tolist() == [[0, -1, -1, 0, 0]]

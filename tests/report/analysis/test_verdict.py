@@ -124,11 +124,21 @@ def test_lost_commands_are_counted_and_blamed_for_their_stops(capsys):
 
 
 def test_where_the_bound_is_vacuous_the_headline_is_over_the_achievable_cost(capsys):
-    result = play(duration=2, actuators=[actuator("a", plant={"model": "tracked_robot"})])
+    robot = actuator("a", plant={"model": "tracked_robot"})
+    result = play(duration=2, hub={"bandwidth": 3e3}, actuators=[robot])
     (tile,) = (each for each in tiles(Findings(result)) if each.key == "ratio")
     assert tile.label == "Realized ÷ achievable"
     show_summary(result.summary)
     assert "achievable" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("bound", "achievable", "mark"),
+    [(1.0, 1.001, "achievable"), (1.0009, 1.001, "bound"), (1.0, 1.0, "bound")],
+)
+def test_a_vacuous_bound_is_known_by_staying_at_the_floor(bound, achievable, mark):
+    records = records_of(steady(3, bound_cost=bound, achievable_cost=achievable))
+    assert Findings(records).yardstick == mark
 
 
 def test_where_the_bound_is_loose_the_ratio_is_over_the_achievable_cost():

@@ -6,7 +6,7 @@ import pytest
 
 import twin
 from tests.studies.builders import one_loop
-from twin.report.study.hub_figures import cost_map
+from twin.report.study.placement_figures import cost_map
 from twin.report.study.words import findings_of
 from twin.studies.execution.study_folder import Study
 from twin.studies.placement.flatness import level_heights_m

@@ -204,7 +204,7 @@ def _spare_sensors(findings: Findings, outages: list[Part]) -> Advice | None:
 def _traits(findings: Findings, part: Part) -> dict[str, float]:
     """Those of the sensor that served this loop longest, or else of the scenario's first."""
     rows, sensors = findings.rows, findings.setup.all_sensors
-    own = rows.of(rows.names.index(part.incident.loop))
+    own = rows.named(part.incident.loop)
     names, which = np.unique(rows["sensor"][own], return_inverse=True)
     longest = names[np.bincount(which, rows.length_s[own] * rows.served[own]).argmax()]
     model = spec_of(longest, sensors) or next(iter(sensors.values()), None)

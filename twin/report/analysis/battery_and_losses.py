@@ -22,7 +22,7 @@ def battery_signal(findings: Findings) -> Signal | None:
     times_s, events = findings.decisions["time_s"], findings.events
     charge_j = np.full(len(times_s), np.nan)
     for hub in findings.scene.lives_of(HUB_ID):
-        charge_j[latest(times_s, hub.times_s)] = hub.battery_j
+        charge_j[hub.decisions] = hub.battery_j
     if np.isnan(charge_j).all():
         return None
     knots_s = np.append(times_s, max(findings.end_s, times_s[-1]))
@@ -44,13 +44,11 @@ def has_losses(findings: Findings) -> bool:
 
 
 def lost_percent(timeline: Timeline) -> Floats:
-    """By loop and column of time, the share of all cycles whose command was lost.
+    """By lane and column of time, the share of all cycles whose command was lost.
 
     These are means over the column, since the costliest stretch need not be one with a loss.
     """
-    rows, edges_s = timeline.rows, timeline.edges_s
-    lost_s = np.nan_to_num(rows["lost_cycles"] / rows["cycles"]) * rows.length_s
-    shares = np.zeros(timeline.row.shape)
-    for loop in np.unique(rows.loop).tolist():
-        shares[loop] = np.diff(rows.accrued(loop, lost_s, edges_s)) / np.diff(edges_s)
+    rows = timeline.rows
+    lost = np.nan_to_num(rows["lost_cycles"] / rows["cycles"])
+    shares = timeline.highest_in_lanes(timeline.means(lost))
     return np.where(timeline.row == ABSENT, np.nan, 100 * shares.clip(0, 1))

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from twin.core.arrays import Floats
-from twin.report.analysis.columns import Column, Columns, latest, share_of
+from twin.report.analysis.columns import Column, Columns, latest, rows_by, share_of
 from twin.report.analysis.stretches import Stretches
 
 # A loop is still settling while it costs this many times its plan.
@@ -101,11 +101,10 @@ def break_down(rows: Stretches, events: Columns, own_dynamics: Collection[str] =
 def _kicked(rows: Stretches, events: Columns) -> Column:
     """The rows that begin with a scripted kick."""
     kicked = np.zeros(len(rows), dtype=bool)
-    kicks = events["kind"] == "disturb"
-    for loop, name in enumerate(rows.names):
-        span = rows.of(loop)
+    kicks = np.flatnonzero(events["kind"] == "disturb")
+    for name, among in rows_by(events["id"][kicks]).items():
+        span, times_s = rows.named(name), events["time_s"][kicks[among]]
         if len(starts_s := rows.start_s[span]):
-            times_s = events["time_s"][kicks][events["id"][kicks] == name]
             kicked[span.start + latest(starts_s, times_s[times_s >= starts_s[0]])] = True
     return kicked
 

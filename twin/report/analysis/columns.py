@@ -19,8 +19,25 @@ SAME_TIME_S = 5e-10
 
 def columns_of(table: pa.Table) -> Columns:
     """A missing number becomes NaN, and missing text is empty."""
-    filled = (pc.fill_null(c, "") if pa.types.is_string(c.type) else c for c in table.columns)
-    return {name: c.to_numpy() for name, c in zip(table.column_names, filled, strict=True)}
+    return {
+        name: _texts(column) if pa.types.is_string(column.type) else column.to_numpy()
+        for name, column in zip(table.column_names, table.columns, strict=True)
+    }
+
+
+def _texts(column: pa.ChunkedArray) -> Column:
+    """Equal texts are one object, which keeps a long column small."""
+    filled = pc.fill_null(column, "")
+    texts = pc.unique(filled).to_pylist()
+    return np.array(texts, dtype=object)[codes_of(filled, texts)]
+
+
+def rows_by(texts: Column) -> dict[str, Ints]:
+    """The rows that hold each text, in rising order. The texts come in order of appearance."""
+    coded = pa.array(texts, pa.string()).dictionary_encode()
+    codes = coded.indices.to_numpy()
+    groups = np.split(np.argsort(codes, kind="stable"), np.bincount(codes).cumsum()[:-1])
+    return dict(zip(coded.dictionary.to_pylist(), groups, strict=False))
 
 
 def codes_of(column: pa.ChunkedArray, names: Sequence[str]) -> Ints:

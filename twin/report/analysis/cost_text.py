@@ -78,7 +78,7 @@ def _unexpected(findings: Findings) -> str:
     if (name := far_from_expected(findings.summary)) is None:
         return ""
     rows, figures = findings.rows, findings.summary["loops"][name]
-    own = rows.of(rows.names.index(name))
+    own = rows.named(name)
     gaps = np.nan_to_num(rows["expected_cost"][own] - rows["realized_cost"][own])
     gaps = gaps * rows.cycles[own] * rows.served[own]
     row = own.start + int(gaps.argmax())

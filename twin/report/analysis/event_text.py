@@ -3,12 +3,13 @@
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 
+from twin.core.wording import counted
 from twin.report.analysis.episodes import Episode, Suffering, sufferings
 from twin.report.analysis.findings import Findings
 from twin.report.analysis.incidents import OUTAGE
 from twin.report.analysis.root_causes import Kind
 from twin.report.analysis.terms import cause_of
-from twin.report.wording import counted, duration, instant, listed, number, percent
+from twin.report.wording import duration, instant, listed, number, percent
 
 _MOST_NAMED, _MOST_LEVELS = 3, 4
 # Outages that differ by less than this share are told as one.
@@ -45,7 +46,7 @@ def _stops(episode: Episode) -> int:
 
 def _judgement(findings: Findings, hit: Sequence[Suffering]) -> str:
     priorities, figures = findings.priorities, findings.summary["loops"]
-    failed = [name for name, loop in figures.items() if loop["outages"] or loop["incidents"]]
+    failed = {name for name, loop in figures.items() if loop["outages"] or loop["incidents"]}
     if not failed:
         if hit or findings.lost.share >= _MANY_LOST:
             return "The mission kept control of every loop, though under strain."

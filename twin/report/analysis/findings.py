@@ -4,6 +4,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
+import pyarrow as pa
 
 from twin.core.arrays import Floats
 from twin.core.errors import InputError
@@ -15,7 +16,9 @@ from twin.report.analysis.budget_gains import Estimate, estimate_more, saving_of
 from twin.report.analysis.columns import columns_of, share_of
 from twin.report.analysis.episodes import Episode, group, ranked_incidents
 from twin.report.analysis.incidents import Incident, costliest, find_parts
+from twin.report.analysis.long_runs import merged, merging_step_s
 from twin.report.analysis.lost_commands import LostCommands
+from twin.report.analysis.pieces import pieces_of
 from twin.report.analysis.ratios import Ratio, cost_ratio
 from twin.report.analysis.reasons import find_reasons, with_reasons
 from twin.report.analysis.rescue import GoalReport, report_goals
@@ -26,6 +29,7 @@ from twin.report.analysis.story import Entry, tell
 from twin.report.analysis.stretches import Stretches
 from twin.report.analysis.terms import BUDGETS, COST_LINES, Line
 from twin.report.analysis.timeline import (
+    MOST_LANES,
     MOST_LINES,
     Signal,
     Timeline,
@@ -79,11 +83,13 @@ class Findings:
         self.end_s = float(max(self.summary["simulated_s"], since_s + self.summary["cycle_s"]))
         self.events = columns_of(records.table("events"))
         self.decisions = columns_of(records.table("decisions"))
-        nodes, hazards = records.table("nodes"), records.table("hazards")
+        nodes, hazards = pieces_of(records, "nodes"), records.table("hazards")
         goals = self.summary.get("goals")
         self.scene = Scene(nodes, hazards, self.decisions["time_s"], self.events, goals)
         order = [name for name in self.scene.names("actuator") if name in records.summary["loops"]]
-        self.rows = Stretches(records.table("loops"), self.decisions, order, since_s)
+        self.merged_s = merging_step_s(len(order), len(self.decisions["time_s"]), self.end_s)
+        """In a long run, the time over which like stretches are merged; otherwise None."""
+        self.rows = Stretches(self._loops_table(), self.decisions, order, since_s)
         if set(self.rows.names) != set(records.summary["loops"] or ()):
             raise InputError(
                 f"{SUMMARY_FILE}: its loops are not those of loops.parquet; restore it or run again"
@@ -93,6 +99,17 @@ class Findings:
         self.rows["reason"], self.rows["rival"] = find_reasons(self.rows, self.scene)
         self.lost = LostCommands(self.rows, self.events, self.setup)
         self.yardstick = yardstick(self.summary)
+        self._timelines: dict[tuple[int, int], Timeline] = {}
+
+    def _loops_table(self) -> pa.Table:
+        if self.merged_s is None:
+            return self.records.table("loops")
+        cuts_s = np.arange(0, self.end_s, self.merged_s)
+        # So that what the script sets off begins with it, unless that would undo the merging.
+        scripted_s = np.unique(self.events["time_s"][self.events["scripted"].astype(bool)])
+        if len(scripted_s) <= len(cuts_s):
+            cuts_s = np.union1d(cuts_s, scripted_s)
+        return merged(pieces_of(self.records, "loops"), cuts_s, self.start_s)
 
     @property
     def own_dynamics(self) -> list[str]:
@@ -246,6 +263,9 @@ class Findings:
         ends_s = [self.start_s, self.end_s]
         return np.unique(np.concatenate([ends_s, self.rows.start_s, self.rows.end_s]))
 
-    def timeline(self, columns: int) -> Timeline:
-        """On so many equal columns of time."""
-        return Timeline(self.rows, np.linspace(self.start_s, self.end_s, columns + 1))
+    def timeline(self, columns: int, most_lanes: int = MOST_LANES) -> Timeline:
+        """On so many equal columns of time, for a figure."""
+        if (key := (columns, most_lanes)) not in self._timelines:
+            edges_s = np.linspace(self.start_s, self.end_s, columns + 1)
+            self._timelines[key] = Timeline(self.rows, edges_s, most_lanes)
+        return self._timelines[key]

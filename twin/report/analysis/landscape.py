@@ -13,7 +13,8 @@ from twin.radio.terrain import SHADOW_DB, Profile, Terrain
 from twin.records.run_folder import SCENARIO_FILE
 from twin.records.run_records import Records
 from twin.report.analysis.columns import Column, Columns, latest, scripted_values
-from twin.report.analysis.scene import Life, Scene
+from twin.report.analysis.lives import Life
+from twin.report.analysis.scene import Scene
 from twin.report.analysis.terms import RELIEF_COLOURS, SHADOW_TINT
 from twin.scenario.loader import stored_terrain
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from twin.core.arrays import Ints
 from twin.radio.rates import LIMITS
-from twin.report.analysis.columns import Column, Columns, latest
+from twin.report.analysis.columns import Column, Columns, latest, rows_by
 from twin.report.analysis.scene import Scene
 from twin.report.analysis.stretches import Stretches
 from twin.report.analysis.terms import BUDGETS, NO_SENSOR, NONE_IN_RANGE, SENSOR_TAKEN
@@ -30,18 +30,21 @@ def find_reasons(rows: Stretches, scene: Scene) -> Reasons:
     times_s = rows.decisions["time_s"][rows.decision[lacking]]
     places_m = _places_m(rows, scene, lacking)
     is_covered = np.isnan(places_m[0])
-    for life in (life for life in scene.lives if life.kind == "sensor"):
-        record = latest(life.times_s, times_s)
-        distances_m = np.hypot(life.x_m[record] - places_m[0], life.y_m[record] - places_m[1])
-        is_live = (life.times_s[0] <= times_s) & (times_s < life.end_s)
-        is_near = is_live & (distances_m <= life.range_m[record])
+    eastwards = np.argsort(places_m[0])
+    east_m, north_m = places_m[:, eastwards]
+    for life, (west, south, east, north) in zip(scene.sensors, scene.reach_boxes_m, strict=True):
+        strip = slice(east_m.searchsorted(west), east_m.searchsorted(east, "right"))
+        close = eastwards[strip][(south <= north_m[strip]) & (north_m[strip] <= north)]
+        close = close[(life.times_s[0] <= times_s[close]) & (times_s[close] < life.end_s)]
+        if not len(close):
+            continue
+        record, (x_m, y_m) = latest(life.times_s, times_s[close]), places_m[:, close]
+        distances_m = np.hypot(life.x_m[record] - x_m, life.y_m[record] - y_m)
         # A robot at the very edge of an idle sensor's range is leaving it.
-        is_covered |= is_live & (distances_m < life.range_m[record])
-        if is_near.any() and len(users := np.flatnonzero(rows["sensor"] == life.name)):
-            near, users = lacking[is_near], users[np.argsort(rows.start_s[users])]
-            user = users[latest(rows.start_s[users], at_s := rows.start_s[near])]
-            holds = (rows.start_s[user] <= at_s) & (at_s < rows.end_s[user])
-            rivals[near[holds]] = user[holds]
+        is_covered[close[distances_m < life.range_m[record]]] = True
+        near = lacking[close[distances_m <= life.range_m[record]]]
+        users = rows.users_of(life.name, rows.start_s[near])
+        rivals[near[users >= 0]] = users[users >= 0]
     # An idle sensor within range, as while a pair waits out `range_hold`, leaves the cause as is.
     codes[lacking[~is_covered]] = NONE_IN_RANGE
     codes[rivals >= 0] = SENSOR_TAKEN
@@ -53,8 +56,10 @@ def _places_m(rows: Stretches, scene: Scene, chosen: Ints) -> Column:
     places_m = np.full((2, len(chosen)), np.nan)
     times_s = rows.decisions["time_s"][rows.decision[chosen]]
     for loop in np.unique(rows.loop[chosen]).tolist():
+        span = rows.of(loop)
+        of_loop = np.arange(*chosen.searchsorted((span.start, span.stop)))
         for life in scene.lives_of(rows.names[loop]):
-            own = (rows.loop[chosen] == loop) & (times_s >= life.times_s[0])
+            own = of_loop[times_s[of_loop] >= life.times_s[0]]
             record = latest(life.times_s, times_s[own])
             places_m[:, own] = life.x_m[record], life.y_m[record]
     return places_m
@@ -64,8 +69,8 @@ def with_reasons(events: Columns, rows: Stretches) -> Columns:
     """The events, with the finer reason as the cause of each `shed`."""
     causes = events["cause"].astype(object)
     shed = np.flatnonzero(events["kind"] == "shed")
-    for loop, name in enumerate(rows.names):
-        own, chosen = rows.of(loop), shed[events["id"][shed] == name]
+    for name, among in rows_by(events["id"][shed]).items():
+        own, chosen = rows.named(name), shed[among]
         if own.stop > own.start:
             row = own.start + latest(rows.start_s[own], events["time_s"][chosen])
             agrees = rows["cause"][row] == causes[chosen]

@@ -47,13 +47,12 @@ def _lost(goal: Mapping[str, Any], until_s: float | None, rows: Stretches) -> st
     if not goal["lost_s"]:
         return "none"
     down_s: Counter[str] = Counter()
-    if goal["actuator"] in rows.names:
-        own = rows.of(rows.names.index(goal["actuator"]))
-        since_s = goal["opened_s"] if goal["kind"] == "hold" else 0.0
-        start_s, end_s = (t[own].clip(since_s, until_s) for t in (rows.start_s, rows.end_s))
-        for cause, length_s in zip(rows["reason"][own], end_s - start_s, strict=True):
-            if cause and length_s > 0:
-                down_s[cause] += length_s
+    own = rows.named(goal["actuator"])
+    since_s = goal["opened_s"] if goal["kind"] == "hold" else 0.0
+    start_s, end_s = (t[own].clip(since_s, until_s) for t in (rows.start_s, rows.end_s))
+    for cause, length_s in zip(rows["reason"][own], end_s - start_s, strict=True):
+        if cause and length_s > 0:
+            down_s[cause] += length_s
     # Otherwise some of it fell before these rows, or while the robot was not in the mission.
     if down_s.total() < goal["lost_s"] * (1 - 1e-9):
         return duration(goal["lost_s"])

@@ -1,6 +1,5 @@
 """Which ridge, if any, stood in the way of a loop during an incident."""
 
-import math
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -9,7 +8,8 @@ import numpy as np
 from twin.radio.terrain import SHADOW_DB
 from twin.report.analysis.columns import latest
 from twin.report.analysis.incidents import OUTAGE, Incident
-from twin.report.analysis.scene import Life, Scene
+from twin.report.analysis.lives import Life
+from twin.report.analysis.scene import Scene
 from twin.report.analysis.stretches import Stretches
 
 
@@ -26,7 +26,6 @@ class Ridges:
 
     def __init__(self, rows: Stretches, scene: Scene) -> None:
         self._rows, self._scene = rows, scene
-        self._sensors = [life for life in scene.lives if life.kind == "sensor"]
 
     def named_in(self, incident: Incident) -> Incident:
         """The incident, with any ridge added to its trigger."""
@@ -38,11 +37,14 @@ class Ridges:
         return replace(incident, trigger=f"{incident.trigger}; {ridge}")
 
     def behind(self, incident: Incident) -> Obstruction | None:
-        """The link that binds the loop, if it is in shadow when it first binds."""
-        if incident.constraint not in ("uplink", "downlink"):
+        """The link that binds the loop, if it is in shadow when it first binds.
+
+        A loop that is shed for its `max_cost` may lack the rate on either link.
+        """
+        if incident.constraint not in ("uplink", "downlink", "max_cost"):
             return None
         rows = self._rows
-        own = rows.of(rows.names.index(incident.loop))
+        own = rows.named(incident.loop)
         limits = rows["cause" if incident.kind == OUTAGE else "bottleneck"][own]
         binds = (limits == incident.constraint) & (rows.start_s[own] >= incident.start_s)
         row = own.start + int(binds.argmax())
@@ -51,21 +53,20 @@ class Ridges:
             return None
         # Both links draw on the band, so a weak downlink can also show as a want of uplink.
         found = [_at(robot, time_s)]
-        if incident.constraint == "uplink":
+        if incident.constraint != "downlink":
             uplinks = [_at(life, time_s) for life in self._usable(row, robot, time_s)]
             found[:0] = sorted(uplinks, key=lambda each: each.loss_db)[:1]
         return next((each for each in found if each.loss_db >= SHADOW_DB), None)
 
     def _usable(self, row: int, robot: Life, time_s: float) -> list[Life]:
         """The loop's sensor or, if it has none, those in range that no other loop has."""
-        rows, here_m = self._rows, robot.position_m(time_s)
-        live = [life for life in self._sensors if life.is_live(time_s)]
+        rows, now_s = self._rows, np.array([time_s])
         if rows["sensor"][row]:
-            return [life for life in live if life.name == rows["sensor"][row]]
+            own = self._scene.find(rows["sensor"][row], time_s)
+            return [] if own is None else [own]
         # A robot at the very edge of a range, and unserved, is leaving it.
-        near = [s for s in live if math.dist(s.position_m(time_s), here_m) < s.reach_m(time_s)]
-        taken = set(rows["sensor"][(rows.start_s <= time_s) & (time_s < rows.end_s)].tolist())
-        return [life for life in near if life.name not in taken] or near
+        near = self._scene.sensors_over(robot.position_m(time_s), time_s)
+        return [life for life in near if rows.users_of(life.name, now_s)[0] < 0] or near
 
     def most_telling(self, worst: Incident | None) -> Obstruction | None:
         """The link behind the worst incident, or else the costliest of any node."""

@@ -7,9 +7,11 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from twin.core.arrays import Floats
 from twin.radio.rates import LIMITS
 from twin.records.rows import NO_HUB
 from twin.report.analysis.columns import SAME_TIME_S, Column, Columns, runs_of
+from twin.report.analysis.event_index import EventIndex
 from twin.report.analysis.incidents import Part
 from twin.report.analysis.scene import Scene
 from twin.report.analysis.story import describe, theme_of
@@ -55,9 +57,7 @@ class RootCauses:
     ) -> None:
         self._rows, self._events, self._scene = rows, events, scene
         self._ridges, self._loser = ridges, loser
-        self._ended = [
-            life for life in scene.lives if life.kind == "sensor" and math.isfinite(life.end_s)
-        ]
+        self._index = EventIndex(events)
         self._of_event: dict[int, RootCause] = {}
 
     def of(self, part: Part) -> RootCause:
@@ -116,30 +116,43 @@ class RootCauses:
         """
         if (robot := self._scene.find(part.incident.loop, part.start_s)) is None:
             return None
-        here_m, events = robot.position_m(part.start_s), []
-        for life in (life for life in self._ended if life.is_lost(part.start_s)):
-            # Nobody knows where a moving sensor would have been by now.
-            away_m = math.inf if life.moves else math.dist((life.x_m[-1], life.y_m[-1]), here_m)
-            if away_m <= life.range_m[-1] or abs(life.lost_until_s - part.end_s) < SAME_TIME_S:
-                events += self._losses(life.name, life.end_s)
-        times_s = self._events["time_s"][events].tolist()
-        ranks = [(times_s.count(at_s), at_s) for at_s in times_s]
-        return max(zip(ranks, events, strict=True))[1] if events else None
+        event, lost_s, back_s, x_m, y_m, range_m = self._sensor_losses
+        here_m = robot.position_m(part.start_s)
+        is_missed = np.hypot(x_m - here_m[0], y_m - here_m[1]) <= range_m
+        is_missed |= np.abs(back_s - part.end_s) < SAME_TIME_S
+        events = event[is_missed & (lost_s <= part.start_s) & (part.start_s < back_s)].astype(int)
+        if not len(events):
+            return None
+        # The last event of the time at which most were lost, and of equal times the latest.
+        _, moment, counts = np.unique(
+            self._events["time_s"][events], return_inverse=True, return_counts=True
+        )
+        return int(events[np.lexsort((events, counts[moment]))[-1]])
 
-    def _at(self, time_s: float) -> range:
-        window_s = (time_s - SAME_TIME_S, time_s + SAME_TIME_S)
-        return range(*np.searchsorted(self._events["time_s"], window_s))
+    @cached_property
+    def _sensor_losses(self) -> Floats:
+        """Six rows, with a column for each loss of a sensor: the event, when the sensor was lost
+        and until when, and its east, north and range then."""
+        losses = [
+            # Nobody knows where a moving sensor would have been by now, so it reaches nothing.
+            (event, s.end_s, s.lost_until_s, s.x_m[-1], s.y_m[-1], -1 if s.moves else s.range_m[-1])
+            for s in self._scene.sensors
+            if math.isfinite(s.end_s)
+            for event in self._losses(s.name, s.end_s)
+        ]
+        return np.array(losses, dtype=float).reshape(-1, 6).T
 
     def _losses(self, name: str, time_s: float) -> list[int]:
-        ids, kinds = self._events["id"], self._events["kind"]
-        return [e for e in self._at(time_s) if ids[e] == name and theme_of(kinds[e]) == "loss"]
+        own = self._index.about(self._index.between(time_s, time_s), name)
+        return [event for event in own if theme_of(self._events["kind"][event]) == "loss"]
 
     def _event(self, event: int) -> RootCause:
         """With all of its kind at that instant, or all that the same hazard destroyed."""
         events, kind = self._events, self._events["kind"][event]
         if event in self._of_event:
             return self._of_event[event]
-        alike = [e for e in self._at(events["time_s"][event]) if events["kind"][e] == kind]
+        at_once = self._index.between(time_s := events["time_s"][event], time_s)
+        alike = [each for each in at_once if events["kind"][each] == kind]
         if kind == "destroyed":
             hazard = events["cause"][event]
             alike = np.flatnonzero((events["kind"] == kind) & (events["cause"] == hazard)).tolist()

@@ -1,72 +1,25 @@
 """Where the nodes, hazards and goals were."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 import shapely
 
-from twin.core.arrays import Floats
-from twin.radio.path_loss import from_db
-from twin.report.analysis.columns import Columns, codes_of, columns_of, latest
+from twin.core.arrays import Floats, Ints
+from twin.report.analysis.columns import Columns, columns_of, latest, rows_by
 from twin.report.analysis.goal_places import goal_places
+from twin.report.analysis.lives import Life, lives_in
 from twin.scenario.schema.nodes import HUB_ID
 
 _MARGIN = 0.07
 _LEAST_SPAN_M = 200.0
 _LABEL_SIDES = np.array([(0, 1), (0, -1), (1, 0), (-1, 0)])
-_NUMBERS = ("time_s", "x_m", "y_m", "range_m", "gain", "altitude_m", "diffraction_db", "battery_j")
-
-
-@dataclass(frozen=True, eq=False)
-class Life:
-    """A node's records while it worked without a break."""
-
-    name: str
-    kind: str
-    times_s: Floats
-    x_m: Floats
-    y_m: Floats
-    range_m: Floats
-    gain: Floats
-    """Before the terrain's diffraction, so that a ridge does not pass for a fade."""
-    altitude_m: Floats
-    diffraction_db: Floats
-    battery_j: Floats
-    end_s: float
-    """When it failed or left; infinite if it saw the run out."""
-    lost_until_s: float
-    """A failed sensor stays on the map until it works again or is removed."""
-    wrecked_s: float
-    """When a hazard destroyed this robot, which stays where it is; infinite if none did."""
-
-    def is_live(self, time_s: float) -> bool:
-        return bool(self.times_s[0] <= time_s < self.end_s)
-
-    def is_lost(self, time_s: float) -> bool:
-        return self.end_s <= time_s < self.lost_until_s
-
-    def position_m(self, time_s: float) -> tuple[float, float]:
-        """On a straight line between the records before and after."""
-        x_m, y_m = (float(np.interp(time_s, self.times_s, m)) for m in (self.x_m, self.y_m))
-        return x_m, y_m
-
-    def reach_m(self, time_s: float) -> float:
-        return float(self.range_m[latest(self.times_s, time_s)])
-
-    @cached_property
-    def moves(self) -> bool:
-        return bool(np.ptp(self.x_m) or np.ptp(self.y_m))
-
-    @cached_property
-    def usual_gain(self) -> float:
-        """Over the times at which there was a hub."""
-        known = self.gain[~np.isnan(self.gain)]
-        return float(np.median(known)) if len(known) else 0.0
+_MOST_TRACK_POINTS = 200_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,17 +37,18 @@ class Hazard:
 
 
 class Scene:
-    """The nodes and hazards tables, node by node."""
+    """The nodes and hazards tables, node by node. The first comes in pieces."""
 
     def __init__(
         self,
-        nodes: pa.Table,
+        nodes: Iterable[pa.Table],
         hazards: pa.Table,
         decided_s: Floats,
         events: Columns,
         goals: Mapping[str, Any] | None = None,
     ) -> None:
-        self.lives = _lives(nodes, decided_s, events)
+        self.lives = lives_in(nodes, decided_s, events)
+        self.sensors = [life for life in self.lives if life.kind == "sensor"]
         self.hazards = _hazards(columns_of(hazards))
         self.goals = goal_places(goals or {})
         self.dropped = set(events["id"][events["kind"] == "drop_sensor"].tolist())
@@ -125,6 +79,34 @@ class Scene:
 
     def find(self, name: str, time_s: float) -> Life | None:
         return next((life for life in self.lives_of(name) if life.is_live(time_s)), None)
+
+    def track(self, life: Life) -> Ints:
+        """The records that show a node's way: fewer where many nodes move."""
+        return life.corners(_MOST_TRACK_POINTS // max(self._movers, 1))
+
+    @cached_property
+    def _movers(self) -> int:
+        return sum(life.moves for life in self.lives)
+
+    @cached_property
+    def reach_boxes_m(self) -> Floats:
+        """For each of `sensors`, the west, south, east and north edges of all it ever reaches."""
+        edges_m = [
+            (x_m.min() - range_m, y_m.min() - range_m, x_m.max() + range_m, y_m.max() + range_m)
+            for x_m, y_m, range_m in ((s.x_m, s.y_m, s.range_m.max()) for s in self.sensors)
+        ]
+        return np.reshape(edges_m, (-1, 4))
+
+    def sensors_over(self, place_m: tuple[float, float], time_s: float) -> list[Life]:
+        """The working sensors that have a place in range, and not just on its edge."""
+        low_m, high_m = self.reach_boxes_m[:, :2], self.reach_boxes_m[:, 2:]
+        may_reach = ((low_m <= place_m) & (place_m <= high_m)).all(axis=1)
+        return [
+            life
+            for life in (self.sensors[index] for index in np.flatnonzero(may_reach))
+            if life.is_live(time_s)
+            and math.dist(life.position_m(time_s), place_m) < life.reach_m(time_s)
+        ]
 
     def hazards_over(self, life: Life, time_s: float) -> list[str]:
         point = life.position_m(time_s)
@@ -164,39 +146,9 @@ def rings_of(shape: shapely.Geometry) -> list[Floats]:
     return [shapely.get_coordinates(ring) for p in oriented for ring in shapely.get_rings(p)]
 
 
-def _lives(nodes: pa.Table, decided_s: Floats, events: Columns) -> list[Life]:
-    names = pc.unique(nodes["id"]).to_pylist()
-    node = codes_of(nodes["id"], names)
-    order = np.argsort(node, kind="stable")
-    node = node[order]
-    times_s, x_m, y_m, range_m, gain, altitude_m, loss_db, battery_j = (
-        nodes[column].to_numpy()[order] for column in _NUMBERS
-    )
-    gain = gain * from_db(np.nan_to_num(loss_db))
-    columns = (times_s, x_m, y_m, range_m, gain, altitude_m, loss_db, battery_j)
-    decision = latest(decided_s, times_s)
-    starts = np.flatnonzero((np.diff(node, prepend=-1) != 0) | (np.diff(decision, prepend=0) > 1))
-    ends_s = np.append(decided_s[1:], np.inf)
-    removed, destroyed = (events["kind"] == kind for kind in ("remove", "destroyed"))
-    lives = []
-    for start, stop in zip(starts, [*starts[1:], len(node)][: len(starts)], strict=True):
-        name, kind = names[node[start]], nodes["kind"][order[start]].as_py()
-        end_s = float(ends_s[decision[stop - 1]])
-        back_s = times_s[stop] if stop < len(node) and node[stop] == node[start] else np.inf
-        gone_s = events["time_s"][removed][events["id"][removed] == name]
-        until_s = float(min([back_s, *gone_s[gone_s >= end_s]])) if kind == "sensor" else end_s
-        hit_s = events["time_s"][destroyed][events["id"][destroyed] == name]
-        hit_s = hit_s[(times_s[start] <= hit_s) & (hit_s < end_s) & (kind == "actuator")]
-        own: list[Any] = [column[start:stop] for column in columns]
-        own += [end_s, until_s, float(hit_s.min(initial=np.inf))]
-        lives.append(Life(name, kind, *own))
-    return lives
-
-
 def _hazards(rows: Columns) -> list[Hazard]:
     hazards = []
-    for name in dict.fromkeys(rows["id"].tolist()):
-        own = np.flatnonzero(rows["id"] == name)
+    for name, own in rows_by(rows["id"]).items():
         effects, destroys = rows["effects"][own[0]], bool(rows["destroys"][own].any())
         outlines = rows["outline"][own].tolist()
         hazards.append(Hazard(name, effects, destroys, rows["time_s"][own], outlines))

@@ -16,7 +16,7 @@ _SLACK = 0.1
 
 class Shares(NamedTuple):
     amounts: Floats
-    """By loop and column of time, in ``unit``; NaN where the loop is not in the mission."""
+    """By lane and column of time, in ``unit``; NaN where the loop is not in the mission."""
     whole: Floats
     unit: str
     slack: str
@@ -29,10 +29,9 @@ class Shares(NamedTuple):
 def shares_of(timeline: Timeline, budget: Budget) -> Shares:
     """Time averages, unlike the other cells, since shares must still add up."""
     rows, edges_s = timeline.rows, timeline.edges_s
-    amounts, spent = np.zeros(timeline.row.shape), rows[budget.column] * rows.length_s
-    for loop in np.unique(rows.loop).tolist():
-        amounts[loop] = (np.diff(rows.accrued(loop, spent, edges_s)) / np.diff(edges_s)).clip(0)
-    times_s, used = rows.decisions["time_s"], amounts.sum(axis=0)
+    by_loop = timeline.means(rows[budget.column])
+    amounts = timeline.highest_in_lanes(by_loop)
+    times_s, used = rows.decisions["time_s"], by_loop.sum(axis=0)
     ends_s = np.append(times_s, np.inf)[1:]
     whole = np.nan_to_num(highest(rows.decisions[budget.column], times_s, ends_s, edges_s))
 

@@ -79,7 +79,7 @@ class Entry:
 
 
 def theme_of(kind: str) -> str:
-    return _KINDS.get(kind, _Kind(ROUTINE)).theme
+    return _KINDS[kind].theme if kind in _KINDS else ROUTINE
 
 
 def describe(events: Columns, rows: list[int], brief: bool = False, who: str = "") -> str:

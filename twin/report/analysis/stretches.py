@@ -7,7 +7,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from twin.core.arrays import Floats
+from twin.core.arrays import Floats, Ints
+from twin.records import state_errors
 from twin.records.rows import SERVED, STOPPED
 from twin.report.analysis.columns import (
     SAME_TIME_S,
@@ -16,6 +17,7 @@ from twin.report.analysis.columns import (
     codes_of,
     columns_of,
     latest,
+    rows_by,
     share_of,
 )
 
@@ -27,6 +29,8 @@ class Stretches:
         self, loops: pa.Table, decisions: Columns, order: Sequence[str], since_s: float = 0.0
     ) -> None:
         self.names = list(dict.fromkeys([*order, *pc.unique(loops["actuator"]).to_pylist()]))
+        self._numbers = {name: loop for loop, name in enumerate(self.names)}
+        loops = loops.select([n for n in loops.column_names if n not in state_errors.COLUMNS])
         loops = loops.filter(pc.greater(loops["end_s"], since_s))
         loop = codes_of(loops["actuator"], self.names)
         ranked = np.lexsort((loops["start_s"].to_numpy(), loop))
@@ -67,6 +71,22 @@ class Stretches:
         """The rows of one loop."""
         return slice(*np.searchsorted(self.loop, [loop, loop + 1]).tolist())
 
+    def named(self, name: str) -> slice:
+        """The rows of the loop with this name; none if there is no such loop."""
+        return self.of(self._numbers.get(name, -1))
+
+    def users_of(self, sensor: str, times_s: Floats) -> Ints:
+        """For each time, the row of the loop that has a sensor then; -1 if it is idle."""
+        if (users := self._by_sensor.get(sensor)) is None:
+            return np.full(len(times_s), -1)
+        user = users[latest(self.start_s[users], times_s)]
+        return np.where((self.start_s[user] <= times_s) & (times_s < self.end_s[user]), user, -1)
+
+    @cached_property
+    def _by_sensor(self) -> dict[str, Ints]:
+        by_sensor = rows_by(self["sensor"])
+        return {name: own[np.argsort(self.start_s[own])] for name, own in by_sensor.items() if name}
+
     def by_loop(self, values: Column) -> Floats:
         """Each loop's sum."""
         return np.bincount(self.loop, values, len(self.names)).astype(float)
@@ -82,10 +102,15 @@ class Stretches:
     @cached_property
     def planned_floor(self) -> Floats:
         """For each decision, the floors of the loops that it pairs, summed."""
-        first = ~self.follows | (np.diff(self.decision, prepend=-1) != 0)
-        counts = first & (self["sensor"] != "")
-        size = len(self.decisions["time_s"])
-        return np.bincount(self.decision[counts], self["floor_cost"][counts], size).astype(float)
+        times_s, floors = self.decisions["time_s"], self["floor_cost"] * (self["sensor"] != "")
+        is_first = ~self.follows | (np.diff(self.decision, prepend=-1) != 0)
+        # A merged stretch also counts for the later decisions that it spans.
+        last = np.searchsorted(times_s, self.end_s - SAME_TIME_S) - 1
+        spans, size = last > self.decision, len(times_s) + 1
+        begun = np.bincount(self.decision[spans] + 1, floors[spans], size)
+        ended = np.bincount(last[spans] + 1, floors[spans], size)
+        own = np.bincount(self.decision[is_first], floors[is_first], size)
+        return (own + np.cumsum(begun - ended))[:-1].astype(float)
 
     def cost_quantile(self, level: float) -> Floats:
         """For each row, a quantile of its loop's cost while served, scaled if the plant changed."""

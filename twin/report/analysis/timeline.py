@@ -1,5 +1,6 @@
 """The loops on one time grid, and single signals, thinned so that spikes survive."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -14,24 +15,50 @@ from twin.report.analysis.terms import LIMIT_COLOURS, NOT_SERVED, STATE_LABELS
 ABSENT = -1
 # Above this many loops, heat maps take the place of lines.
 MOST_LINES = 8
+# Above this many, loops share the lanes of a heat map, which has no pixel for each.
+MOST_LANES = 128
 _SATURATING = 0.998
 
 
 class Timeline:
-    """A cell for each loop and column of time. It shows the worst stretch that touches it.
+    """A cell for each lane and column of time. It shows the worst stretch that touches it.
 
     So an outage or a spike is never averaged away, and every value shown is one that was recorded.
+    A lane is one loop, or several neighbours if there are more loops than ``most_lanes``.
     """
 
-    def __init__(self, rows: Stretches, edges_s: Floats) -> None:
+    def __init__(self, rows: Stretches, edges_s: Floats, most_lanes: float = math.inf) -> None:
         self.rows, self.edges_s = rows, edges_s
-        self.row = np.full((len(rows.names), len(edges_s) - 1), ABSENT)
-        worst_last = np.lexsort((rows.charged, rows.stopped, ~rows.served))
-        rank = np.argsort(worst_last)
-        for loop, cells in enumerate(self.row):
+        self.loops_in_a_lane = max(math.ceil(len(rows.names) / most_lanes), 1)
+        self.names = rows.names[:: self.loops_in_a_lane]
+        """Of the first loop in each lane."""
+        cost = rows.charged
+        if self.loops_in_a_lane > 1:
+            cost = share_of(cost, rows["floor_cost"])
+        worst_last = np.lexsort((cost, rows.stopped, ~rows.served))
+        rank, ranks = np.argsort(worst_last), np.empty((len(rows.names), len(edges_s) - 1))
+        for loop in range(len(ranks)):
             own = rows.of(loop)
-            best = highest(rank[own], rows.start_s[own], rows.end_s[own], edges_s)
-            cells[best >= 0] = worst_last[best[best >= 0].astype(int)]
+            ranks[loop] = highest(rank[own], rows.start_s[own], rows.end_s[own], edges_s)
+
+        def rows_with(ranks: Floats) -> Ints:
+            return np.append(worst_last, ABSENT)[np.nan_to_num(ranks, nan=-1).astype(np.int64)]
+
+        self.row = rows_with(self.highest_in_lanes(ranks))
+        """By lane and column: the row of the loops table that is shown, or `ABSENT`."""
+        self._row_of_first = rows_with(ranks[:: self.loops_in_a_lane])
+
+    def highest_in_lanes(self, by_loop: Floats) -> Floats:
+        """From values by loop and column, the highest in each lane."""
+        return np.fmax.reduceat(by_loop, np.arange(0, len(by_loop), self.loops_in_a_lane))
+
+    def means(self, values: Floats) -> Floats:
+        """By loop and column, the mean over time of a value that each row has."""
+        rows, amounts = self.rows, values * self.rows.length_s
+        totals = np.zeros((len(rows.names), len(self.edges_s)))
+        for loop in np.unique(rows.loop).tolist():
+            totals[loop] = rows.accrued(loop, amounts, self.edges_s)
+        return np.asarray((np.diff(totals) / np.diff(self.edges_s)).clip(0))
 
     def cells(self, values: Column, absent: float = np.nan) -> Column:
         """A value for each row of the loops table, as a value for each cell."""
@@ -40,6 +67,10 @@ class Timeline:
     def codes(self, column: str, names: list[str]) -> Ints:
         """A column of text, as places among ``names``."""
         return self.cells(codes_of(self.rows.table[column], names), ABSENT)
+
+    def sensors(self, names: list[str]) -> Ints:
+        """The sensor of each lane's first loop, as a place among ``names``."""
+        return np.append(codes_of(self.rows.table["sensor"], names), ABSENT)[self._row_of_first]
 
     def states(self) -> Ints:
         return self.codes("state", list(STATE_LABELS))

@@ -2,12 +2,15 @@
 
 import math
 import sys
+from collections.abc import Sequence
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
 from twin.records.rows import NO_HUB
-from twin.report.analysis.columns import SAME_TIME_S, Columns, latest
+from twin.report.analysis.columns import Columns, latest
+from twin.report.analysis.event_index import EventIndex
 from twin.report.analysis.lost_commands import LostCommands
 from twin.report.analysis.scene import Scene
 from twin.report.analysis.story import describe, theme_of
@@ -43,6 +46,9 @@ class Triggers:
 
     def __init__(self, rows: Stretches, events: Columns, scene: Scene, lost: LostCommands) -> None:
         self._rows, self._events, self._scene, self._lost = rows, events, scene, lost
+        self._index, self._ramps = EventIndex(events), np.flatnonzero(events["kind"] == "ramp")
+        # When thousands of loops go down at once, all ask the same of the same events.
+        self._of_kinds, self._first_kind = cache(self._select), cache(self._describe)
 
     def onset(self, row: int, peak: int | None = None) -> Trigger:
         """The loop's own mishap first, then a change elsewhere, then the state of the channel.
@@ -58,7 +64,7 @@ class Triggers:
             return own
         # A loop that is served again squeezes the others. Beside an outage it is only the winner.
         harmful = (*_HARMFUL, "served") if rows.served[row] else _HARMFUL
-        others = [event for event in self._coinciding(row) if self._is(event, "loss", harmful)]
+        others = self._of_kinds(self._coinciding(row), "loss", harmful)
         if elsewhere := self._named(others) or self._sensor_taken(row):
             return elsewhere
         cut, falling = self._cut_budget(row)
@@ -71,20 +77,20 @@ class Triggers:
         """The event with which a served row ends an outage, if any, without coordinates."""
         rows, events = self._rows, self._events
         name, sensor = rows.names[rows.loop[row]], rows["sensor"][row]
-        helpful = [event for event in self._coinciding(row) if self._is(event, "gain", _HELPFUL)]
-        own = [
+        at_once = self._coinciding(row)
+        own = tuple(
             event
-            for event in helpful
-            if events["id"][event] == sensor
+            for event in self._index.about(at_once, name, sensor)
+            if (events["id"][event] == sensor and self._is(event, "gain", _HELPFUL))
             or self._is_crossing(event, "range_enter", name, sensor)
-        ]
-        return self._first_kind(own[:1] or helpful, brief=True)
+        )
+        return self._first_kind(own[:1] or self._of_kinds(at_once, "gain", _HELPFUL), brief=True)
 
     def _upset(self, row: int, peak: int) -> Trigger | None:
         """What drove a served loop's cost up, whatever its plan."""
         rows, events = self._rows, self._events
-        kick = ("disturb", rows.names[rows.loop[row]])
-        kicks = [e for e in self._coinciding(row) if (events["kind"][e], events["id"][e]) == kick]
+        own = self._index.about(self._coinciding(row), rows.names[rows.loop[row]])
+        kicks = [event for event in own if events["kind"][event] == "disturb"]
         if not kicks and (lost := self._lost.blamed_in(peak)):
             return Trigger(lost, LOST)
         return self._named(kicks[:1], is_own=True)
@@ -98,7 +104,7 @@ class Triggers:
             return Trigger("chance or the coder: the cost strays from its plan", CHANCE)
         if rows["cause"][row] in (NO_HUB, "destroyed"):
             lost = HUB_ID if rows["cause"][row] == NO_HUB else name
-            own = [e for e in at_once if events["id"][e] == lost and self._is(e, "loss", ())]
+            own = [e for e in self._index.about(at_once, lost) if self._is(e, "loss", ())]
             return self._named(own, is_own=True)
         if rows["cause"][row] == "handover":
             return Trigger(f"it changes sensor to {rows['sensor'][row]}")
@@ -107,7 +113,7 @@ class Triggers:
             return Trigger("it passes a safety limit" + (blamed and f", as {blamed}"), STOP)
         losses = [
             event
-            for event in at_once
+            for event in self._index.about(at_once, name, sensor)
             if (events["id"][event] == sensor and self._is(event, "loss", ("remove",)))
             or self._is_crossing(event, "range_exit", name, sensor)
         ]
@@ -117,27 +123,29 @@ class Triggers:
         rows, sensor = self._rows, self._rows["sensor"][row - 1]
         if rows["reason"][row] != SENSOR_TAKEN or not sensor:
             return None
-        at_once = np.flatnonzero(rows.start_s == rows.start_s[row])
-        takers = rows.loop[at_once[rows["sensor"][at_once] == sensor]]
-        return next((Trigger(f"its sensor {sensor} goes to {rows.names[k]}") for k in takers), None)
+        (taker,) = rows.users_of(sensor, rows.start_s[[row]])
+        if taker < 0 or rows.start_s[taker] != rows.start_s[row]:
+            return None
+        return Trigger(f"its sensor {sensor} goes to {rows.names[rows.loop[taker]]}")
 
     def _opening(self, row: int) -> Trigger:
         """For a row with none before it: the run's start, the loop's arrival, or a branch's cut."""
         if self._rows.start_s[row] == 0:
             return Trigger("from the start")
         fresh = self._rows["start_s"][row] == self._rows.start_s[row]
-        harmful = [event for event in self._coinciding(row) if self._is(event, "loss", _HARMFUL)]
+        harmful = self._of_kinds(self._coinciding(row), "loss", _HARMFUL)
         return self._named(harmful if fresh else []) or Trigger("already under way")
 
-    def _named(self, chosen: list[int], is_own: bool = False) -> Trigger | None:
-        return Trigger(self._first_kind(chosen), "", chosen[0], is_own) if chosen else None
+    def _named(self, chosen: Sequence[int], is_own: bool = False) -> Trigger | None:
+        return Trigger(self._first_kind(tuple(chosen)), "", chosen[0], is_own) if chosen else None
 
-    def _coinciding(self, row: int) -> list[int]:
+    def _coinciding(self, row: int) -> range:
         """Events from the decision behind a row to its start, which latency may set apart."""
         rows = self._rows
-        since_s = rows.decisions["time_s"][rows.decision[row]]
-        window_s = (since_s - SAME_TIME_S, rows.start_s[row] + SAME_TIME_S)
-        return list(range(*np.searchsorted(self._events["time_s"], window_s)))
+        return self._index.between(rows.decisions["time_s"][rows.decision[row]], rows.start_s[row])
+
+    def _select(self, among: range, theme: str, kinds: tuple[str, ...]) -> tuple[int, ...]:
+        return tuple(event for event in among if self._is(event, theme, kinds))
 
     def _is(self, event: int, theme: str, kinds: tuple[str, ...]) -> bool:
         kind = self._events["kind"][event]
@@ -147,7 +155,8 @@ class Triggers:
         found = tuple(self._events[column][event] for column in ("kind", "id", "sensor"))
         return found == (kind, name, sensor)
 
-    def _first_kind(self, chosen: list[int], brief: bool = False) -> str:
+    def _describe(self, chosen: tuple[int, ...], brief: bool = False) -> str:
+        """Words for the first of some events, and for the others of its kind."""
         kinds = self._events["kind"]
         alike = [event for event in chosen if kinds[event] == kinds[chosen[0]]]
         return describe(self._events, alike, brief) if alike else ""
@@ -190,8 +199,6 @@ class Triggers:
     def _routine(self, row: int) -> Trigger:
         rows, events = self._rows, self._events
         if rows.decisions["trigger"][rows.decision[row]] == "parameter":
-            ramps = (events["kind"] == "ramp") & (events["time_s"] <= rows.start_s[row])
-            return self._named(np.flatnonzero(ramps)[-1:].tolist()) or Trigger(
-                "a parameter changes"
-            )
+            begun = self._ramps[events["time_s"][self._ramps] <= rows.start_s[row]]
+            return self._named(begun[-1:].tolist()) or Trigger("a parameter changes")
         return Trigger("the channel shifts")

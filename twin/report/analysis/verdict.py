@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import NamedTuple
 
+from twin.core.wording import counted
 from twin.report.analysis.advice import advise, plugins_of
 from twin.report.analysis.cost_text import cost_text, most_starved
 from twin.report.analysis.event_text import episode_text, outcome_text
@@ -12,7 +13,7 @@ from twin.report.analysis.modem_note import modem_note
 from twin.report.analysis.ratios import Ratio
 from twin.report.analysis.rescue import losses
 from twin.report.notes import summary_notes
-from twin.report.wording import NO_VALUE, counted, duration, instant, number, percent, ratio
+from twin.report.wording import NO_VALUE, duration, instant, number, percent, ratio
 
 _IN_ITS_FOLDER, _IN_A_SHELL, _IN_PYTHON = "Check, in the run's folder", "Check", "Check, in Python"
 # The share of the harm from which an episode is told beside the main event.
@@ -58,10 +59,15 @@ def cautions(findings: Findings) -> list[str]:
     unknown = (
         "The run's scenario.yaml cannot be read, so priorities are ignored and no advice is given."
     )
+    merged = (
+        f"This run is long, so each loop's costs are averaged over {duration(findings.merged_s)} "
+        "at a time. Outages, safety stops and totals are exact, but a briefer spike looks lower."
+    )
     return [
         *([] if summary["complete"] else [unfinished]),
         *summary["warnings"],
         *summary_notes(summary),
+        *([] if findings.merged_s is None else [merged]),
         *([] if findings.setup.is_known or findings.records.folder is None else [unknown]),
     ]
 

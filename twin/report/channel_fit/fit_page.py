@@ -2,11 +2,9 @@
 
 from pathlib import Path
 
-from twin.records.run_folder import REPORT_FILE, write_into
 from twin.report.channel_fit.fit_figures import drawings
 from twin.report.channel_fit.fit_text import Summary, findings
-from twin.report.pictures import picture_of
-from twin.report.templates import render
+from twin.report.pictures import picture_of, write_with_pictures
 from twin.studies.channel_fit.survey_fit import SurveyFit
 
 _CAPTIONS = {
@@ -20,15 +18,7 @@ _CAPTIONS = {
 
 def write_page(fit: SurveyFit, summary: Summary, folder: Path) -> Path:
     """Writes into a claimed folder, and returns the page's path."""
-    images = {}
-    for name, draw in drawings(fit).items():
-        images[name] = picture_of(draw(fit, None), _CAPTIONS[name])
-        with write_into(folder, f"figures/{name}.png") as path:
-            path.write_bytes(images[name].png)
-    found = findings(summary)
-    page = render(
-        "channel_fit/page.html", title=found.title, findings=found, images=images, summary=summary
+    pictures = {n: picture_of(draw(fit, None), _CAPTIONS[n]) for n, draw in drawings(fit).items()}
+    return write_with_pictures(
+        folder, "channel_fit/page.html", pictures, findings=findings(summary), summary=summary
     )
-    with write_into(folder, REPORT_FILE) as path:
-        path.write_text(page, encoding="utf-8", errors="replace")
-    return folder / REPORT_FILE

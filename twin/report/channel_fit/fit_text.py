@@ -3,8 +3,9 @@
 from pathlib import PurePath
 from typing import Any
 
+from twin.core.wording import counted
 from twin.report.study.study_findings import Findings, Table
-from twin.report.wording import NO_VALUE, counted, percent, quantity
+from twin.report.wording import NO_VALUE, percent, quantity
 from twin.studies.channel_fit.held_out import FREE_SPACE, LAW, MAPPED, PAPER
 
 Summary = dict[str, Any]

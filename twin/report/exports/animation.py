@@ -18,7 +18,7 @@ from twin.report.wording import instant
 
 _FRAMES, _FRAME_MS, _LAST_FRAME_MS = 120, 150, 2000
 _SIZE_IN = (7.2, 7.0)
-_STRIP_COLUMNS, _COLOURS = 280, 256
+_STRIP_COLUMNS, _STRIP_LANES, _COLOURS = 280, 80, 256
 _NOTE_FRAMES = 16
 
 
@@ -79,6 +79,6 @@ def _frames(findings: Findings) -> Iterator[Image.Image]:
 def _draw_strip(axes: Axes, findings: Findings) -> None:
     style_axes(axes, TIME_LABEL, title="Realized cost")
     if findings.loops:
-        timeline = findings.timeline(_STRIP_COLUMNS)
+        timeline = findings.timeline(_STRIP_COLUMNS, _STRIP_LANES)
         marks.heat(axes, timeline, timeline.over_floor(), "× floor", log=True)
     axes.set_xlim(findings.start_s, findings.end_s)

@@ -1,10 +1,12 @@
 """The mission from above."""
 
 import math
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.collections import EllipseCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Circle, Patch, PathPatch
@@ -13,7 +15,8 @@ from matplotlib.path import Path
 from twin.report.analysis.columns import Column
 from twin.report.analysis.findings import Findings
 from twin.report.analysis.goal_places import GOAL_LOOKS, OPEN, GoalPlace
-from twin.report.analysis.scene import Life, rings_of
+from twin.report.analysis.lives import Life
+from twin.report.analysis.scene import Scene, rings_of
 from twin.report.analysis.story import THEMES
 from twin.report.analysis.terms import (
     HAZARD_COLOURS,
@@ -22,7 +25,6 @@ from twin.report.analysis.terms import (
     STATE_COLOURS,
     TAIL,
 )
-from twin.report.analysis.timeline import MOST_LINES
 from twin.report.canvas import (
     SMALL_PT,
     Keywords,
@@ -35,7 +37,7 @@ from twin.report.canvas import (
     style_axes,
 )
 from twin.report.figures.map_labels import MapLabels
-from twin.report.style import FAINT, INK, MUTED, colour, matplotlib_text, short_name
+from twin.report.style import FAINT, INK, MUTED, colour, marker_scale, matplotlib_text, short_name
 from twin.report.wording import instant
 from twin.scenario.schema.nodes import HUB_ID
 
@@ -50,6 +52,9 @@ _LOOKS = {
 }
 _GOAL_PT, _LONGEST_NAME = 12, 18
 _MOST_IN_A_ROW = 5
+# Of many robots, only so many of those that are not served are named.
+_MOST_NAMED_DOWN = 12
+_BREAK = (math.nan, math.nan)
 
 
 def map_figure(findings: Findings, ax: Target = None) -> Figure:
@@ -140,8 +145,13 @@ def draw_moment(axes: Axes, findings: Findings, time_s: float, foresees: bool = 
         _lay(axes, findings, land.shadow(scene.extent_m, land.decision_at(time_s)))
     at_s = min(time_s, findings.end_s - findings.summary["cycle_s"] / 2)
     now = np.flatnonzero((rows.start_s <= at_s) & (at_s < rows.end_s))
-    for row in now.tolist():
-        _draw_loop(axes, labels, findings, row, time_s)
+    if findings.crowded:
+        worst = findings.worst and findings.worst.loop
+        worst_first = sorted(now.tolist(), key=lambda row: rows.names[rows.loop[row]] != worst)
+        _draw_loops(axes, labels, findings, worst_first, time_s, colour(0))
+    else:
+        for row in now.tolist():
+            _draw_loops(axes, labels, findings, [row], time_s, colour(rows.loop[row]))
     for life in scene.lives if foresees else ():
         if time_s < life.wrecked_s < math.inf:
             _draw_wreck(axes, labels, life, f"wrecked at {instant(life.wrecked_s)}")
@@ -159,49 +169,68 @@ def _draw_nodes(
     named = len(scene.names("sensor")) <= MOST_NAMED_SENSORS
     tail_s = TAIL * (findings.end_s - findings.start_s)
     points: dict[str, list[tuple[float, float]]] = {look: [] for look in _LOOKS}
+    shown = []
     for life in sorted(scene.lives, key=lambda life: life.name not in in_use):
         if life.kind != "actuator" and (life.is_live(time_s) or life.is_lost(time_s)):
             look = "air-dropped" if life.name in scene.dropped else life.kind
             points["lost" if life.is_lost(time_s) else look].append(life.position_m(time_s))
-            _trail(axes, life, time_s - tail_s, time_s, FAINT)
+            shown.append(life)
             if named and life.kind == "sensor":
                 is_needed = life.name in in_use and not findings.crowded
                 small = {"size": SMALL_PT - 1.5, "color": MUTED}
                 labels.add(_shown(life.name), life.position_m(time_s), 3.5, is_needed, **small)
+    _draw_trails(axes, scene, shown, time_s - tail_s, time_s, FAINT)
     for look, found in points.items():
         marker, tint, size = _LOOKS[look]
-        size *= 1 if named or look == "hub" else 0.6
-        axes.plot(*np.reshape(found, (-1, 2)).T, marker, color=tint, ms=size, zorder=3)
+        size *= 1 if named or look == "hub" else 0.6 * marker_scale(len(findings.loops))
+        zorder = 5 if look == "hub" and findings.crowded else 3
+        axes.plot(*np.reshape(found, (-1, 2)).T, marker, color=tint, ms=size, zorder=zorder)
         labels.avoid(found if named or look == "hub" else (), 0.4 * size)
 
 
-def _draw_loop(axes: Axes, labels: MapLabels, findings: Findings, row: int, time_s: float) -> None:
-    rows, scene = findings.rows, findings.scene
-    name, few = rows.names[rows.loop[row]], len(rows.names) <= MOST_LINES
-    if (robot := scene.find(name, time_s)) is None:
-        return
-    tint, here = colour(rows.loop[row] if few else 0), robot.position_m(time_s)
-    _trail(axes, robot, findings.start_s, time_s, tint)
-    if time_s >= robot.wrecked_s:
-        _draw_wreck(axes, labels, robot, "wrecked")
-        return
-    if (sensor := scene.find(rows["sensor"][row], time_s)) is not None:
-        there = sensor.position_m(time_s)
-        axes.plot(*zip(here, there, strict=True), color=tint, linewidth=1.6 if few else 1, zorder=2)
-        ring = {"fill": False, "color": tint, "linewidth": 0.7, "alpha": 0.7 if few else 0.15}
-        axes.add_artist(Circle(there, sensor.reach_m(time_s), **ring))
-    marker, edge, size = _LOOKS["actuator" if rows.served[row] else "not served"]
-    fill = tint if few or rows.served[row] else edge
-    look: Keywords = {
-        "mfc": fill,
-        "mec": "white" if rows.served[row] else edge,
-        "mew": 1.5 if few else 0.5,
-    }
-    size *= 1.15 if few else 0.7
-    axes.plot(*here, marker, ms=size, zorder=4, **look)
-    labels.avoid([here], size / 2)
-    if few or not rows.served[row]:
-        _name(labels, _shown(name), here, size / 2, INK if rows.served[row] else edge)
+def _draw_loops(
+    axes: Axes, labels: MapLabels, findings: Findings, now: list[int], time_s: float, tint: str
+) -> None:
+    """The robots of these rows in one colour, with their trails, pairings and sensors' ranges."""
+    rows, scene, few = findings.rows, findings.scene, not findings.crowded
+    robots = {row: life for row in now if (life := scene.find(rows.names[rows.loop[row]], time_s))}
+    _draw_trails(axes, scene, robots.values(), findings.start_s, time_s, tint)
+    pairs, by_service = [], {True: list[Life](), False: list[Life]()}
+    for row, robot in robots.items():
+        if time_s >= robot.wrecked_s:
+            _draw_wreck(axes, labels, robot, "wrecked")
+            continue
+        by_service[bool(rows.served[row])].append(robot)
+        if (sensor := scene.find(rows["sensor"][row], time_s)) is not None:
+            pairs.append((robot, sensor))
+    if pairs:
+        _draw_pairs(axes, pairs, time_s, tint, few)
+    for is_served, lives in by_service.items():
+        marker, edge, size = _LOOKS["actuator" if is_served else "not served"]
+        size *= 1.15 if few else 0.7 * (marker_scale(len(rows.names)) if is_served else 1)
+        look: Keywords = {
+            "mfc": tint if few or is_served else edge,
+            "mec": "white" if is_served else edge,
+            "mew": 1.5 if few else 0.5,
+        }
+        if places := [life.position_m(time_s) for life in lives]:
+            axes.plot(*np.transpose(places), marker, ms=size, zorder=4, **look)
+        labels.avoid(places, size / 2)
+        named = lives[:_MOST_NAMED_DOWN] if few or not is_served else []
+        for life, place in zip(named, places, strict=False):
+            _name(labels, _shown(life.name), place, size / 2, INK if is_served else edge)
+
+
+def _draw_pairs(
+    axes: Axes, pairs: Sequence[tuple[Life, Life]], time_s: float, tint: str, few: bool
+) -> None:
+    """A line from each robot to its sensor, and that sensor's range."""
+    ends_m = np.array([[*(life.position_m(time_s) for life in pair), _BREAK] for pair in pairs])
+    axes.plot(*ends_m.reshape(-1, 2).T, color=tint, linewidth=1.6 if few else 1, zorder=2)
+    widths_m = [2 * sensor.reach_m(time_s) for _, sensor in pairs]
+    place: Keywords = {"units": "xy", "offsets": ends_m[:, 1], "offset_transform": axes.transData}
+    look: Keywords = {"fc": "none", "ec": tint, "linewidth": 0.7, "alpha": 0.7 if few else 0.15}
+    axes.add_collection(EllipseCollection(widths_m, widths_m, 0, **place, **look), autolim=False)
 
 
 def _draw_wreck(axes: Axes, labels: MapLabels, robot: Life, fate: str) -> None:
@@ -234,12 +263,18 @@ def _draw_hazards(axes: Axes, labels: MapLabels, findings: Findings, time_s: flo
             labels.add(_shown(hazard.name), point, 0, True, size=SMALL_PT, c=tint, style="italic")
 
 
-def _trail(axes: Axes, life: Life, since_s: float, time_s: float, tint: str) -> None:
-    if life.moves:
-        past = (since_s <= life.times_s) & (life.times_s <= time_s)
-        x_m, y_m = life.position_m(time_s)
-        trail = np.append(life.x_m[past], x_m), np.append(life.y_m[past], y_m)
-        axes.plot(*trail, ":", color=tint, linewidth=1.1, zorder=1.5)
+def _draw_trails(
+    axes: Axes, scene: Scene, lives: Iterable[Life], since_s: float, time_s: float, tint: str
+) -> None:
+    trails_m = []
+    for life in (life for life in lives if life.moves):
+        past = scene.track(life)
+        past = past[(since_s <= life.times_s[past]) & (life.times_s[past] <= time_s)]
+        between_m = np.column_stack([life.x_m[past], life.y_m[past]])
+        trails_m += [np.vstack([life.position_m(since_s), between_m, life.position_m(time_s)])]
+    if trails_m:
+        joined_m = np.vstack([part for trail_m in trails_m for part in (trail_m, _BREAK)])
+        axes.plot(*joined_m.T, ":", color=tint, linewidth=1.1, zorder=1.5)
 
 
 def _shown(name: str) -> str:

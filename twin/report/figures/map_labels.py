@@ -24,6 +24,8 @@ _SIDES = ((0, 1), (0, -1), (1, 0), (-1, 0), (1, 1), (-1, 1), (1, -1), (-1, -1))
 _STEPS_PT = (0, 11, 24, 40)
 _PADDING_PT, _ZORDER = 0.8, 6
 _POINTS_PER_INCH = 72
+# No map has room for more, and each takes time to place.
+_MOST_LABELS = 150
 
 
 class _Label(NamedTuple):
@@ -54,6 +56,8 @@ class MapLabels(Artist):
 
     def add(self, text: str, point: Point, radius_pt: float, is_needed: bool, **style: Any) -> None:
         """Names the marker of this radius at a point. With a radius of 0 it may cover the point."""
+        if len(self._labels) == _MOST_LABELS:
+            return
         halo = [withStroke(linewidth=2, foreground="white", alpha=0.85)]
         style |= {"ha": "center", "va": "center", "zorder": _ZORDER, "path_effects": halo}
         made = self._map.annotate(text, point, (0, 0), textcoords="offset points", **style)

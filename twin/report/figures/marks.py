@@ -64,6 +64,12 @@ def lane_label(name: str) -> str:
     return matplotlib_text(short_name(name, _LONGEST_NAME))
 
 
+def lanes_title(timeline: Timeline, one_loop: str = "loop") -> str:
+    """What a lane stands for."""
+    count = timeline.loops_in_a_lane
+    return one_loop if count == 1 else f"worst of {count} loops"
+
+
 def lanes_height_in(count: int) -> float:
     return min(max(_LANE_IN * count, 0.35), _TALLEST_IN)
 
@@ -76,13 +82,13 @@ def lanes(
 
 
 def heat(axes: Axes, timeline: Timeline, values: Floats, label: str, log: bool = False) -> None:
-    """A row for each loop, with its outages on top and a colour bar beside the title."""
+    """A row for each lane, with its outages on top and a colour bar beside the title."""
     colours = LinearSegmentedColormap.from_list("heat", HEAT_COLOURS)
     low, high = colour_range(np.where(timeline.states() == 0, values, np.nan), log)
     scale = LogNorm(low, high, clip=True) if log else Normalize(low, high)
-    image = _image(axes, timeline, values, timeline.rows.names, cmap=colours, norm=scale)
+    image = _image(axes, timeline, values, timeline.names, cmap=colours, norm=scale)
     outages = [STATE_COLOURS.get(state, _CLEAR) for state in STATE_LABELS]
-    lanes(axes, timeline, timeline.states(), outages, timeline.rows.names)
+    lanes(axes, timeline, timeline.states(), outages, timeline.names)
 
     height_in = axes.bbox.height / axes.figure.dpi
     place = axes.inset_axes((0.56, 1 + 0.05 / height_in, 0.14, 0.07 / height_in))
@@ -140,7 +146,7 @@ def event_panel(findings: Findings) -> Panel:
         axes.spines["left"].set_visible(False)
         if handles:
             title_legend(axes, handles)
-        else:
+        elif not noted(findings):
             axes.text(0.5, 0.4, "none", ha="center", transform=axes.transAxes, color=MUTED)
 
     return Panel("Events", "", 0.12 * (len(themes) + 1.5), draw)

@@ -45,7 +45,8 @@ def _or_blank(title: str, findings: Findings, panels: Callable[[], list[Panel]])
 
 def _heat_panel(title: str, timeline: Timeline, values: np.ndarray, label: str, name: str) -> Panel:
     draw = partial(marks.heat, timeline=timeline, values=values, label=label)
-    return Panel(title, "loop", min(marks.lanes_height_in(len(values)), 1.5), draw, name)
+    height_in = min(marks.lanes_height_in(len(values)), 1.5)
+    return Panel(title, marks.lanes_title(timeline), height_in, draw, name)
 
 
 def _loop_key(timeline: Timeline) -> list[Patch]:
@@ -61,11 +62,12 @@ def cost_panels(findings: Findings) -> list[Panel]:
     timeline, rows = findings.timeline(COLUMNS), findings.rows
     if not findings.loops:
         return [marks.event_panel(findings), blank("Cost", "no loop ran")]
-    if len(rows.names) > MOST_LINES:
+    if findings.crowded:
         values = timeline.over_floor()
         draw = partial(marks.heat, timeline=timeline, values=values, label="× floor", log=True)
         height_in = marks.lanes_height_in(len(values)) * 1.3
-        return [marks.event_panel(findings), Panel("Realized cost", "loop", height_in, draw)]
+        costs = Panel("Realized cost", marks.lanes_title(timeline), height_in, draw)
+        return [marks.event_panel(findings), costs]
     few = len(rows.names) <= 4
     return [marks.event_panel(findings)] + [
         Panel(
@@ -115,8 +117,8 @@ def pairing_panels(findings: Findings) -> list[Panel]:
 
 
 def _pairs(findings: Findings, timeline: Timeline) -> Panel:
-    names, sensors = timeline.rows.names, findings.scene.names("sensor")
-    paired = timeline.codes("sensor", sensors)
+    names, sensors = timeline.names, findings.scene.names("sensor")
+    paired = timeline.sensors(sensors)
     used = np.unique(paired[paired != ABSENT]).tolist()
     if not used:
         return blank("Pairing", "no sensor was ever paired")
@@ -126,7 +128,8 @@ def _pairs(findings: Findings, timeline: Timeline) -> Panel:
             marks.lanes, timeline=timeline, codes=tints, colours=SENSOR_COLOURS, names=names
         )
         title = "Pairing: a change of colour is a change of sensor"
-        return Panel(title, "loop", marks.lanes_height_in(len(names)), draw)
+        label = "loop" if timeline.loops_in_a_lane == 1 else f"1 loop in {timeline.loops_in_a_lane}"
+        return Panel(title, label, marks.lanes_height_in(len(names)), draw)
 
     middles_s = (timeline.edges_s[1:] + timeline.edges_s[:-1]) / 2
     codes = np.full((len(used), len(middles_s)), len(names))
@@ -146,12 +149,13 @@ def _pairs(findings: Findings, timeline: Timeline) -> Panel:
 
 def _limits(timeline: Timeline) -> Panel:
     def draw(axes: Axes) -> None:
-        names = timeline.rows.names
+        names = timeline.names
         marks.lanes(axes, timeline, timeline.limits(), list(LIMIT_COLOURS.values()), names)
         key = {cause_of(code).label: tint for code, tint in LIMIT_COLOURS.items()}
         title_legend(axes, marks.key_patches(key))
 
-    return Panel("Bottleneck", "", marks.lanes_height_in(len(timeline.row)), draw, BOTTLENECK)
+    height_in = marks.lanes_height_in(len(timeline.row))
+    return Panel("Bottleneck", marks.lanes_title(timeline, ""), height_in, draw, BOTTLENECK)
 
 
 def resource_panels(findings: Findings) -> list[Panel]:
@@ -228,7 +232,7 @@ def loss_panels(findings: Findings) -> list[Panel]:
         return []
     timeline = findings.timeline(COLUMNS)
     panel = _heat_panel(LOSS_TITLE, timeline, lost_percent(timeline), LOSS_UNIT, "")
-    return [panel._replace(y_label="")]
+    return [panel._replace(y_label=marks.lanes_title(timeline, ""))]
 
 
 def trace_panels(findings: Findings) -> list[Panel]:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
+from matplotlib.ticker import MaxNLocator
 
 from twin.core.arrays import Floats
 from twin.core.numerals import is_plain
@@ -20,17 +20,19 @@ from twin.report.canvas import (
     panels_in_a_row,
     style_axes,
 )
-from twin.report.style import FAINT, MUTED, PALETTE, colour, line_style, matplotlib_text
+from twin.report.study.plot_style import (
+    ALARM,
+    LOGARITHMIC_SPAN,
+    PLAIN,
+    WIDTH_IN,
+    is_wide,
+    logarithmic,
+)
+from twin.report.style import FAINT, MUTED, colour, line_style, matplotlib_text
 from twin.report.wording import prefix_for, quantity
 from twin.studies.execution.study_folder import Study
 
-WIDTH_IN = 10.5
-ALARM = PALETTE[5]
-
 _MOST_IN_LEGEND, _LONGEST_LABEL, _MOST_ROWS_NAMED = 24, 44, 120
-# Values that span more than this factor go on a logarithmic axis.
-_LOGARITHMIC_SPAN = 15
-_PLAIN = "{x:g}"
 _PREFIXED = ("Hz", "W")
 
 
@@ -64,7 +66,7 @@ def differences(study: Study, ax: Target = None) -> Figure:
 def tails(study: Study, ax: Target = None) -> Figure:
     panels = (
         _Panel("worst_availability", "least available loop (%)", 100),
-        _Panel("worst_loop_cost", "dearest loop's mission cost (a cycle)"),
+        _Panel("worst_loop_cost", "costliest loop's mission cost (a cycle)"),
         _Panel("longest_outage_s", "longest outage (s)"),
     )
     return _draw(study, study.tables["variants"], panels, ax)
@@ -177,17 +179,13 @@ def _bars(table: pd.DataFrame, panel: _Panel) -> tuple[Floats, Floats]:
     return mean, np.nan_to_num([mean - low, high - mean]).clip(min=0)
 
 
-def is_wide(values: "pd.Series[float]") -> bool:
-    return bool(0 < _LOGARITHMIC_SPAN * values.min() < values.max())
-
-
 def _scale(axes: Axes, name: str, table: pd.DataFrame, panel: _Panel) -> None:
     if "cost" in panel.figure and "baseline" not in table and is_wide(table[panel.figure]):
         logarithmic(axes, name)
     elif "baseline" in table and (linear := _linear_part(panel.scale * table[panel.figure])):
         getattr(axes, f"set_{name}scale")("symlog", linthresh=linear)
         axes.autoscale(axis=name)  # type: ignore[arg-type]
-        getattr(axes, f"{name}axis").set_major_formatter(_PLAIN)
+        getattr(axes, f"{name}axis").set_major_formatter(PLAIN)
     else:
         getattr(axes, f"{name}axis").set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
         axes.ticklabel_format(axis=name, useOffset=False)  # type: ignore[arg-type]
@@ -196,17 +194,6 @@ def _scale(axes: Axes, name: str, table: pd.DataFrame, panel: _Panel) -> None:
 def _linear_part(changes: "pd.Series[float]") -> float | None:
     """Where a few changes dwarf the rest, the power of ten beyond which to use logarithms."""
     sizes = changes.abs()[changes.abs() > 0].to_numpy(dtype=float)
-    if len(sizes) < 3 or sizes.max() < _LOGARITHMIC_SPAN * np.median(sizes):
+    if len(sizes) < 3 or sizes.max() < LOGARITHMIC_SPAN * np.median(sizes):
         return None
     return float(10 ** np.ceil(np.log10(max(np.quantile(sizes, 0.25), sizes.max() / 1e4))))
-
-
-def logarithmic(axes: Axes, name: str) -> None:
-    """Makes the x or y axis logarithmic, with plain numbers on it. Call it after plotting."""
-    axes.set(**{f"{name}scale": "log"})
-    axis = getattr(axes, f"{name}axis")
-    low, high = getattr(axes, f"get_{name}lim")()
-    steps = (1,) if high > 500 * low else (1, 3) if high > 60 * low else (1, 2, 5)
-    axis.set_major_locator(LogLocator(subs=steps) if high > 5 * low else MaxNLocator(5))
-    axis.set_major_formatter(_PLAIN)
-    axis.set_minor_formatter(NullFormatter())

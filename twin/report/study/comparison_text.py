@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import pandas as pd
 
+from twin.core.wording import counted
 from twin.report.study.study_findings import (
     STOPS,
     Column,
@@ -21,7 +22,7 @@ from twin.report.study.study_findings import (
     table_of,
 )
 from twin.report.study.success_text import NOTE, chance, change, has_goals, succeeds
-from twin.report.wording import NO_VALUE, counted, duration, listed, number, percent
+from twin.report.wording import NO_VALUE, duration, listed, number, percent
 from twin.studies.execution.study_folder import Study
 from twin.studies.intervals import ROUNDING
 

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from twin.core.wording import counted
 from twin.report.canvas import (
     SMALL_PT,
     TEXT_PT,
@@ -19,12 +20,12 @@ from twin.report.canvas import (
     panels_in,
     style_axes,
 )
-from twin.report.study.comparison_figures import logarithmic
 from twin.report.study.gap_text import ranged, setting
+from twin.report.study.plot_style import logarithmic
 from twin.report.study.study_findings import Row, amount, interval, mean_count, partial_mark, share
 from twin.report.study.success_text import chance, has_goals
 from twin.report.style import FAINT, INK, MUTED, PALETTE, matplotlib_text
-from twin.report.wording import NO_VALUE, counted, number
+from twin.report.wording import NO_VALUE, number
 from twin.studies.execution.study_folder import Study
 from twin.studies.gap.steps import SKIPPED
 
@@ -40,6 +41,7 @@ _LEVEL, _RISE, _FALL, _WASH = PALETTE[0], PALETTE[5], PALETTE[2], "#eaf3f9"
 _LOGARITHMIC_SPAN = 12
 # The share of the axis that the costs take up; the rest is for the longest bar's label.
 _FILLED = 0.76
+_NARROW_IN, _NARROW_ROW_IN, _NARROW_BAR, _NARROW_FILLED = 3.7, 0.56, 0.28, 0.68
 _LONGEST_NAME = 48
 _MARGINS = (0.01, 0, 0.98, 1)
 
@@ -82,16 +84,15 @@ def waterfall(study: Study, ax: Target = None) -> Figure:
         _add_headings(figure, study)
     else:
         names, bars, figures = panels_in(ax, sizes)
-    _draw_bars(bars, lines)
+    _draw_bars(bars, lines, _BAR, _FILLED)
+    for place, line in enumerate(lines[1:-1], start=1):
+        bars.plot([line.cost[0]] * 2, [place, place + 1], color=MUTED, linewidth=0.6, zorder=0.9)
     for axes in (names, figures):
         axes.set_axis_off()
     for axes in (names, bars, figures):
         axes.set_ylim(len(lines) - 0.45, -0.55)
     for place, line in enumerate(lines):
-        is_skipped = line.colour == FAINT
-        style: Keywords = {"ha": "left", "weight": "normal" if is_skipped else "bold"}
-        title = line.title[0].upper() + line.title[1:]
-        _write(names, 0.02, place, title, line.detail, MUTED if is_skipped else INK, **style)
+        _write_name(names, 0.02, place, line)
         if line.row is None:
             continue
         for index, cell in enumerate(columns.values()):
@@ -105,6 +106,29 @@ def waterfall(study: Study, ax: Target = None) -> Figure:
         where: Keywords = {"transform": figures.transAxes, "ha": "center", "va": "bottom"}
         figures.text(at, 1.0, heading, size=SMALL_PT, color=MUTED, **where)
     return figure_of(bars)
+
+
+def narrow_waterfall(study: Study) -> Figure:
+    """For a phone: each step's name stands over its bar, and its figures are left to the table."""
+    lines = _lines(study.tables["steps"].to_dict("records"))
+    figure = new_figure(_NARROW_IN, 0.6 + _NARROW_ROW_IN * len(lines))
+    axes = figure.subplots()
+    _draw_bars(axes, lines, _NARROW_BAR, _NARROW_FILLED)
+    axes.set_ylim(len(lines) - 0.7, -0.8)
+    axes.grid(False)
+    axes.xaxis.label.set_text(axes.get_xlabel().replace(": ", ":\n"))
+    for place, line in enumerate(lines):
+        _write_name(axes, 0.0, place - 0.42, line._replace(detail=line.detail.replace("\n", "; ")))
+        if line.row is not None and line.row["as_written"]:
+            axes.axhspan(place - 0.76, place + 0.24, color=_WASH, linewidth=0, zorder=0)
+    return figure
+
+
+def _write_name(axes: Axes, x: float, y: float, line: _Line) -> None:
+    is_skipped = line.colour == FAINT
+    style: Keywords = {"ha": "left", "weight": "normal" if is_skipped else "bold"}
+    title = line.title[0].upper() + line.title[1:]
+    _write(axes, x, y, title, line.detail, MUTED if is_skipped else INK, **style)
 
 
 def _add_headings(figure: Figure, study: Study) -> None:
@@ -179,22 +203,22 @@ def _write(
     axes.annotate(detail, xytext=(0, raised_pt - 3), **small, **shared)
 
 
-def _draw_bars(axes: Axes, lines: Sequence[_Line]) -> None:
-    left, reach = _set_scale(axes, lines)
+def _draw_bars(axes: Axes, lines: Sequence[_Line], thickness: float, filled: float) -> None:
+    left, reach = _set_scale(axes, lines, filled)
     for place, line in enumerate(lines):
         end, low, high = line.cost
         start = left if line.start is None else line.start
         if math.isfinite(end - start) and line.colour != FAINT:
             # The edge keeps a step in sight that is a thousandth of another.
             fill = (line.colour, 0.35 if line.is_doubtful else 1.0)
-            axes.barh(place, end - start, _BAR, start, color=fill, edgecolor=line.colour, lw=1.0)
+            axes.barh(
+                place, end - start, thickness, start, color=fill, edgecolor=line.colour, lw=1.0
+            )
         if low < high:
             ends = [max(low, left), min(high, reach)]
             axes.plot(ends, [place] * 2, color=INK, linewidth=0.9)
             caps = [cap for cap in (low, high) if left < cap <= reach]
             axes.plot(caps, [place] * len(caps), "|", color=INK, markersize=5)
-        if 0 < place < len(lines) - 1:
-            axes.plot([end] * 2, [place, place + 1], color=MUTED, linewidth=0.6, zorder=0.9)
         beyond = max(x for x in (left, start, end, min(high, reach)) if math.isfinite(x))
         axes.annotate(
             line.label,
@@ -209,7 +233,7 @@ def _draw_bars(axes: Axes, lines: Sequence[_Line]) -> None:
         )
 
 
-def _set_scale(axes: Axes, lines: Sequence[_Line]) -> tuple[float, float]:
+def _set_scale(axes: Axes, lines: Sequence[_Line], filled: float) -> tuple[float, float]:
     """Returns where the axis begins, and how far along it a whisker may reach."""
     costs = [line.cost[0] for line in lines if 0 < line.cost[0] < math.inf] or [1.0]
     highs = [line.cost[2] for line in lines if math.isfinite(line.cost[2])]
@@ -219,10 +243,10 @@ def _set_scale(axes: Axes, lines: Sequence[_Line]) -> tuple[float, float]:
     # The first is the bound, and the steps read better on a plain scale however low that is.
     if max(costs) > _LOGARITHMIC_SPAN * min(costs[1:] or costs):
         label, left = f"{label}, on a log scale: equal lengths are equal factors", min(costs) / 2
-        axes.set_xlim(left, left * (reach / left) ** (1 / _FILLED))
+        axes.set_xlim(left, left * (reach / left) ** (1 / filled))
         logarithmic(axes, "x")
     else:
-        axes.set_xlim(left, reach / _FILLED)
+        axes.set_xlim(left, reach / filled)
     style_axes(axes, label)
     axes.set_yticks([])
     axes.spines["left"].set_visible(False)

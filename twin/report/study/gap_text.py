@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 
 import pandas as pd
 
+from twin.core.wording import counted
 from twin.report.study.study_findings import (
     Column,
     Findings,
@@ -22,7 +23,7 @@ from twin.report.study.study_findings import (
     table_of,
 )
 from twin.report.study.success_text import change, has_goals, succeeds, success_column
-from twin.report.wording import NO_VALUE, counted, listed, number, percent, quantity
+from twin.report.wording import NO_VALUE, listed, number, percent, quantity
 from twin.studies.execution.study_folder import Study
 from twin.studies.gap.steps import OWN, PAPER, SKIPPED, TYPICAL
 from twin.studies.gap.win_back import FAILED, FOUND, NO_LOSS

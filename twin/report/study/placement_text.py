@@ -3,6 +3,7 @@
 import json
 import shlex
 
+from twin.core.wording import counted
 from twin.report.study.study_findings import (
     STOPS,
     Column,
@@ -17,7 +18,7 @@ from twin.report.study.study_findings import (
     table_of,
 )
 from twin.report.study.success_text import has_goals, succeeds, success_column
-from twin.report.wording import NO_VALUE, counted, listed, number, percent
+from twin.report.wording import NO_VALUE, listed, number, percent
 from twin.studies.execution.study_folder import PRESENT, Study
 from twin.studies.placement.flatness import NEGLIGIBLE, flatness_of, level_heights_m, runs_agree
 

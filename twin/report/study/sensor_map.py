@@ -20,15 +20,17 @@ from twin.report.canvas import (
     style_axes,
 )
 from twin.report.figures.map_labels import MapLabels
+from twin.report.study.plot_style import CONTOUR
 from twin.report.style import FAINT, INK, MUTED, colour, matplotlib_text
 from twin.studies.execution.study_folder import Study
 
 CAPTION = (
     "The robots' ways if nothing holds them up, and where the scenario's own sensors leave them "
-    "without one, air drops that answer an outage aside. Hazards are drawn as they end."
+    "without one. Sensors that are dropped only after an outage do not count. Hazards are drawn "
+    "as they end."
 )
 
-_NEW, _GAP, _DANGER, _GROUND = colour(0), colour(1), colour(5), "#a0672d"
+_NEW, _GAP, _DANGER = colour(0), colour(1), colour(5)
 _WIDTH_IN, _MOST_NAMED = 6.4, 16
 
 
@@ -90,8 +92,8 @@ def _marks(
 def _ground(axes: Axes, ground: Mapping[str, Any]) -> None:
     altitudes_m = np.array(ground["altitudes_m"], dtype=float).reshape(len(ground["y_m"]), -1)
     if len(np.unique(altitudes_m[np.isfinite(altitudes_m)])) > 1:
-        axes.contour(ground["x_m"], ground["y_m"], altitudes_m, 6, colors=_GROUND, linewidths=0.5)
-        axes.plot([], [], color=_GROUND, linewidth=0.5, label="terrain")
+        axes.contour(ground["x_m"], ground["y_m"], altitudes_m, 6, colors=CONTOUR, linewidths=0.5)
+        axes.plot([], [], color=CONTOUR, linewidth=0.5, label="terrain")
 
 
 def _hazards(axes: Axes, hazards: Mapping[str, Mapping[str, Any]]) -> None:

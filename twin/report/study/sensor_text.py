@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from twin.core.wording import counted
 from twin.report.study.sizing_text import (
     CAUSES,
     VERDICT_COLUMNS,
@@ -18,7 +19,7 @@ from twin.report.study.sizing_text import (
     what_binds,
 )
 from twin.report.study.study_findings import Column, Findings, Table, extent, table_of
-from twin.report.wording import counted, duration, listed, percent, quantity
+from twin.report.wording import duration, listed, percent, quantity
 from twin.studies.execution.study_folder import Study
 from twin.studies.sizing.target import FRESH, SEARCH
 

@@ -4,6 +4,7 @@ import shlex
 
 import pandas as pd
 
+from twin.core.wording import counted
 from twin.report.study.study_findings import (
     STOPS,
     Column,
@@ -18,7 +19,7 @@ from twin.report.study.study_findings import (
     table_of,
 )
 from twin.report.study.success_text import has_goals, succeeds, success_column
-from twin.report.wording import NO_VALUE, counted, duration, instant, listed, number, percent
+from twin.report.wording import NO_VALUE, duration, instant, listed, number, percent
 from twin.studies.execution.study_folder import Study
 from twin.studies.stress.effects import CUT_OFF_S, CUT_OFF_SHARE
 from twin.studies.stress.proofs import NOT_WORKING, OUT_OF_RANGE

@@ -7,7 +7,8 @@ from typing import Any
 
 import pandas as pd
 
-from twin.report.wording import NO_VALUE, counted, duration, listed, number, percent
+from twin.core.wording import counted
+from twin.report.wording import NO_VALUE, duration, listed, number, percent
 from twin.studies.execution.study_folder import Study
 
 Row = Mapping[Hashable, Any]

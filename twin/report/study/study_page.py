@@ -7,14 +7,15 @@ from matplotlib.figure import Figure
 
 from twin.core.atomic_write import writing
 from twin.core.errors import InputError
-from twin.records.run_folder import REPORT_FILE, claimed, write_into
+from twin.records.run_folder import claimed
 from twin.report.canvas import Target
-from twin.report.pictures import picture_of
+from twin.report.pictures import Picture, picture_of, write_with_pictures
 from twin.report.study import (
     comparison_figures,
     gap_figure,
-    hub_figures,
+    placement_figures,
     sensor_map,
+    sizing_figures,
     stress_figures,
 )
 from twin.report.study.words import findings_of
@@ -58,14 +59,14 @@ def _drawings(study: Study) -> dict[str, Drawing]:
     if summary["kind"] == GAP:
         return {"waterfall": gap_figure.waterfall}
     if summary["kind"] == PLACE:
-        return {"map": hub_figures.cost_map, "heights": hub_figures.heights}
+        return {"map": placement_figures.cost_map, "heights": placement_figures.heights}
     if summary["kind"] == STRESS:
         return {"weak_points": stress_figures.weak_point_map, "ranking": stress_figures.ranking}
     if summary["question"]["find"] == ["sensors"]:
         return {"sensors": sensor_map.sites}
     if len(summary["question"]["find"]) == 1:
-        return {"search": hub_figures.search}
-    return {"frontier": hub_figures.frontier} if summary["found"] else {}
+        return {"search": sizing_figures.search}
+    return {"frontier": sizing_figures.frontier} if summary["found"] else {}
 
 
 def figure(study: Study, name: str | None = None, ax: Target = None) -> Figure:
@@ -84,27 +85,16 @@ def summary_html(study: Study) -> str:
 def write_report(study: Study, folder: Path) -> Path:
     """Returns the page's path."""
     with claimed(folder):
-        return _write_report(study, folder)
+        with writing(folder):
+            check_free(folder)
+        if (folder / STUDY_FILE).exists() and read_study(folder).summary != study.summary:
+            raise InputError(f"{folder}: holds a different study; choose another folder")
+        pictures = {name: _picture(study, name, draw) for name, draw in _drawings(study).items()}
+        return write_with_pictures(
+            folder, "study/page.html", pictures, findings=findings_of(study), summary=study.summary
+        )
 
 
-def _write_report(study: Study, folder: Path) -> Path:
-    with writing(folder):
-        check_free(folder)
-    if (folder / STUDY_FILE).exists() and read_study(folder).summary != study.summary:
-        raise InputError(f"{folder}: holds a different study; choose another folder")
-    images = {}
-    for name, draw in _drawings(study).items():
-        images[name] = picture_of(draw(study, None), _CAPTIONS[name])
-        with write_into(folder, f"figures/{name}.png") as path:
-            path.write_bytes(images[name].png)
-    findings = findings_of(study)
-    page = render(
-        "study/page.html",
-        title=findings.title,
-        findings=findings,
-        images=images,
-        summary=study.summary,
-    )
-    with write_into(folder, REPORT_FILE) as path:
-        path.write_text(page, encoding="utf-8")
-    return folder / REPORT_FILE
+def _picture(study: Study, name: str, draw: Drawing) -> Picture:
+    phone = gap_figure.narrow_waterfall(study) if draw is gap_figure.waterfall else None
+    return picture_of(draw(study, None), _CAPTIONS[name], phone=phone)

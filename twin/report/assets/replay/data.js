@@ -47,6 +47,7 @@ function latest(times, time) {
   return low - 1;
 }
 
+const overFloor = (cell) => cells.realized_cost[cell] / cells.floor_cost[cell];
 const columnAt = (time) => clamp(latest(run.edges, time), 0, COLUMNS - 1);
 
 function positionAt(life, time) {
@@ -56,11 +57,15 @@ function positionAt(life, time) {
   return [life.x, life.y].map((axis) => axis[i] + along * (axis[i + 1] - axis[i]));
 }
 
+// Making a format takes far longer than using one.
+const formats = [];
+
 function number(value, digits = 4) {
   if (!Number.isFinite(value)) return "–";
   const plain = value === 0 || (Math.abs(value) >= 1e-5 && Math.abs(value) < 1e7);
   if (!plain) return Number(value.toPrecision(digits)).toExponential();
-  return value.toLocaleString("en", { maximumSignificantDigits: digits });
+  formats[digits] ??= new Intl.NumberFormat("en", { maximumSignificantDigits: digits });
+  return formats[digits].format(value);
 }
 
 function seconds(time, decimals = 1) {

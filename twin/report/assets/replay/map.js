@@ -95,7 +95,7 @@ function nodeTraces() {
       name,
       ...columnsOf(points),
       mode: "markers",
-      marker: { symbol, color, size: small && name !== "hub" ? size * 0.6 : size },
+      marker: { symbol, color, size: small && name !== "hub" ? size * 0.6 * look.markerScale : size },
       hovertext: lives.map((life, i) => `${life.label} at ${place(points[i])}${detail(life)}`),
       hoverinfo: "text",
     };
@@ -112,7 +112,7 @@ function actuatorTrace(loops, few) {
     mode: "markers",
     marker: {
       symbol: each("square", "circle"),
-      size: few ? 14 : each(10, 8),
+      size: few ? 14 : each(10, 8 * look.markerScale),
       opacity: 1,
       color: few ? loops.map((loop) => loop.colour) : each(DOWN, run.loops[0].colour),
       line: { color: few ? each(DOWN, "#fff") : "#fff", width: few ? each(3, 1.5) : 1 },
@@ -300,8 +300,7 @@ function drawNow(loops) {
     const made = contents.map((c, i) => element(tag, i === 1 ? "text" : "", ...[c].flat()));
     return element("tr", "", ...made);
   };
-  const badness = ({ cell }) =>
-    1e9 * cells.state[cell] + (cells.realized_cost[cell] / cells.floor_cost[cell] || 0);
+  const badness = ({ cell }) => 1e9 * cells.state[cell] + (overFloor(cell) || 0);
   const crowded = isCrowded();
   const listed = crowded
     ? loops.toSorted((a, b) => badness(b) - badness(a)).slice(0, MOST_ROWS)

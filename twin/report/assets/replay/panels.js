@@ -10,7 +10,7 @@ const highest = (series) => series.flat().reduce((top, value) => (value > top ? 
 
 function loopTip(buckets, loop, bucket) {
   const cell = buckets.worst.get(loop)[bucket];
-  const lines = [`${run.loops[loop].name}: ${standing(cell)}`];
+  const lines = [`${run.loops[Math.floor(cell / COLUMNS)].name}: ${standing(cell)}`];
   const costs = run.costLines.filter((line) => Number.isFinite(cells[line.column][cell])).reverse();
   lines.push(costs.map((line) => `${line.label} ${number(cells[line.column][cell])}`).join(", "));
   if (cells.state[cell] === SERVED) {
@@ -22,8 +22,8 @@ function loopTip(buckets, loop, bucket) {
 const rateOf = (cell) =>
   `${number(cells.cner_bits[cell])} bits, needs ${number(cells.needed_bits[cell])}`;
 
-/** A panel with a row for each loop. */
-function loopLanes(buckets, loops, most, panel) {
+/** A panel with a row for each lane of loops. */
+function loopLanes(buckets, loops, most, panel, lane = `a row: worst of ${buckets.perLane} loops`) {
   const height = lanesHeight(loops.length, most);
   return {
     height,
@@ -35,6 +35,7 @@ function loopLanes(buckets, loops, most, panel) {
     shapes: laneGaps(loops.length),
     tip: (bucket, across) => loopTip(buckets, laneAt(loops, across), bucket),
     ...panel,
+    keys: [...(buckets.perLane > 1 ? [element("span", "", lane)] : []), ...panel.keys],
   };
 }
 
@@ -68,9 +69,7 @@ function eventPanel(buckets) {
 
 function costPanels(buckets, loops) {
   if (isCrowded()) {
-    const rows = loops.map((loop) =>
-      buckets.worst.get(loop).map((c) => Math.log(cells.realized_cost[c] / cells.floor_cost[c])),
-    );
+    const rows = loops.map((loop) => buckets.worst.get(loop).map((c) => Math.log(overFloor(c))));
     const traces = heat(buckets, loops, rows, run.costRange.map(Math.log));
     const keys = heatKeys(run.costRange, "× floor");
     return [loopLanes(buckets, loops, 384, { title: "Realized cost", keys, traces })];
@@ -126,16 +125,18 @@ function ratePanel(buckets, loops) {
   };
 }
 
-function pairingPanel(buckets, loops) {
+function pairingPanel(inLanes, loops) {
+  const buckets = { ...inLanes, worst: inLanes.ofFirst };
   const paired = loops.map((loop) => valuesOf(buckets, loop, "sensor"));
   const used = [...new Set(paired.flat())].filter((s) => s !== ABSENT).sort((a, b) => a - b);
   if (isCrowded() || !used.length || used.length > look.mostSensorLanes) {
     const tints = paired.map((row) => row.map((sensor) => sensor % look.sensors.length));
-    return loopLanes(buckets, loops, 128, {
+    const panel = {
       title: "Pairing",
       keys: [element("span", "", used.length ? "a new colour is a new sensor" : "none")],
       traces: [lanes(buckets, tints, look.sensors)],
-    });
+    };
+    return loopLanes(buckets, loops, 128, panel, `1 loop in ${buckets.perLane}`);
   }
   const codes = used.map((sensor) =>
     sequence(buckets.count, (i) => {
@@ -191,7 +192,7 @@ function sharePanel(buckets, loops, budget) {
       keys: heatKeys(budget.range, unit),
       traces: heat(buckets, loops, rows, budget.range),
       tip: (bucket, across) => [
-        `${run.loops[laneAt(loops, across)].name}: ${number(laneAt(rows, across)[bucket])} ${unit}`,
+        `${buckets.nameOf(laneAt(loops, across))}: ${number(laneAt(rows, across)[bucket])} ${unit}`,
       ],
     });
   }
@@ -224,7 +225,7 @@ function lossPanel(buckets, loops) {
     traces: heat(buckets, loops, rows, range),
     tip: (bucket, across) => {
       const lost = number(laneAt(rows, across)[bucket] || 0, 3);
-      return [`${run.loops[laneAt(loops, across)].name}: ${lost}${unit} lost`];
+      return [`${buckets.nameOf(laneAt(loops, across))}: ${lost}${unit} lost`];
     },
   });
 }
@@ -265,7 +266,7 @@ const flatPanels = (groups) => groups.flat().filter(({ name }) => run.dull[name]
 
 /** Empty panels are left out, and flat ones come last if the reader asks for them. */
 function allPanels(buckets) {
-  const loops = shownLoops();
+  const { loops } = buckets;
   const timed = (panels) => panels.map((p, i) => ({ ...p, timeAxis: i === panels.length - 1 }));
   const made = (group) => timed(group.map(({ make }) => make()));
   const events = [eventPanel(buckets)].filter(({ traces }) => traces.length);

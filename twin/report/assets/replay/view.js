@@ -56,7 +56,8 @@ function zoomBy(factor) {
 
 /**
  * The window in equal buckets, so that nothing is thinner than a pixel. A bucket shows the worst
- * cell that touches it, by the rule with which the cells were chosen.
+ * cell that touches it, by the rule with which the cells were chosen. Where loops are too many for
+ * a pixel each, neighbours share a lane, which goes by its first loop and shows the worst of them.
  */
 function bucketsOf(count) {
   const edges = sequence(count + 1, (i) => view.from + ((view.to - view.from) * i) / count);
@@ -64,20 +65,30 @@ function bucketsOf(count) {
   const last = sequence(count, (i) => Math.max(columnAt(edges[i + 1] - 2e-9), first[i]));
   const worse = (a, b) =>
     cells.state[a] - cells.state[b] || cells.realized_cost[a] - cells.realized_cost[b];
-  const worst = new Map();
-  for (const loop of shownLoops()) {
-    const picks = sequence(count, (i) => {
+  const picksOf = (loop) =>
+    sequence(count, (i) => {
       let pick = loop * COLUMNS + first[i];
       for (let cell = pick + 1; cell <= loop * COLUMNS + last[i]; cell++) {
         if (worse(cell, pick) > 0) pick = cell;
       }
       return pick;
     });
-    worst.set(loop, picks);
+  const worseLoop = (a, b) => cells.state[a] - cells.state[b] || overFloor(a) - overFloor(b);
+
+  const shown = shownLoops();
+  const perLane = Math.ceil(shown.length / look.mostLanes) || 1;
+  const [members, worst, ofFirst] = [new Map(), new Map(), new Map()];
+  for (let start = 0; start < shown.length; start += perLane) {
+    const lane = shown.slice(start, start + perLane);
+    const picks = lane.map(picksOf);
+    const worseOf = (held, other) => held.map((c, i) => (worseLoop(other[i], c) > 0 ? other[i] : c));
+    members.set(lane[0], lane);
+    worst.set(lane[0], picks.reduce(worseOf));
+    ofFirst.set(lane[0], picks[0]);
   }
 
   /** Time averages, for the shares of a budget, which must still add up. */
-  const means = (values, loop = 0) =>
+  const meansOf = (values, loop) =>
     sequence(count, (i) => {
       let sum = 0;
       for (let column = first[i]; column <= last[i]; column++) {
@@ -87,5 +98,14 @@ function bucketsOf(count) {
       }
       return sum / (edges[i + 1] - edges[i]);
     });
-  return { count, edges, worst, means };
+  /** The highest in a loop's lane; without a loop, those of the one series. */
+  const means = (values, loop) =>
+    (members.get(loop) ?? [0])
+      .map((member) => meansOf(values, member))
+      .reduce((held, other) => held.map((mean, i) => Math.max(mean, other[i])));
+  const nameOf = (loop) => {
+    const [from, to] = [0, -1].map((place) => run.loops[members.get(loop).at(place)].name);
+    return from === to ? from : `the highest of ${from} to ${to}`;
+  };
+  return { count, edges, loops: [...members.keys()], perLane, worst, ofFirst, means, nameOf };
 }

@@ -13,7 +13,7 @@ from twin.report.analysis.columns import Column, columns_of, latest
 from twin.report.analysis.findings import Findings
 from twin.report.analysis.goal_places import MET, MISSED, OPEN
 from twin.report.analysis.incidents import OUTAGE
-from twin.report.analysis.scene import Life
+from twin.report.analysis.lives import Life
 from twin.report.exports.maps.feature import Feature, Look
 from twin.report.exports.maps.globe import cut_line, in_degrees, polygons_on_earth
 from twin.report.exports.maps.setting import Setting

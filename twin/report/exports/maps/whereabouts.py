@@ -1,10 +1,9 @@
 """Where each node was at any time, and how high."""
 
 import numpy as np
-import pyarrow.compute as pc
 
 from twin.core.arrays import Bools, Floats
-from twin.report.analysis.columns import codes_of, scripted_values
+from twin.report.analysis.columns import scripted_values
 from twin.report.analysis.findings import Findings
 
 EAST, NORTH, HEIGHT, ALTITUDE, TIME = range(5)
@@ -15,21 +14,18 @@ class Whereabouts:
     """Nodes go straight from record to record, and stay where they were last recorded."""
 
     def __init__(self, findings: Findings, hub_height_m: float) -> None:
-        self._scene, nodes = findings.scene, findings.records.table("nodes")
-        names = pc.unique(nodes["id"]).to_pylist()
-        node = codes_of(nodes["id"], names)
-        x_m, y_m, altitude_m, times_s = (
-            nodes[column].to_numpy() for column in ("x_m", "y_m", "altitude_m", "time_s")
-        )
-        height_m = np.full(len(node), np.nan)
-        is_hub = pc.equal(nodes["kind"], "hub").to_numpy()
-        height_m[is_hub] = scripted_values(
-            "hub.height", hub_height_m, findings.events, times_s[is_hub]
-        )
-        rows = np.column_stack([x_m, y_m, height_m, altitude_m, times_s])
-        groups = np.split(rows[np.argsort(node, kind="stable")], np.bincount(node).cumsum()[:-1])
-        self.records = dict(zip(names, groups, strict=False))
-        """By name: a row for each decision at which the node was there."""
+        self._scene = findings.scene
+        parts: dict[str, list[Floats]] = {}
+        for life in self._scene.lives:
+            height_m = np.full(len(life.times_s), np.nan)
+            if life.kind == "hub":
+                height_m = scripted_values(
+                    "hub.height", hub_height_m, findings.events, life.times_s
+                )
+            columns = [life.x_m, life.y_m, height_m, life.altitude_m, life.times_s]
+            parts.setdefault(life.name, []).append(np.column_stack(columns))
+        self.records = {name: np.vstack(rows) for name, rows in parts.items()}
+        """By name: a row for each record of the node."""
         self._knots: dict[str, Floats] = {}
 
     def __contains__(self, name: str) -> bool:
