@@ -1,4 +1,16 @@
+import os
+
 import pytest
+
+from tests.report.browser import MISSING, chromium, find_chromium
+
+
+@pytest.fixture(scope="module")
+def browser():
+    if find_chromium() is None:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(MISSING)
+    with chromium() as browser:
+        yield browser
 
 
 def reported(name, tmp_path_factory, **options):

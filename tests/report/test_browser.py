@@ -1,7 +1,6 @@
 """The page as a reader meets it. Every test also fails on a console error or a request."""
 
 import json
-import os
 from contextlib import contextmanager
 
 import pytest
@@ -9,21 +8,14 @@ import pytest
 import twin
 from tests.engine.builders import mission, track
 from tests.report import builders
-from tests.report.browser import MISSING, READY, chromium, find_chromium
+from tests.report.browser import READY
 from twin.engine.recorded_run import Controls
 from twin.engine.simulation import simulate
+from twin.report import payload
 from twin.report.analysis.findings import Findings
 from twin.report.run_page import report_page
 
 PATIENCE_MS = 120_000
-
-
-@pytest.fixture(scope="module")
-def browser():
-    if find_chromium() is None:
-        (pytest.fail if os.environ.get("CI") else pytest.skip)(MISSING)
-    with chromium() as browser:
-        yield browser
 
 
 @contextmanager
@@ -59,6 +51,7 @@ def shared_page(browser, eventful):
 @pytest.fixture
 def page(shared_page):
     shared_page.evaluate("for (const id of ['all-loops', 'zoom-all']) byId(id).click()")
+    shared_page.evaluate("Plotly.purge(byId('map'))")
     slide(shared_page, 0)
     return shared_page
 
@@ -202,6 +195,21 @@ def test_choosing_a_loop_filters_the_map_the_timelines_and_the_incidents(page):
     assert page.locator("#incidents tbody tr:visible").count() == 0
 
 
+def test_names_follow_the_readers_zoom_of_the_map(page):
+    page.locator("#map").scroll_into_view_if_needed()
+    pump = page.locator("#map-labels text", has_text="pump")
+    box, whole = page.locator("#map .nsewdrag").bounding_box(), pump.bounding_box()
+    page.mouse.move(box["x"] + 0.7 * box["width"], box["y"] + 0.2 * box["height"])
+    page.mouse.down()
+    page.mouse.move(box["x"] + 0.99 * box["width"], box["y"] + 0.8 * box["height"], steps=3)
+    page.mouse.up()
+    page.locator("#map-labels text", has_text="rover").wait_for(state="detached")
+    zoomed = pump.bounding_box()
+    assert zoomed["x"] < whole["x"] - 20
+    page.evaluate("drawMap()")
+    assert pump.bounding_box() == pytest.approx(zoomed, abs=1)
+
+
 def test_names_stay_text_and_fit_a_phone(browser, hostile):
     with opened(browser, hostile.folder / "report.html", width=400) as page:
         slide(page, 2)
@@ -213,11 +221,16 @@ def test_names_stay_text_and_fit_a_phone(browser, hostile):
         assert page.evaluate("document.documentElement.scrollWidth") == 400
 
 
-def test_many_loops_get_a_heat_map_until_a_few_are_chosen(browser, tmp_path):
+def test_many_loops_share_a_heat_maps_lanes_until_a_few_are_chosen(browser, tmp_path, monkeypatch):
+    monkeypatch.setattr(payload, "MOST_LANES", 6)
     kinds = "(plot) => plot.data.map((trace) => [trace.type, trace.z?.length])"
     with opened(browser, page_of(twin.run(builders.crowd(12)), tmp_path)) as page:
         cost = page.locator(".plot .js-plotly-plot").nth(1)
-        assert cost.evaluate(kinds)[0] == ["heatmap", 12]
+        assert cost.evaluate(kinds)[0] == ["heatmap", 6]
+        # The one outage is that of a3, the second loop in the second lane.
+        outages = cost.evaluate("(plot) => plot.data[1].z")
+        assert [lane for lane, cells in enumerate(outages) if set(cells) != {None}] == [1]
+        assert "worst of 2 loops" in page.inner_text("#panels")
         assert cost.locator("image").count() == 2
         page.click("#filter summary")
         page.get_by_role("button", name="a3", exact=True).click()
@@ -225,23 +238,15 @@ def test_many_loops_get_a_heat_map_until_a_few_are_chosen(browser, tmp_path):
         assert cost.evaluate(kinds)[0][0] == "scatter"
 
 
-def test_among_more_loops_than_pixels_one_outage_is_still_drawn(browser, tmp_path):
-    rows = [builders.stretch(0, 1, actuator=f"a{k}") for k in range(600)]
-    rows[333] = builders.down(0, 1, actuator="a333")
-    with opened(browser, page_of(builders.records_of(rows), tmp_path)) as page:
-        outages = page.locator(".plot .js-plotly-plot").first.evaluate("(plot) => plot.data[1].z")
-        assert [lane for lane, cells in enumerate(outages) if any(cells)] == [333 // 5]
-        assert "worst of 5 loops" in page.inner_text("#panels")
-
-
-def test_a_spike_of_one_cycle_in_a_long_run_is_drawn_on_a_phone(browser, tmp_path):
-    rows = builders.steady(25_000)
+def test_a_spike_of_one_cycle_in_a_long_run_is_drawn_on_a_phone(browser, tmp_path, monkeypatch):
+    monkeypatch.setattr(payload, "_MOST_COLUMNS", 2000)
+    rows = builders.steady(2500)
     spike = builders.stretch(777, 777.01, realized_cost=64)
     rows[777:778] = [spike, builders.stretch(777.01, 778)]
     with opened(browser, page_of(builders.records_of(rows), tmp_path), width=400) as page:
         drawn = page.locator(".plot .js-plotly-plot").first.evaluate("(plot) => plot.data.at(-1)")
         assert max(drawn["y"]) == 64
-        assert drawn["x"][drawn["y"].index(64)] == pytest.approx(777, abs=25_000 / 250)
+        assert drawn["x"][drawn["y"].index(64)] == pytest.approx(777, abs=2500 / 250)
 
 
 def stopped_at_once(folder):

@@ -8,7 +8,7 @@ import pytest
 import twin
 from tests.engine.builders import actuator, mission, play, sensor
 from tests.report import builders
-from tests.report.test_browser import browser, opened, page_of, settle  # noqa: F401
+from tests.report.test_browser import opened, page_of, settle
 from tests.report.test_maps import STORED
 from tests.studies.builders import one_loop
 from twin.report.analysis.findings import Findings
@@ -55,7 +55,7 @@ def still_names(findings, time_s):
     return [(t.get_text(), t.get_window_extent().extents) for t in axes.texts if t.get_visible()]
 
 
-def assert_names_are_apart(browser, result, folder, moments):  # noqa: F811
+def assert_names_are_apart(browser, result, folder, moments):
     """In the still map, and in the replay at two widths. Each of a few robots must be named."""
     findings = Findings(result)
     times_s = np.linspace(0, findings.end_s - 0.1, moments).tolist()
@@ -74,7 +74,7 @@ def assert_names_are_apart(browser, result, folder, moments):  # noqa: F811
             assert any(text.startswith(robot[:11]) for text, _ in names)
 
 
-def test_a_huddle_of_robots_sensors_and_goals_gets_names_that_do_not_collide(browser, tmp_path):  # noqa: F811
+def test_a_huddle_of_robots_sensors_and_goals_gets_names_that_do_not_collide(browser, tmp_path):
     result = play(
         duration=2,
         hub={"bandwidth": 3e5},
@@ -89,28 +89,12 @@ def test_a_huddle_of_robots_sensors_and_goals_gets_names_that_do_not_collide(bro
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::twin.InputWarning")
 @pytest.mark.parametrize("name", library.names())
-def test_names_do_not_collide_in_a_bundled_scenario(browser, tmp_path, name):  # noqa: F811
+def test_names_do_not_collide_in_a_bundled_scenario(browser, tmp_path, name):
     quick = {"orchestrator.policy": "optimal", "link.coder": "ideal", "channel.epoch": 30}
     assert_names_are_apart(browser, twin.run(twin.load(name, quick)), tmp_path, moments=9)
 
 
-def test_names_follow_the_readers_zoom_of_the_map(browser, eventful):  # noqa: F811
-    with opened(browser, eventful.folder / "report.html") as page:
-        page.locator("#map").scroll_into_view_if_needed()
-        pump = page.locator("#map-labels text", has_text="pump")
-        box, whole = page.locator("#map .nsewdrag").bounding_box(), pump.bounding_box()
-        page.mouse.move(box["x"] + 0.7 * box["width"], box["y"] + 0.2 * box["height"])
-        page.mouse.down()
-        page.mouse.move(box["x"] + 0.99 * box["width"], box["y"] + 0.8 * box["height"], steps=3)
-        page.mouse.up()
-        page.locator("#map-labels text", has_text="rover").wait_for(state="detached")
-        zoomed = pump.bounding_box()
-        assert zoomed["x"] < whole["x"] - 20
-        page.evaluate("drawMap()")
-        assert pump.bounding_box() == pytest.approx(zoomed, abs=1)
-
-
-def test_outages_come_before_the_panels_and_flat_panels_are_folded(browser, tmp_path):  # noqa: F811
+def test_outages_come_before_the_panels_and_flat_panels_are_folded(browser, tmp_path):
     """Without fading or movement, nothing changes for a loop while it is served."""
     events = [{"at": 2 * k + 1, kind: "s"} for k, kind in enumerate(["fail", "restore"] * 7)]
     with opened(browser, page_of(play(duration=30, events=events), tmp_path)) as page:
@@ -127,14 +111,14 @@ def test_outages_come_before_the_panels_and_flat_panels_are_folded(browser, tmp_
         assert {"Pairing", "Bottleneck", "Bandwidth", "CPU"} < set(titles.all_inner_texts())
 
 
-def assert_fits_a_phone(browser, path):  # noqa: F811
+def assert_fits_a_phone(browser, path):
     page = browser.new_page(viewport={"width": 400, "height": 900})
     page.goto(path.as_uri())
     assert page.evaluate(TOO_WIDE) == []
     page.close()
 
 
-def test_a_branch_page_fits_a_phone(browser, tmp_path):  # noqa: F811
+def test_a_branch_page_fits_a_phone(browser, tmp_path):
     events = [{"at": 6, "fail": "s", "note": builders.MARKUP}]
     original = twin.run(mission(actuators=[actuator(LONG)], events=events))
     changes = {f"actuators.{LONG}.priority": 2}
@@ -149,15 +133,12 @@ def test_a_branch_page_fits_a_phone(browser, tmp_path):  # noqa: F811
         lambda out: twin.compare(one_loop(name=LONG), {"hub.cpu": "1GHz,2GHz"}, out=out, seeds=2),
         lambda out: twin.size(one_loop(), out=out, availability=0.5, seeds=4),
         lambda out: twin.place(one_loop(), out, seeds=2),
+        lambda out: twin.read_study(STORED / "study"),
     ],
-    ids=["compare", "size", "place"],
+    ids=["compare", "size", "place", "format 1"],
 )
-def test_a_study_page_fits_a_phone(browser, tmp_path, study):  # noqa: F811
-    assert_fits_a_phone(browser, study(tmp_path).report())
-
-
-def test_a_stored_comparison_fits_a_phone(browser, tmp_path):  # noqa: F811
-    assert_fits_a_phone(browser, twin.read_study(STORED / "study").report(tmp_path))
+def test_a_study_page_fits_a_phone(browser, tmp_path, study):
+    assert_fits_a_phone(browser, study(tmp_path).report(tmp_path))
 
 
 def test_on_a_phone_a_row_of_panels_becomes_a_column():

@@ -91,7 +91,9 @@ def test_gdal_reads_back_the_positions_and_times_of_the_records(eventful, tmp_pa
     assert np.abs(corners(found.degrees)[:, 0]).max() <= 180
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize(
+    "seed", [0, 3, 4, 5, *(pytest.param(n, marks=pytest.mark.slow) for n in (1, 2))]
+)
 def test_in_any_mission_links_and_outages_add_up_to_the_loops_table(tmp_path, seed):
     result = twin.run(random_mission(seed, "optimal"))
     found = mapped(result, tmp_path, ("kml", "geojson")[seed % 2], FIJI)

@@ -16,7 +16,11 @@ def findings_of(seed):
     return Findings(twin.run(random_mission(seed, ("optimal", "max-sum-rate")[seed % 2])))
 
 
-@pytest.mark.parametrize("seed", range(12))
+# These calibrate a curve first, which takes seconds.
+SLOW = [pytest.param(seed, marks=pytest.mark.slow) for seed in (1, 2, 6, 8, 11)]
+
+
+@pytest.mark.parametrize("seed", [0, 3, 4, 5, 7, 9, 10, *SLOW])
 def test_any_mission_gets_a_page_that_agrees_with_its_summary(seed):
     findings = findings_of(seed)
     summary, incidents = findings.summary, findings.incidents

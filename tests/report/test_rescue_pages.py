@@ -5,7 +5,7 @@ import pytest
 
 import twin
 from tests.engine.builders import actuator, play
-from tests.report.test_browser import browser, on_map, opened, page_of, slide  # noqa: F401
+from tests.report.test_browser import on_map, opened, page_of, slide
 from tests.report.test_maps import both, mapped, spans
 from twin.report.analysis.battery_and_losses import battery_signal, lost_percent
 from twin.report.analysis.findings import Findings
@@ -21,7 +21,7 @@ def rescue(**keys):
     """`a` gets to (50, 0) at 5 s. `b` is overrun at (0, -25) at 2.5 s. The hub lasts 6 s."""
 
     def robot(name, end):
-        return actuator(name, route={"via": [end], "speed": 10}, plant={"model": "tracked_robot"})
+        return actuator(name, route={"via": [end], "speed": 10})
 
     fire = {"id": "fire", "circle": {"center": [0, -30], "radius": 5}, "destroys_actuators": True}
     story = {
@@ -53,7 +53,7 @@ def hubless():
     return rescue(events=[{"at": 0, "fail": "hub"}])
 
 
-def test_the_replay_shows_goals_and_wrecks_in_their_time(browser, swapped, tmp_path):  # noqa: F811
+def test_the_replay_shows_goals_and_wrecks_in_their_time(browser, swapped, tmp_path):
     def shown():
         return [on_map(page, name) for name in ("goal", "goal met", "goal missed", "wrecks")]
 
@@ -130,13 +130,15 @@ def test_only_the_panels_that_a_change_reaches_are_kept(hubless):
     assert set(dull_panels(Findings(hubless)).values()) == {EMPTY}
 
 
-def test_the_brief_leads_with_the_outages_and_has_the_errors(swapped, tmp_path, monkeypatch):
+def test_the_brief_leads_with_the_outages_and_has_the_errors(tmp_path, monkeypatch):
+    robot = actuator("a", plant={"model": "tracked_robot"})
+    result = play(duration=2, actuators=[robot], events=[{"at": 1, "fail": "s"}])
     tables = {}
     monkeypatch.setattr(Sheets, "table", lambda _, title, listing: tables.update({title: listing}))
-    swapped.report(tmp_path, "pdf")
+    result.report(tmp_path, "pdf")
     assert next(iter(tables)).startswith("Outages")
     rows = {line.cells[:2]: line.cells[2:] for line in tables["How far the machines strayed"].lines}
-    error = swapped.summary["loops"]["a"]["errors"]["heading"]
+    error = result.summary["loops"]["a"]["errors"]["heading"]
     rms, peak, unit = rows["a", "heading"]
     assert (float(rms), float(peak)) == pytest.approx((error["rms"], error["peak"]), rel=5e-3)
     assert unit == "deg"
@@ -144,7 +146,7 @@ def test_the_brief_leads_with_the_outages_and_has_the_errors(swapped, tmp_path, 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("run", ["swapped", "hubless"])
-def test_every_format_is_written_and_the_replay_plays(browser, request, tmp_path, run):  # noqa: F811
+def test_every_format_is_written_and_the_replay_plays(browser, request, tmp_path, run):
     result = request.getfixturevalue(run)
     for format in ("pdf", "gif", "csv"):
         assert result.report(tmp_path, format).exists()

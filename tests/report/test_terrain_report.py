@@ -3,7 +3,7 @@ import pytest
 
 import twin
 from tests.engine.builders import actuator, play, sensor, track
-from tests.report.test_browser import browser, opened, page_of  # noqa: F401
+from tests.report.test_browser import opened, page_of
 from twin.report.analysis.findings import Findings
 from twin.report.analysis.verdict import verdict
 from twin.report.listings import estimate_listing
@@ -106,7 +106,7 @@ def test_the_still_figures(lost, tmp_path):
         play().plot("profile")
 
 
-def test_the_replay_shows_relief_shadow_and_any_link(lost, browser, tmp_path):  # noqa: F811
+def test_the_replay_shows_relief_shadow_and_any_link(lost, browser, tmp_path):
     with opened(browser, page_of(lost, tmp_path), width=400) as page:
         page.evaluate("setTime(5); flush()")
         assert page.locator("#map image").count() == 2

@@ -11,6 +11,8 @@ from tests.studies.builders import one_loop, uplink_bits
 from twin.report.study.words import findings_of
 from twin.studies.intervals import chance_difference_interval, chance_interval
 
+pytestmark = pytest.mark.usefixtures("shared_worker")
+
 GOAL = {"id": "there", "actuator": "a", "reach": [50, 0], "within": 0, "by": 6}
 
 

@@ -5,6 +5,7 @@ import sys
 
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 
 import twin
 from tests.checkout import ROOT
@@ -181,6 +182,18 @@ def test_an_actor_goes_by_its_contents_not_its_path(tmp_path):
         return job.recipe_of(twin.load(one_loop(), changes)).key(1)
 
     assert key("a.safetensors", 1) == key("b.safetensors", 1) != key("a.safetensors", 2)
+
+
+def test_a_sweep_takes_axes_for_each_panel_and_gives_bare_numbers_their_units():
+    sweep = twin.compare(one_loop(), {BAND: [2e5, 5e5, 8e5], "hub.cpu": [5e8, 1.25e9]}, seeds=2)
+    figure = Figure()
+    grid = figure.subplots(2, 2)
+    assert sweep.plot(ax=grid) is figure
+    assert grid[0, 1].get_ylabel() == "mission cost (a cycle)"
+    with pytest.raises(twin.InputError, match="or 3 for this figure's panels"):
+        sweep.plot("tails", ax=grid)
+    (legend,) = sweep.plot().legends
+    assert [text.get_text() for text in legend.get_texts()] == ["500 MHz", "1.25 GHz"]
 
 
 def test_names_stay_text(tmp_path):

@@ -23,6 +23,8 @@ from twin.studies.execution import libraries
 from twin.studies.execution.job import play, recipe_of
 from twin.studies.execution.store import unpacked
 
+pytestmark = pytest.mark.slow
+
 POLICY = "orchestrator.policy"
 VARY = {POLICY: "optimal,tests.studies.policies:WaitsOnSeedThree"}
 
@@ -81,7 +83,6 @@ def test_results_equal_the_serial_ones_also_when_a_worker_is_killed(cluster, sha
     wait_until(lambda: has_ended(run))
 
 
-@pytest.mark.slow
 def test_an_actor_reaches_workers_that_cannot_read_its_file(cluster, tmp_path):
     path = tmp_path / "mine.safetensors"
     actor_file.save(actor_file.starting_actor("cold", "loac", 5), path)
@@ -94,7 +95,6 @@ def test_an_actor_reaches_workers_that_cannot_read_its_file(cluster, tmp_path):
     assert unpacked(content).table("loops").equals(alone.table("loops"))
 
 
-@pytest.mark.slow
 def test_faults_of_the_cluster_are_explained_and_lose_nothing(cluster, tmp_path, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(cluster_module, "__version__", "0.0.1")

@@ -17,6 +17,7 @@ from tests.studies.builders import (
     one_loop,
     uplink_bits,
 )
+from twin.report.study.gap_figure import narrow_waterfall
 from twin.report.study.words import findings_of
 
 pytestmark = pytest.mark.usefixtures("shared_worker")
@@ -67,6 +68,20 @@ def test_the_first_step_of_a_scenario_without_such_keys_is_its_run():
     assert not steps.loc["fades"].filter(like="change_").any()
     # What was skipped would indeed have changed nothing.
     assert_is_run(study, "paper", one_loop(), ON_THE_BOUND | {"channel.doppler": True})
+
+
+def test_on_a_phone_the_waterfall_keeps_every_name_in_type_that_can_be_read():
+    study = twin.gap(one_loop(), "modem,fades,decisions", seeds=2, changes=ON_THE_BOUND)
+    figure = narrow_waterfall(study)
+    figure.draw_without_rendering()
+    texts = [
+        text for text in (*figure.axes[0].texts, figure.axes[0].xaxis.label) if text.get_text()
+    ]
+    assert {"A real modem", "skipped: nothing moves"} <= {text.get_text() for text in texts}
+    boxes = [text.get_window_extent() for text in texts]
+    assert all(box.x0 >= 0 and box.x1 <= figure.bbox.x1 for box in boxes)
+    pixels_a_point = 376 / (72 * figure.get_figwidth())
+    assert min(text.get_fontsize() for text in texts) * pixels_a_point > 10
 
 
 def test_the_last_step_of_a_scenario_with_every_key_is_its_run():

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -64,7 +64,7 @@ class Scene:
     def all_hubs(self) -> Life:
         """The records of every hub that flew, one after another."""
         hubs = self.lives_of(HUB_ID)
-        columns = (name for name, value in vars(hubs[0]).items() if isinstance(value, np.ndarray))
+        columns = (f.name for f in fields(Life) if isinstance(getattr(hubs[0], f.name), np.ndarray))
         joined: dict[str, Any] = {
             name: np.concatenate([getattr(hub, name) for hub in hubs]) for name in columns
         }
