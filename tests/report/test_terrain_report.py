@@ -3,7 +3,7 @@ import pytest
 
 import twin
 from tests.engine.builders import actuator, play, sensor, track
-from tests.report.test_browser import browser, opened, page_of  # noqa: F401
+from tests.report.test_browser import opened, page_of
 from twin.report.analysis.findings import Findings
 from twin.report.analysis.verdict import verdict
 from twin.report.listings import estimate_listing
@@ -36,6 +36,23 @@ def test_a_loop_lost_to_a_ridge_says_so(lost):
     assert "a ridge takes" in said and "twin place" in said
     assert findings.estimates[2].shed_s > 0
     assert estimate_listing(findings).lines[2].cells[-1] == NO_VALUE
+
+
+def test_a_ridge_is_also_blamed_where_it_takes_a_loop_past_its_max_cost():
+    def behind_the_ridge(**keys):
+        return play(
+            terrain=WALL,
+            hub={"bandwidth": 2e4, "downlink_power": 0.7},
+            sensors=[sensor("s", 0, 800)],
+            actuators=[actuator("a", 0, 700, **keys)],
+            events=[{"at": 4, "set": {"actuators.a.position": [0, 1500]}}],
+        )
+
+    costs = behind_the_ridge().loops.planned_cost
+    assert costs.notna().all() and costs.max() > 1.01 * costs.min()
+    findings = Findings(behind_the_ridge(max_cost=float(costs.min() + costs.max()) / 2))
+    assert findings.worst.constraint == "max_cost"
+    assert findings.episodes[0].cause.title == "a ridge stands between the hub and a"
 
 
 @pytest.mark.parametrize(("others", "is_blamed"), [([], True), ([sensor("clear", 0, 500)], False)])
@@ -89,7 +106,7 @@ def test_the_still_figures(lost, tmp_path):
         play().plot("profile")
 
 
-def test_the_replay_shows_relief_shadow_and_any_link(lost, browser, tmp_path):  # noqa: F811
+def test_the_replay_shows_relief_shadow_and_any_link(lost, browser, tmp_path):
     with opened(browser, page_of(lost, tmp_path), width=400) as page:
         page.evaluate("setTime(5); flush()")
         assert page.locator("#map image").count() == 2
