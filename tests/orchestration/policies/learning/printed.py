@@ -1,4 +1,4 @@
-"""The paper's network written literally, on the whole S by K grid, as a reference."""
+"""The networks written literally in torch, as references; the paper's on the whole S by K grid."""
 
 import numpy as np
 import torch
@@ -27,3 +27,18 @@ class PrintedNetwork(nn.Module):
             joint = self.leaky(layer(joint))
         masked = self.score(joint)[..., 0].softmax(dim=0) * torch.tensor(np.asarray(in_range))
         return masked / masked.sum(dim=0)
+
+
+class PlusNetwork(nn.Module):
+    """The network of loac-plus, from a row of traits to a score."""
+
+    def __init__(self, weights):
+        super().__init__()
+        self.hidden0 = nn.Linear(15, 64)
+        self.hidden1 = nn.Linear(64, 64)
+        self.score = nn.Linear(64, 1)
+        self.leaky = nn.LeakyReLU(0.1)
+        self.load_state_dict({name: torch.tensor(array) for name, array in weights.items()})
+
+    def forward(self, traits):
+        return self.score(self.leaky(self.hidden1(self.leaky(self.hidden0(traits)))))[:, 0]

@@ -156,16 +156,15 @@ def outcomes():
     return [outcome(policy.decide(s)) for policy in policies for s in mission(epochs=2)]
 
 
-def test_another_process_with_more_threads_agrees_exactly():
+def test_another_process_with_more_threads_and_no_torch_agrees_exactly():
     code = (
         "import json, sys; "
         "from tests.orchestration.policies.learning.test_policies import outcomes; "
-        "print(json.dumps([outcomes(), 'torch._dynamo' in sys.modules]))"
+        "print(json.dumps([outcomes(), 'torch' in sys.modules]))"
     )
-    threads = {"OMP_NUM_THREADS": "4", "MKL_NUM_THREADS": "4", "PYTHONHASHSEED": "7"}
-    root = ROOT
+    threads = {"OMP_NUM_THREADS": "4", "OPENBLAS_NUM_THREADS": "4", "PYTHONHASHSEED": "7"}
     printed = subprocess.check_output(
-        [sys.executable, "-c", code], cwd=root, env=os.environ | threads
+        [sys.executable, "-c", code], cwd=ROOT, env=os.environ | threads
     )
     assert json.loads(printed) == [outcomes(), False]
 

@@ -2,29 +2,31 @@
 
 import math
 from collections import deque
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
-import torch
-from torch import Tensor
 
-from twin.core.arrays import Floats, State
+from twin.core.arrays import Floats, Ints, State
+from twin.core.threads import one_blas_thread, side_by_side
 from twin.orchestration.policies.learning import network
 from twin.orchestration.policies.learning.actor_file import StoredActor
+from twin.orchestration.policies.learning.adam import Adam
 from twin.orchestration.policies.learning.layers import LAYERS
 from twin.orchestration.policies.learning.pair_lists import (
     Experience,
     Pairs,
+    Singles,
     joined,
     packed,
     unpacked,
 )
 
-# The defaults of Adam, which the paper does not change.
-_MEAN_DECAY, _SQUARE_DECAY, _EPSILON = 0.9, 0.999, 1e-8
-# A batch goes through the network in parts of about this many pairs, which bounds the memory.
-_PAIRS_AT_ONCE = 512
+# Pairs go through the network in parts, which bounds the memory and lets the cores share them.
+# At four loops a batch then has two parts.
+_PAIRS_A_PART = 1536
+# A smaller error counts as none. Its square would be denormal, which slows a processor many times.
+_LEAST_ERROR = 1e-12
 
 
 class Actor:
@@ -35,102 +37,78 @@ class Actor:
         self.replay: deque[Experience] = deque(stored.replay, maxlen=replay_size)
         self._layers = LAYERS[stored.policy]
         self._earlier_updates = stored.updates
-        self._steps = 0
-        shapes = self._layers.shapes()
-        sizes = [math.prod(shape) for shape in shapes.values()]
-        flat = np.concatenate([stored.weights[name].ravel() for name in shapes])
-        with network.repeatable():
-            # Every tensor is a view of one vector, so a step of Adam is five operations.
-            self._flat = torch.from_numpy(flat).clone()
-            self._gradient, self._mean, self._square = (
-                torch.zeros_like(self._flat) for _ in range(3)
-            )
-            self._weights, self._gradients = {}, []
-            views = zip(shapes, self._flat.split(sizes), self._gradient.split(sizes), strict=True)
-            for name, weight, gradient in views:
-                self._weights[name] = weight.view(shapes[name]).detach().requires_grad_()
-                self._gradients.append(gradient.view(shapes[name]))
+        self._weights = self._layers.vector(stored.weights)
+        self._chain = self._layers.chain(self._weights)
+        self._places = self._layers.places()
+        self._unused = np.flatnonzero(np.bincount(self._places) == 0)
+        self._adam = Adam(len(self._weights))
 
     def log_probabilities(self, pairs: Pairs) -> Floats:
         """The paper's Y of (31), as logarithms, for each of ``pairs``."""
         if not len(pairs):
             return np.empty(0)
-        with network.repeatable(), torch.no_grad():
-            scores = network.scores(self._layers, self._weights, pairs)
-        return pairs.log_softmax(scores.numpy())
+        parts, scores = pairs.parts(_PAIRS_A_PART), np.empty(len(pairs), np.float32)
+        with one_blas_thread():
+            for rows, found in zip(
+                parts, side_by_side(partial(self._scores, pairs), parts), strict=True
+            ):
+                scores[rows] = found
+        return pairs.log_softmax(scores)
+
+    def _scores(self, pairs: Pairs, rows: Ints) -> Singles:
+        return network.scores(self._chain, pairs.at(rows).inputs())
 
     def rehearse(self, batch_size: int, learning_rate: float, rng: np.random.Generator) -> float:
         """Learn from a batch of the replay buffer. The loss is NaN if there was no update."""
         if len(self.replay) < batch_size or learning_rate == 0:
             return math.nan
         drawn = rng.choice(len(self.replay), batch_size, replace=False)
-        return self.learn([self.replay[index] for index in drawn], learning_rate)
+        return self.learn([self.replay[index] for index in drawn.tolist()], learning_rate)
 
     def learn(self, batch: Sequence[Experience], learning_rate: float) -> float:
-        """One step of Adam on the cross-entropy, averaged over the batch's served loops."""
-        loops = max(1, sum(entry.loops for entry in batch))
-        loss = 0.0
-        with network.side_by_side() as each:
-            self._gradient.zero_()
-            # Summed in the order of the parts, whichever thread took each.
-            for part_loss, gradients in each(partial(self._backward, loops), _parts(batch)):
-                loss += part_loss
-                for total, gradient in zip(self._gradients, gradients, strict=True):
-                    total.add_(gradient)
-            self._adam(learning_rate)
+        """One step of Adam on a batch. Returns its loss before the step."""
+        loss, gradient = self.loss_and_gradient(batch)
+        self._adam.step(self._weights, gradient, learning_rate)
         return loss
 
-    def _backward(self, loops: int, entries: list[Experience]) -> tuple[float, Sequence[Tensor]]:
-        """What some experiences add to the loss and to each weight's gradient."""
-        part = joined(entries)
-        scores = network.scores(self._layers, self._weights, part.pairs)
-        log_probabilities = part.pairs.log_softmax(scores.detach().numpy())
-        slopes = torch.from_numpy((np.exp(log_probabilities) - part.chosen) / loops).float()
-        gradients = torch.autograd.grad((scores * slopes).sum(), list(self._weights.values()))
-        return -float(log_probabilities[part.chosen].sum() / loops), gradients
+    def loss_and_gradient(self, batch: Sequence[Experience]) -> tuple[float, Singles]:
+        """The mean cross-entropy of the batch's served loops, and its derivative by each weight."""
+        lessons, loss, gradient = joined(batch), 0.0, self._layers.zeros()
+        parts = lessons.pairs.parts(_PAIRS_A_PART)
+        with one_blas_thread():
+            for its_loss, its_gradient in side_by_side(partial(self._part_of_loss, lessons), parts):
+                loss += its_loss
+                gradient += its_gradient
+        gradient[self._unused] = 0
+        return loss, gradient
 
-    def _adam(self, learning_rate: float) -> None:
-        # Written out because torch.optim imports torch's compiler, which takes seconds.
-        self._steps += 1
-        self._mean.lerp_(self._gradient, 1 - _MEAN_DECAY)
-        self._square.lerp_(self._gradient.square_(), 1 - _SQUARE_DECAY)
-        unbias = math.sqrt(1 - _SQUARE_DECAY**self._steps)
-        spread = torch.sqrt(self._square, out=self._gradient).add_(_EPSILON * unbias)
-        step = learning_rate * unbias / (1 - _MEAN_DECAY**self._steps)
-        self._flat.addcdiv_(self._mean, spread, value=-step)
+    def _part_of_loss(self, lessons: Experience, rows: Ints) -> tuple[float, Singles]:
+        """What the pairs of some loops add to a batch's loss and to its gradient."""
+        pairs, chosen, loops = lessons.pairs.at(rows), lessons.chosen[rows], max(lessons.loops, 1)
+        forward = network.FoldedPass(self._chain, pairs.inputs())
+        log_probabilities = pairs.log_softmax(forward.scores)
+        errors = np.exp(log_probabilities) - chosen
+        errors[np.abs(errors) < _LEAST_ERROR] = 0
+        gradient = np.empty_like(self._weights)
+        forward.backward((errors / loops).astype(np.float32), self._layers.chain(gradient))
+        return -float(log_probabilities[chosen].sum() / loops), gradient
 
     def stored(self, experiences: int = 0) -> StoredActor:
         """A copy for ``save``, with that many of the newest experiences."""
-        weights = {name: weight.detach().numpy().copy() for name, weight in self._weights.items()}
+        weights = {name: view.copy() for name, view in self._layers.tensors(self._weights).items()}
         replay = tuple(self.replay)[max(0, len(self.replay) - experiences) :]
-        return StoredActor(self.policy, weights, self._earlier_updates + self._steps, replay)
+        return StoredActor(self.policy, weights, self._earlier_updates + self._adam.steps, replay)
 
     def state(self) -> State:
-        return {
-            "weights": self._flat.numpy().copy(),
-            "mean": self._mean.numpy().copy(),
-            "square": self._square.numpy().copy(),
-            "steps": self._steps,
-            "replay": packed(list(self.replay)),
-        }
+        vectors = {name: vector[self._places] for name, vector in self._vectors().items()}
+        return vectors | {"steps": self._adam.steps, "replay": packed(list(self.replay))}
 
     def restore(self, state: State) -> None:
-        self._flat.numpy()[:] = state["weights"]
-        self._mean.numpy()[:] = state["mean"]
-        self._square.numpy()[:] = state["square"]
-        self._steps = int(state["steps"])
+        for name, vector in self._vectors().items():
+            vector[self._places] = state[name]
+        self._adam.steps = int(state["steps"])
         self.replay.clear()
         self.replay.extend(unpacked(state["replay"]))
 
-
-def _parts(batch: Iterable[Experience]) -> Iterator[list[Experience]]:
-    waiting: list[Experience] = []
-    pairs = 0
-    for entry in batch:
-        if pairs and pairs + len(entry.pairs) > _PAIRS_AT_ONCE:
-            yield waiting
-            waiting, pairs = [], 0
-        waiting.append(entry)
-        pairs += len(entry.pairs)
-    if pairs:
-        yield waiting
+    def _vectors(self) -> dict[str, Singles]:
+        return {"weights": self._weights, "mean": self._adam.mean, "square": self._adam.square}

@@ -1,4 +1,4 @@
-"""Actors on disk: one safetensors file, checked before use. Nothing here needs torch."""
+"""Actors on disk: one safetensors file, checked before use."""
 
 import hashlib
 import json

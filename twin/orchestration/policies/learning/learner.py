@@ -11,6 +11,7 @@ from twin.core.random_streams import stream
 from twin.orchestration import decisions
 from twin.orchestration.critic import Critic
 from twin.orchestration.decision import Decision
+from twin.orchestration.policies.capacity import Size, check_capacity
 from twin.orchestration.policies.learning.actor import Actor
 from twin.orchestration.policies.learning.actor_file import starting_actor
 from twin.orchestration.policies.learning.pair_lists import Pairs, experience
@@ -48,6 +49,7 @@ class Learner(ABC):
 
     def decide(self, snapshot: Snapshot) -> Decision:
         """One epoch of Algorithm 2: chooses a pairing, stores it, and learns from a batch."""
+        check_capacity(self.name, self._settings, Size.of(snapshot), self._decisions + 1)
         if snapshot.topology_changed:
             self._since_change = 0
         now = pace(self._settings, self._decisions, self._since_change)

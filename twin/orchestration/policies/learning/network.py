@@ -1,130 +1,126 @@
-"""The actor's forward pass, on permitted pairs alone."""
+"""The forward and backward pass of a LeakyReLU network, with its linear units folded away.
 
-import os
-import sys
-from collections.abc import Callable, Iterator, Mapping
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
-from functools import cache
-from typing import Any
+The inputs are a few traits between narrow limits, so over a thousand pairs most units keep one
+sign, and are linear. Only the others, the *bent* units, need their own arithmetic for each pair.
+With z the sum that a unit is fed,
+
+    leaky(z) = 0.1 z + 0.9 max(z, 0),
+
+so every z is a linear *mix* of a short list of *features*: the constant 1, the inputs, and
+max(z, 0) of the bent units in earlier layers. The weights are multiplied into that mix once, and
+not for each pair. Nothing is approximated: scores and gradients are those of the plain network.
+
+A network is given as a chain of matrices (`Layers.chain`), of which the last has one output.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
-import torch
-from numpy.typing import NDArray
-from torch import Tensor
-from torch.nn import functional
 
-from twin.orchestration.policies.learning import onednn
-from twin.orchestration.policies.learning.layers import LEAKY_SLOPE, Layers
-from twin.orchestration.policies.learning.pair_lists import Pairs
+from twin.core.arrays import Ints
+from twin.orchestration.policies.learning.layers import LEAKY_SLOPE
+from twin.orchestration.policies.learning.pair_lists import Singles
 
-# oneDNN compiles and keeps a kernel for every shape it meets, so row counts are rounded up.
-_ROW_STEP, _STEPS_A_DOUBLING = 32, 8
-# A batch at four loops has about this many parts.
-_MOST_THREADS = 4
+_LEAK, _BEND = np.float32(LEAKY_SLOPE), np.float32(1 - LEAKY_SLOPE)
+# To fold the weights is as much work as to pass about this many pairs through them.
+_FEWEST_PAIRS_TO_FOLD = 256
 
 
-@contextmanager
-def repeatable() -> Iterator[None]:
-    """Make torch's arithmetic the same in every process, and put its settings back afterwards.
+def scores(chain: Sequence[Singles], inputs: Singles) -> Singles:
+    """The network's output for each row of ``inputs``."""
+    if len(inputs) >= _FEWEST_PAIRS_TO_FOLD:
+        return FoldedPass(chain, inputs).scores
+    for layer in chain:
+        sums = inputs @ layer[1:] + layer[0]
+        inputs = np.maximum(sums, _LEAK * sums)
+    return np.asarray(sums[:, 0])
 
-    The order of a sum depends on the number of threads, so there is one. Denormal numbers, which a
-    confident softmax produces and which slow a processor many times over, are flushed to zero.
-    Products are taken in full float32, whatever the calling program has allowed for its own.
+
+class _Fold(NamedTuple):
+    """A hidden layer, whose outputs are ``slope`` · z, plus 0.9 max(z, 0) for the bent units."""
+
+    slope: Singles
+    """1 for a unit that is positive for every pair, and otherwise 0.1."""
+    linear: Singles
+    """By feature of the earlier layers and by unit: the mix that gives ``slope`` · z."""
+    bent: Ints
+    """The units that are positive for some pairs only."""
+    bent_mix: Singles
+    """The mix that gives their z."""
+
+    @property
+    def span(self) -> tuple[int, int]:
+        """Where the bent units stand among the features."""
+        return len(self.linear), len(self.linear) + len(self.bent)
+
+
+class FoldedPass:
+    """The way of some pairs through a network.
+
+    Args:
+        chain: The network.
+        inputs: A row of traits for each pair; at least one.
     """
-    threads = torch.get_num_threads()
-    was_flushing = sys.float_info.min / 2 == 0  # torch has no getter for this
-    if threads != 1:
-        torch.set_num_threads(1)
-    torch.set_flush_denormal(True)
-    try:
-        with (
-            torch.inference_mode(False),
-            torch.enable_grad(),
-            torch.autocast("cpu", enabled=False),
-            _full_precision(),
-        ):
-            yield
-    finally:
-        torch.set_flush_denormal(was_flushing)
-        if threads != 1:
-            torch.set_num_threads(threads)
+
+    def __init__(self, chain: Sequence[Singles], inputs: Singles) -> None:
+        self._chain = chain
+        self._folds: list[_Fold] = []
+        # Room for every unit to be bent. Memory that is never written costs nothing.
+        features, self._by_sum = np.empty((2, sum(map(len, chain)), len(inputs)), np.float32)
+        mix = chain[0]
+        features[0], features[1 : len(mix)] = 1, inputs.T
+        for layer in chain[1:]:
+            self._folds.append(fold := _folded(mix, features))
+            mix = np.vstack([fold.linear @ layer[1:], _BEND * layer[1 + fold.bent]])
+            mix[0] += layer[0]
+        self._features, self._score_mix = features[: len(mix)], mix
+        self.scores: Singles = mix[:, 0] @ self._features
+        """The network's output for each pair."""
+
+    def backward(self, by_score: Singles, by_chain: Sequence[Singles]) -> None:
+        """Back-propagation. Here ``by_x`` is the derivative of the loss by x.
+
+        Args:
+            by_score: The derivative by each pair's score.
+            by_chain: Is filled with the derivative by each of the network's matrices.
+        """
+        features, links = self._features, self._links()
+        # A row for each column of the links: by z of each bent unit, and lastly by the score.
+        by_sum = self._by_sum[: len(features) + 1]
+        by_sum[-1] = by_score
+        by_mix = features @ by_sum[-1:].T
+        for depth, fold in reversed(list(enumerate(self._folds, start=1))):
+            (first, end), by_layer = fold.span, by_chain[depth]
+            by_layer[0] = by_mix[0]
+            np.matmul(fold.linear.T, by_mix[:first], out=by_layer[1:])
+            by_layer[1 + fold.bent] += _BEND * by_mix[first:]
+
+            by_bent = np.matmul(links[first:end, end:], by_sum[end:], out=by_sum[first:end])
+            by_bent *= features[first:end] > 0
+            # Built by unit, since adding to chosen rows is far quicker than to chosen columns.
+            by_unit = fold.slope[:, None] * (self._chain[depth][1:] @ by_mix[:first].T)
+            by_unit[fold.bent] += by_bent @ features[:first].T
+            by_mix = by_unit.T
+        by_chain[0][:] = by_mix
+
+    def _links(self) -> Singles:
+        """A column for each feature and a last one for the score: its mix of earlier features."""
+        count = len(self._features)
+        links = np.zeros((count, count + 1), np.float32)
+        for fold in self._folds:
+            first, end = fold.span
+            links[:first, first:end] = fold.bent_mix
+        links[:, -1:] = self._score_mix
+        return links
 
 
-@contextmanager
-def _full_precision() -> Iterator[None]:
-    matmul = getattr(torch.backends.mkldnn, "matmul", None)
-    if matmul is None:
-        # Before torch 2.9. Later ones refuse this getter once a backend has a setting of its own.
-        allowed = torch.get_float32_matmul_precision()
-        torch.set_float32_matmul_precision("highest")
-        try:
-            yield
-        finally:
-            torch.set_float32_matmul_precision(allowed)
-        return
-    allowed, matmul.fp32_precision = matmul.fp32_precision, "ieee"
-    try:
-        yield
-    finally:
-        # The getter does not say whether a value is inherited, so inheriting is tried first.
-        matmul.fp32_precision = "none"
-        if matmul.fp32_precision != allowed:
-            matmul.fp32_precision = allowed
-
-
-@contextmanager
-def side_by_side() -> Iterator[Callable[..., Iterator[Any]]]:
-    """As ``repeatable``, yielding a ``map`` that uses as many threads as torch was allowed.
-
-    Each call runs whole on one thread, so the results are those of the plain ``map``.
-    """
-    threads = min(torch.get_num_threads(), _MOST_THREADS)
-    with repeatable():
-        yield map if threads == 1 else _pool(os.getpid(), threads).map
-
-
-@cache
-def _pool(process: int, threads: int) -> ThreadPoolExecutor:
-    """By process, since a fork does not inherit threads."""
-
-    def prepare() -> None:
-        torch.set_num_threads(1)
-        torch.set_flush_denormal(True)
-
-    return ThreadPoolExecutor(threads, initializer=prepare)
-
-
-def scores(layers: Layers, weights: Mapping[str, Tensor], pairs: Pairs) -> Tensor:
-    """The raw score of each pair, from which (31) makes probabilities."""
-
-    def layer(name: str, inputs: Tensor) -> Tensor:
-        return functional.linear(inputs, weights[f"{name}.weight"], weights[f"{name}.bias"])
-
-    first, bias = weights["hidden0.weight"], weights["hidden0.bias"]
-    if layers.encoding:
-        # W·[sensor; actuator] is a sensor term plus an actuator term: one product a node.
-        sensors = _leaky(layer("sensor_encoder", _rows(pairs.sensors)))
-        actuators = _leaky(layer("actuator_encoder", _rows(pairs.actuators)))
-        of_sensor, of_actuator = first.chunk(2, dim=1)
-        hidden = onednn.linear(sensors, of_sensor).index_select(0, _rows(pairs.sensor_of))
-        hidden += onednn.linear(actuators, of_actuator, bias).index_select(
-            0, _rows(pairs.actuator_of)
-        )
-    else:
-        hidden = layer("hidden0", _rows(pairs.traits))
-    for depth in range(1, len(layers.hidden)):
-        name = f"hidden{depth}"
-        hidden = onednn.linear(_leaky(hidden), weights[f"{name}.weight"], weights[f"{name}.bias"])
-    return layer("score", _leaky(hidden))[: len(pairs), 0]
-
-
-def _rows(array: NDArray[Any]) -> Tensor:
-    """A padded copy in torch's own memory, as results may depend on an input's alignment."""
-    step = max(_ROW_STEP, 2 ** len(array).bit_length() // _STEPS_A_DOUBLING // 2)
-    padding = np.zeros((-len(array) % step, *array.shape[1:]), dtype=array.dtype)
-    return torch.from_numpy(np.concatenate([array, padding])).clone()
-
-
-def _leaky(inputs: Tensor) -> Tensor:
-    return functional.leaky_relu(inputs, LEAKY_SLOPE, inplace=True)
+def _folded(mix: Singles, features: Singles) -> _Fold:
+    """Finds a layer's bent units, and writes their features after those of the earlier layers."""
+    known, units = mix.shape
+    sums = np.matmul(mix.T, features[:known], out=features[known : known + units])
+    positive = sums.min(axis=1) > 0
+    bent = np.flatnonzero(~positive & (sums.max(axis=1) > 0))
+    np.maximum(sums[bent], 0, out=features[known : known + len(bent)])
+    slope = np.where(positive, np.float32(1), _LEAK)
+    return _Fold(slope, mix * slope, bent, mix.take(bent, axis=1))

@@ -1,5 +1,6 @@
 """What an actor sees and learns from: lists of permitted pairs, never a whole S by K grid."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -9,7 +10,7 @@ from numpy.typing import NDArray
 
 from twin.core.arrays import Bools, Floats, Ints
 
-Traits = NDArray[np.float32]
+Singles = NDArray[np.float32]
 Arrays = dict[str, NDArray[Any]]
 
 
@@ -17,14 +18,19 @@ Arrays = dict[str, NDArray[Any]]
 class Pairs:
     """Traits by sensor, by actuator and by pair. Each actuator's pairs stand together."""
 
-    sensors: Traits
-    actuators: Traits
-    traits: Traits
+    sensors: Singles
+    actuators: Singles
+    traits: Singles
     sensor_of: Ints
     actuator_of: Ints
 
     def __len__(self) -> int:
         return len(self.sensor_of)
+
+    def at(self, rows: Ints) -> "Pairs":
+        """Some of the pairs, among the same nodes."""
+        of_nodes = self.sensor_of[rows], self.actuator_of[rows]
+        return Pairs(self.sensors, self.actuators, self.traits[rows], *of_nodes)
 
     def only(self, kept: Bools) -> "Pairs":
         """Some of the pairs, without the nodes that none of them needs."""
@@ -33,14 +39,42 @@ class Pairs:
         nodes = self.sensors[sensors], self.actuators[actuators]
         return Pairs(*nodes, self.traits[kept], sensor_of, actuator_of)
 
-    def log_softmax(self, scores: Traits) -> Floats:
+    def inputs(self) -> Singles:
+        """A row for each pair: its sensor's traits, its actuator's, and its own."""
+        sensors = self.sensors.take(self.sensor_of, axis=0)
+        return np.hstack([sensors, self.actuators.take(self.actuator_of, axis=0), self.traits])
+
+    def parts(self, size: int) -> list[Ints]:
+        """The pairs' row numbers in even parts of up to about ``size``, with no actuator split.
+
+        Where actuators have traits, those alike in the last one share a part: the more alike its
+        pairs are, the less work the network has with it.
+        """
+        rows, count = np.arange(len(self)), math.ceil(len(self) / size)
+        if count <= 1:
+            return [rows] * count
+        if self.actuators.shape[1]:
+            rows = np.argsort(self.actuators[self.actuator_of, -1], kind="stable")
+        starts = np.flatnonzero(_changes(self.actuator_of[rows]))
+        even = np.arange(1, count) * len(rows) // count
+        cuts = np.unique(starts[np.searchsorted(starts, even, side="right") - 1])
+        return np.split(rows, cuts[cuts > 0])
+
+    def log_softmax(self, scores: Singles) -> Floats:
         """ln y of (31): each pair's log probability among the pairs of its actuator."""
-        opens = np.diff(self.actuator_of, prepend=-1) != 0
+        opens = _changes(self.actuator_of)
         starts, column = np.flatnonzero(opens), np.cumsum(opens) - 1
         shifted = np.nan_to_num(scores).astype(float)
         shifted -= np.maximum.reduceat(shifted, starts)[column]
         shifted -= np.log(np.add.reduceat(np.exp(shifted), starts))[column]
         return shifted
+
+
+def _changes(values: Ints) -> Bools:
+    """Where a run of equal values begins."""
+    changes = np.ones(len(values), bool)
+    changes[1:] = values[1:] != values[:-1]
+    return changes
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,12 +133,11 @@ def unpacked(arrays: Mapping[str, NDArray[Any]]) -> list[Experience]:
     entries = []
     for size, end in zip(sizes.tolist(), ends.tolist(), strict=True):
         sensors, actuators, rows = (slice(end[i] - size[i], end[i]) for i in range(3))
+        # Copies, since one view would keep the whole of the stored buffer in memory.
         pairs = Pairs(
-            arrays["sensors"][sensors],
-            arrays["actuators"][actuators],
-            arrays["traits"][rows],
-            arrays["sensor_of"][rows],
-            arrays["actuator_of"][rows],
+            arrays["sensors"][sensors].copy(),
+            arrays["actuators"][actuators].copy(),
+            *(arrays[name][rows].copy() for name in ("traits", "sensor_of", "actuator_of")),
         )
-        entries.append(Experience(pairs, arrays["chosen"][rows], size[3]))
+        entries.append(Experience(pairs, arrays["chosen"][rows].copy(), size[3]))
     return entries

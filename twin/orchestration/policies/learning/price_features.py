@@ -6,12 +6,11 @@ import numpy as np
 
 from twin.core.arrays import Floats, Ints
 from twin.orchestration.critic import Critic, cheapest_pairing
+from twin.orchestration.policies.learning.layers import SHORTLIST
 from twin.orchestration.policies.learning.pair_lists import Pairs
 from twin.orchestration.snapshot import UNPAIRED, Snapshot
 from twin.radio.rates import cner_limits
 
-# The actor chooses among an actuator's cheapest sensors, which bounds its work in a dense field.
-SHORTLIST = 8
 # First guess at the worth of the bandwidth, power and CPU budgets, in units of the loops' summed
 # cost scales. It is on the dear side, so that the pairing it leads to is thrifty and likely fits.
 _OPENING_PRICES = np.array([3.0, 0.03, 3.0])
@@ -32,7 +31,9 @@ def shortlist(critic: Critic) -> Shortlist:
     snapshot = critic.snapshot
     scale = sum(sum(curve.scales) for curve in snapshot.curves) or 1.0
     prices = _prices(critic, scale)
-    costs = switched_costs(critic, prices)
+    usable, costs = critic.usable_places, np.full(critic.usable.shape, np.inf)
+    of_usable = critic.pairs["sensor"][usable], critic.pairs["actuator"][usable]
+    costs[of_usable] = switched_costs(critic, usable, prices)
     assignment = cheapest_pairing(costs, critic.priority)
 
     actuator, sensor = np.nonzero(np.isfinite(costs.T))
@@ -64,10 +65,9 @@ def shortlist(critic: Critic) -> Shortlist:
     return Shortlist(pairs, assignment)
 
 
-def switched_costs(critic: Critic, prices: Floats) -> Floats:
-    """S by K: each usable pair's cost at these prices, with what switching to it would add."""
-    places = critic.place_of(np.arange(critic.sensors)[:, None], np.arange(critic.actuators))
-    return critic.priced_costs(prices) + critic.switch_by_place[places]
+def switched_costs(critic: Critic, places: Ints, prices: Floats) -> Floats:
+    """What some usable pairs cost at these prices, with what switching to each would add."""
+    return critic.priced(places, prices * critic.budgets) + critic.switch_by_place[places]
 
 
 def _prices(critic: Critic, scale: float) -> Floats:

@@ -42,8 +42,9 @@ def _double_changes(critic: Critic, pairs: Pairs, pairing: Ints) -> Ints:
     held = pairing[pairs.actuator_of]
     other = (held != UNPAIRED) & (held != pairs.sensor_of)
     sensor, actuator = pairs.sensor_of[other], pairs.actuator_of[other]
-    costs = switched_costs(critic, critic.evaluate(pairing).prices[0])
-    change = costs[sensor, actuator] - costs[held[other], actuator]
+    prices = critic.evaluate(pairing).prices[0]
+    change = switched_costs(critic, critic.place_of(sensor, actuator), prices)
+    change -= switched_costs(critic, critic.place_of(held[other], actuator), prices)
     holder = np.full(critic.sensors + 1, UNPAIRED)
     holder[pairing] = np.arange(len(pairing))
 

@@ -10,6 +10,7 @@ from twin.core.errors import InputError
 from twin.core.random_streams import stream
 from twin.orchestration.critic import Critic
 from twin.orchestration.learning_settings import Hyperparameters
+from twin.orchestration.policies.capacity import Size, refusal
 from twin.orchestration.policies.learning.actor import Actor
 from twin.orchestration.policies.learning.actor_file import StoredActor
 from twin.orchestration.policies.learning.loac import Loac, printed_pairs
@@ -51,6 +52,8 @@ class Training:
         self._teacher = OrchestratorSettings(work_limit=_TEACHER_WORK_LIMIT)
         self._batch_size = Hyperparameters().batch_size
         self._steps = self._draws = 0
+        if source is not None:
+            self._check_size(Size.of(source(0)))
         self._held_out = joined(self._lessons(_HELD_OUT_LOOPS))
         if not self._held_out.chosen.any():
             raise InputError(
@@ -81,6 +84,16 @@ class Training:
         newest = list(self._actor.replay)[: -self._batch_size - 1 : -1]
         totals = accumulate(len(entry.pairs) for entry in newest)
         return self._actor.stored(sum(total <= _MOST_STORED_PAIRS for total in totals))
+
+    def _check_size(self, size: Size) -> None:
+        fresh = math.ceil(_FRESH_LOOPS_AN_UPDATE / max(size.actuators, 1))
+        settings = OrchestratorSettings(learning=Hyperparameters(replay_size=_REPLAY_SIZE))
+        if refusal(self._actor.policy, settings, size, self._batch_size + fresh * self._updates):
+            raise InputError(
+                f"This scenario has {size.pairs:,} pairs in range, and {self._updates:,} updates "
+                "on so many could take hours or over 2 GB of memory. An actor serves any number of "
+                "nodes, so train it on a smaller scenario, or without --scenario."
+            )
 
     def _lessons(self, loops: int) -> list[Experience]:
         lessons = []
