@@ -6,7 +6,7 @@ import cvxpy as cp
 import numpy as np
 import pytest
 
-from tests.orchestration.builders import steady_snapshot
+from tests.orchestration.builders import plain_snapshot, steady_snapshot
 from tests.orchestration.policies.baselines.statements import (
     carried_bits,
     cner,
@@ -21,6 +21,7 @@ from tests.orchestration.policies.baselines.statements import (
 from twin.control.cost_curve import paper_curve
 from twin.orchestration.critic import Critic
 from twin.orchestration.orchestrator import Orchestrator
+from twin.orchestration.policies.baselines import qos
 from twin.orchestration.settings import OrchestratorSettings
 from twin.orchestration.snapshot import Budgets
 
@@ -214,6 +215,15 @@ def test_qos_equals_an_exhaustive_search_under_proportional_shares():
             again = shares * kept / (shares @ kept)
             assert decision.bandwidth_hz == pytest.approx(budgets.bandwidth_hz * again)
     assert 10 <= compared <= 27
+
+
+def test_qos_drops_the_least_important_untried_where_trials_would_take_too_long(monkeypatch):
+    monkeypatch.setattr(qos, "_MOST_WORK", 0)
+    # The CPU carries 400 bits a cycle, so it holds 13 of these plants.
+    alike = plain_snapshot([30] * 20, budgets=Budgets(1e8, 4, 1e9), priority=np.arange(1.0, 21))
+    served = decided("qos", alike).pairing >= 0
+    assert served.sum() in (12, 13)
+    assert served[-served.sum() :].all()
 
 
 def test_cca_da_gets_the_lesser_of_two_separate_optima():

@@ -1,5 +1,7 @@
 """SCA against the relaxed (P1), stated without any convexifying and solved by SLSQP."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.optimize import minimize
@@ -15,9 +17,9 @@ from tests.orchestration.policies.baselines.statements import (
 from twin.control.cost_curve import paper_curve
 from twin.orchestration.critic import Critic
 from twin.orchestration.optimal import best_decision
-from twin.orchestration.policies.baselines import conic
+from twin.orchestration.policies.baselines import conic, sca_relaxation
 from twin.orchestration.policies.baselines.sca import relaxed_weights, rounded
-from twin.orchestration.snapshot import Budgets
+from twin.orchestration.snapshot import Budgets, PairCurves
 
 
 def relaxed_cost(snapshot, start, *, free):
@@ -79,6 +81,38 @@ def test_the_weights_solve_the_relaxed_problem():
         assert reached <= best_decision(snapshot).planned_cost * 1.002
         blended += weights.max(axis=0).min() < 0.9
     assert blended >= 2
+
+
+def offer_few(monkeypatch):
+    monkeypatch.setattr(sca_relaxation, "_OFFERED_PAIRS", 0)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_rounds_on_a_few_of_the_pairs_solve_the_whole_relaxed_problem(seed, monkeypatch):
+    offer_few(monkeypatch)
+    snapshot = steady_snapshot(seed, 16, 3, plenty=1.0, reach=100)
+    weights = relaxed_weights(Critic(snapshot))
+    assert weights.sum(axis=0) == pytest.approx(1, abs=1e-3)
+    assert weights.sum(axis=1).max() <= 1 + 1e-3
+    reached = relaxed_cost(snapshot, weights, free=False)
+    assert reached <= relaxed_cost(snapshot, weights, free=True) * 1.002
+    assert reached <= best_decision(snapshot).planned_cost * 1.002
+
+
+@pytest.mark.parametrize("flaw", ["noise", "sensing rate"])
+def test_pairs_are_offered_for_their_curves_and_limits_too(flaw, monkeypatch):
+    offer_few(monkeypatch)
+    # The last sensor has the weakest link and the dearest bits, but it alone is sound.
+    traits = {"uplink_gain": np.geomspace(2e-10, 1e-10, 9), "in_range": np.ones((9, 1), bool)}
+    snapshot = steady_snapshot(0, 9, 1, plenty=3, cycles_per_bit=np.linspace(100, 120, 9), **traits)
+    curve, flawed = paper_curve(100, 20, 0.01), np.arange(9) < 8
+    curves = PairCurves((curve, paper_curve(100, 20, 0.02)), flawed.astype(np.int64)[:, None])
+    flaws = {
+        "noise": {"pair_curves": curves},
+        "sensing rate": {"sensing_bits": np.where(flawed, 2500.0, np.inf)},
+    }
+    snapshot = replace(snapshot, curves=(curve,), **flaws[flaw])
+    assert decided("sca", snapshot).pairing.tolist() == [8]
 
 
 def test_the_rounded_pairing_gets_its_least_cost():

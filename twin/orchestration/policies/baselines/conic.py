@@ -5,7 +5,7 @@ as Clarabel takes to solve it.
 """
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import clarabel
 import numpy as np
@@ -16,6 +16,13 @@ from twin.core.arrays import Floats, Ints
 _SOLVED = (clarabel.SolverStatus.Solved, clarabel.SolverStatus.AlmostSolved)
 # Clarabel's default step can stall on exponential cones; a shorter one is the second attempt.
 _STEP_FRACTIONS = (0.99, 0.8)
+
+
+class Solution(NamedTuple):
+    """The variables at the optimum, and a Lagrange multiplier for each row of the constraints."""
+
+    variables: Floats
+    multipliers: Floats
 
 
 @dataclass(slots=True, eq=False)
@@ -66,8 +73,23 @@ class Affine:
     def total(self) -> "Affine":
         return self.summed(np.zeros(len(self), np.int64), 1)
 
-    def at(self, solution: Floats) -> Floats:
-        return self.constant + np.bincount(self.row, self.value * solution[self.column], len(self))
+    def at(self, solution: Solution) -> Floats:
+        terms = self.value * solution.variables[self.column]
+        return self.constant + np.bincount(self.row, terms, len(self))
+
+
+class Multipliers(NamedTuple):
+    """What loosening each of some constraints would save: the sum over a column of ``rows``."""
+
+    rows: Ints
+    unit: Floats | float = 1.0
+
+    def per(self, unit: Floats) -> "Multipliers":
+        """The same in natural units, for constraints that were divided by ``unit``."""
+        return Multipliers(self.rows, unit)
+
+    def at(self, solution: Solution) -> Floats:
+        return np.asarray(solution.multipliers[self.rows].sum(axis=0) / self.unit)
 
 
 class Program:
@@ -86,8 +108,9 @@ class Program:
     def zero(self, x: Affine) -> None:
         self._add([clarabel.ZeroConeT(len(x))], (x, np.arange(len(x))))
 
-    def at_least_zero(self, x: Affine) -> None:
-        self._add([clarabel.NonnegativeConeT(len(x))], (x, np.arange(len(x))))
+    def at_least_zero(self, x: Affine) -> Multipliers:
+        start = self._add([clarabel.NonnegativeConeT(len(x))], (x, np.arange(len(x))))
+        return Multipliers(start + np.arange(len(x))[None])
 
     def below_log(self, x: Affine, y: Affine, z: Affine) -> None:
         """x ≤ y · ln(z / y), row by row."""
@@ -95,19 +118,20 @@ class Program:
         cones = [clarabel.ExponentialConeT()] * len(x)
         self._add(cones, (x, first), (y, first + 1), (z, first + 2))
 
-    def squares_below(self, x: Affine, group: Ints, limit: Affine) -> None:
+    def squares_below(self, x: Affine, group: Ints, limit: Affine) -> Multipliers:
         """The sum of x² over each group is at most its limit. ``group`` must be sorted."""
         sizes = np.bincount(group, minlength=len(limit)) + 2
         first = np.cumsum(sizes) - sizes
-        self._add(
+        start = self._add(
             [clarabel.SecondOrderConeT(size) for size in sizes.tolist()],
             (limit + 0.25, first),
             (limit - 0.25, first + 1),
             (x, np.arange(len(x)) + 2 * group + 2),
         )
+        return Multipliers(start + np.array([first, first + 1]))
 
-    def minimise(self, terms: Affine, tolerance: float) -> Floats | None:
-        """The variables at which the sum of ``terms`` is least, or None if the solver fails."""
+    def minimise(self, terms: Affine, tolerance: float) -> Solution | None:
+        """The point at which the sum of ``terms`` is least, or None if the solver fails."""
         count, constant = self._variables, np.empty(self._rows)
         for part, rows in self._parts:
             constant[rows] = part.constant
@@ -125,13 +149,16 @@ class Program:
                 quadratic, linear, matrix, constant, self._cones, settings
             )
             if (result := solver.solve()).status in _SOLVED:
-                return np.array(result.x)
+                return Solution(np.array(result.x), np.array(result.z))
         return None
 
-    def _add(self, cones: list[Any], *parts: tuple[Affine, Ints]) -> None:
+    def _add(self, cones: list[Any], *parts: tuple[Affine, Ints]) -> int:
+        """Appends rows of constraints, and returns the number of the first."""
+        start = self._rows
         self._cones += cones
-        self._parts += [(part, rows + self._rows) for part, rows in parts]
+        self._parts += [(part, start + rows) for part, rows in parts]
         self._rows += sum(len(part) for part, _ in parts)
+        return start
 
 
 def _settings(tolerance: float, step_fraction: float) -> Any:

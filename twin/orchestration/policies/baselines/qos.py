@@ -18,17 +18,19 @@ from twin.radio.scaled_limits import limits
 
 # Before each loop is dropped, this many of the failing and of the least important ones are tried.
 _DROPS_TRIED = 4
+# That takes a few seconds where the failing loops times the pairs come to this. Above it, failing
+# loops are dropped untried, in the order in which they would have been tried.
+_MOST_WORK, _PART_DROPPED_UNTRIED = 4_000_000, 0.125
 
 
 class Qos(Scheme):
     """The paper's QoS-based scheme, whose shares of each budget are the scores of (32)."""
 
     def pair(self, critic: Critic) -> Ints:
-        return _best_plan(critic, critic.usable)
+        return _best_plan(critic, critic.usable_places)
 
     def allocate(self, critic: Critic, pairing: Ints) -> Decision:
-        offered = np.arange(critic.sensors)[:, None] == pairing
-        kept = _best_plan(critic, critic.usable & offered)
+        kept = _best_plan(critic, np.intersect1d(critic.usable_places, critic.places(pairing)))
         shares = _shares(entropy_weights(critic.snapshot), kept != UNPAIRED)
         return from_allocation(critic, kept, *np.outer(critic.budgets, shares))
 
@@ -46,30 +48,37 @@ class _Plan:
         return np.asarray(self.admitted & (self.pairing == UNPAIRED))
 
 
-def _best_plan(critic: Critic, allowed: Bools) -> Ints:
+def _best_plan(critic: Critic, places: Ints) -> Ints:
     """While some loop is not stable on its share, drop the one whose going helps most."""
-    weights = entropy_weights(critic.snapshot)
-    by_claim = np.lexsort((-weights, critic.priority))
-    plan = _plan(critic, allowed, weights, np.asarray(allowed.any(axis=0)))
+    pairs, weights = critic.pairs[places], entropy_weights(critic.snapshot)
+    by_claim, loops = np.lexsort((-weights, critic.priority)), np.arange(critic.actuators)
+    plan = _plan(critic, pairs, weights, np.isin(loops, pairs["actuator"]))
     while plan.failing.any():
-        tried = np.union1d(
-            *(by_claim[group[by_claim]][:_DROPS_TRIED] for group in (plan.failing, plan.admitted))
-        )
-        rest = plan.admitted & (np.arange(critic.actuators) != tried[:, None])
-        plan = min((_plan(critic, allowed, weights, loops) for loops in rest), key=lambda p: p.rank)
+        failing, admitted = (by_claim[group[by_claim]] for group in (plan.failing, plan.admitted))
+        if len(failing) * len(pairs) > _MOST_WORK:
+            choices = [failing[: math.ceil(_PART_DROPPED_UNTRIED * len(failing))]]
+        else:
+            choices = list(np.union1d(failing[:_DROPS_TRIED], admitted[:_DROPS_TRIED]))
+        rests = (plan.admitted & ~np.isin(loops, dropped) for dropped in choices)
+        plan = min((_plan(critic, pairs, weights, rest) for rest in rests), key=lambda p: p.rank)
     return plan.pairing
 
 
-def _plan(critic: Critic, allowed: Bools, weights: Floats, admitted: Bools) -> _Plan:
+def _plan(critic: Critic, pairs: Pairs, weights: Floats, admitted: Bools) -> _Plan:
     """With the shares fixed no loop's cost depends on another's, so an assignment is exhaustive."""
-    costs = np.full(allowed.shape, np.inf)
-    by_pair = _costs(critic.pairs, critic.terms, _shares(weights, admitted))
-    costs[critic.pairs["sensor"], critic.pairs["actuator"]] = by_pair
-    costs[~(allowed & admitted)] = np.inf
-    pairing = cheapest_pairing(costs, critic.priority)
-    served = np.flatnonzero(pairing != UNPAIRED)
-    priority = math.fsum(critic.priority[served])
-    return _Plan(admitted, pairing, (-priority, float(costs[pairing[served], served].sum())))
+    by_pair = _costs(pairs, critic.terms, _shares(weights, admitted))
+    stable = np.flatnonzero(np.isfinite(by_pair))
+    # A table of only the nodes in those pairs, which are few where many loops fail.
+    sensors, row = np.unique(pairs["sensor"][stable], return_inverse=True)
+    loops, column = np.unique(pairs["actuator"][stable], return_inverse=True)
+    costs = np.full((len(sensors), len(loops)), np.inf)
+    costs[row, column] = by_pair[stable]
+    taken = cheapest_pairing(costs, critic.priority[loops])
+    served = np.flatnonzero(taken != UNPAIRED)
+    pairing = np.full(critic.actuators, UNPAIRED)
+    pairing[loops[served]] = sensors[taken[served]]
+    priority = math.fsum(critic.priority[loops[served]])
+    return _Plan(admitted, pairing, (-priority, float(costs[taken[served], served].sum())))
 
 
 def _shares(weights: Floats, admitted: Bools) -> Floats:

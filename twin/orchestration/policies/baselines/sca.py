@@ -6,6 +6,7 @@ from twin.core.arrays import Bools, Floats, Ints
 from twin.orchestration.critic import Critic, cheapest_pairing
 from twin.orchestration.policies.baselines.sca_relaxation import Relaxation
 from twin.orchestration.policies.baselines.scheme import Scheme
+from twin.orchestration.policies.capacity import Size, check_capacity
 from twin.orchestration.snapshot import UNPAIRED
 
 
@@ -13,6 +14,7 @@ class Sca(Scheme):
     """The optimization-based scheme: (P1), equation (19), with (19s) relaxed and then rounded."""
 
     def pair(self, critic: Critic) -> Ints:
+        check_capacity("sca", self._settings, Size.of(critic.snapshot), decisions=1)
         return rounded(relaxed_weights(critic), critic.usable)
 
 
@@ -26,8 +28,7 @@ def relaxed_weights(critic: Critic) -> Floats:
     covered = cheapest_pairing(merit, critic.priority) != UNPAIRED
     pairs = pairs[covered[pairs["actuator"]]]
     if len(pairs):
-        solved = Relaxation(pairs, critic.terms).solve()
-        weights[pairs["sensor"], pairs["actuator"]] = solved.weights
+        weights[pairs["sensor"], pairs["actuator"]] = Relaxation(pairs, critic.terms).weights()
     return weights
 
 

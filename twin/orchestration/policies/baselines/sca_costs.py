@@ -6,12 +6,14 @@ a costs a · C(u / a). At weights of 0 and 1 that is the chosen pair's own cost.
 """
 
 import math
+from abc import ABC, abstractmethod
 
 import numpy as np
 
 from twin.core.arrays import Floats, Ints
 from twin.orchestration.allocation.packed_pairs import Pairs
 from twin.orchestration.policies.baselines.conic import Affine, Program
+from twin.orchestration.policies.baselines.sca_blends import Blends
 
 # Within this many nats of its pole a cost curve goes on as a straight line. The start may then
 # be unstable, and a problem that is infeasible still yields the weights that come closest.
@@ -26,13 +28,14 @@ class Curves:
         terms = terms[records["curve"]]
         self.record, term = np.nonzero(terms[:, :, 0])
         self.scale, self.slope = terms[self.record, term].T
-        self._pole = records["min_bits"][self.record]
+        self._pole, self._records = records["min_bits"][self.record], len(records)
 
     def excess(self, bits: Floats) -> Floats:
-        """Each term's cost over its scale, at each record's CNER."""
+        """Each record's cost above its floor, at its CNER."""
         nats = self.slope * (bits[self.record] - self._pole)
         held = np.maximum(nats, _STRAIGHT_BELOW_NATS)
-        return np.asarray(np.exp(-held) / -np.expm1(-held) + _STEEPEST * (held - nats))
+        terms = np.exp(-held) / -np.expm1(-held) + _STEEPEST * (held - nats)
+        return np.bincount(self.record, self.scale * terms, self._records).astype(float)
 
     def cost(self, program: Program, bits: Affine, weight: Affine | float) -> Affine:
         """Each term's cost in a program, from its own entry of ``bits`` and of ``weight``.
@@ -48,54 +51,86 @@ class Curves:
         return cost
 
 
-class LoopCosts:
+class Costs(ABC):
+    """The objective. Weights are by pair, and CNERs (``bits``) by loop."""
+
+    def __init__(self, blends: Blends, terms: Floats) -> None:
+        self._blends, self._terms = blends, terms
+        self._by_loop = Curves(blends.loops, terms)
+        self.scale = float(self._by_loop.scale.sum())
+        """The sum of the loops' cost scales."""
+
+    @abstractmethod
+    def by_pair(self, bits: Floats) -> Floats:
+        """What each pair would cost at its loop's CNER."""
+
+    @abstractmethod
+    def within(
+        self, program: Program, rows: Ints, weights: Affine, bits: Affine, unit: Floats
+    ) -> Affine:
+        """Terms whose least sum is the cost. Only the pairs ``rows`` have ``weights``.
+
+        The loops' CNERs are ``bits`` times ``unit``.
+        """
+
+    @abstractmethod
+    def reached(self, bits: Floats, solved: float) -> float:
+        """The cost at a solution whose objective was ``solved``."""
+
+
+def costs_of(blends: Blends, terms: Floats) -> Costs:
+    """The objective in its smaller form, where that holds."""
+    pairs = blends.pairs
+    differ = (pairs["curve"] != blends.loops["curve"][blends.loop]).any()
+    return (_PairCosts if differ or pairs["cost_bits"].any() else _LoopCosts)(blends, terms)
+
+
+class _LoopCosts(Costs):
     """For loops that have one curve each, and no ``max_cost``."""
 
-    def __init__(self, loops: Pairs, terms: Floats) -> None:
-        self._curves = Curves(loops, terms)
+    def by_pair(self, bits: Floats) -> Floats:
+        return self._by_loop.excess(bits)[self._blends.loop]
 
-    def at(self, weights: Floats, bits: Floats) -> float:
-        """The cost at some weights, by pair, and CNERs, by loop."""
-        return float(self._curves.scale @ self._curves.excess(bits))
+    def within(
+        self, program: Program, rows: Ints, weights: Affine, bits: Affine, unit: Floats
+    ) -> Affine:
+        loop = self._by_loop.record
+        return self._by_loop.cost(program, bits[loop] * unit[loop], 1.0)
 
-    def within(self, program: Program, weights: Affine, bits: Affine, unit: Floats) -> Affine:
-        """Terms whose least sum is the cost. The loops' CNERs are ``bits`` times ``unit``."""
-        loop = self._curves.record
-        return self._curves.cost(program, bits[loop] * unit[loop], 1.0)
-
-    def reached(self, weights: Floats, bits: Floats, solved: float) -> float:
-        """The cost at a solution whose objective was ``solved``."""
-        return self.at(weights, bits)
+    def reached(self, bits: Floats, solved: float) -> float:
+        return float(self._by_loop.excess(bits).sum())
 
 
-class PairCosts:
-    """As `LoopCosts`, for any pairs. ``loop`` numbers each pair's loop, in order."""
+class _PairCosts(Costs):
+    """For any pairs: the convex hull of their curves."""
 
-    def __init__(self, pairs: Pairs, terms: Floats, loop: Ints) -> None:
-        self._curves, self._loop, self._need = Curves(pairs, terms), loop, pairs["cost_bits"]
-        first = np.unique(loop, return_index=True)[1]
-        self._floor = pairs["floor"] - np.minimum.reduceat(pairs["floor"], first)[loop]
+    def __init__(self, blends: Blends, terms: Floats) -> None:
+        super().__init__(blends, terms)
+        pairs, loop = blends.pairs, blends.loop
+        self._by_pair, self._need = Curves(pairs, terms), pairs["cost_bits"]
+        self._floor = pairs["floor"] - blends.least(pairs["floor"])[loop]
         # A bit that a pair lacks is as dear as any bit of its loop can be, so none is borrowed.
-        slopes = self._curves.scale * self._curves.slope
-        steepest = _STEEPEST * np.bincount(self._curves.record, slopes, len(pairs))
-        self._per_lacking_bit = np.maximum.reduceat(steepest, first)[loop]
+        slopes = self._by_pair.scale * self._by_pair.slope
+        steepest = _STEEPEST * np.bincount(self._by_pair.record, slopes, len(pairs))
+        self._per_lacking_bit = blends.most(steepest)[loop]
 
-    def at(self, weights: Floats, bits: Floats) -> float:
-        """The cost if every pair ran at its loop's CNER, which is no less than the hull."""
-        curves, bits = self._curves, bits[self._loop]
+    def by_pair(self, bits: Floats) -> Floats:
+        bits = bits[self._blends.loop]
         lacking = self._per_lacking_bit * np.maximum(self._need - bits, 0.0)
-        above = (weights[curves.record] * curves.scale) @ curves.excess(bits)
-        return float(above + weights @ (self._floor + lacking))
+        return self._by_pair.excess(bits) + self._floor + lacking
 
-    def within(self, program: Program, weights: Affine, bits: Affine, unit: Floats) -> Affine:
-        pair, loop, size = self._curves.record, self._loop, unit[self._loop]
+    def within(
+        self, program: Program, rows: Ints, weights: Affine, bits: Affine, unit: Floats
+    ) -> Affine:
+        curves, loop = Curves(self._blends.pairs[rows], self._terms), self._blends.loop[rows]
+        pair, size = curves.record, unit[loop]
         parts, lacking = program.variables(len(loop)), program.variables(len(loop))
         program.zero(parts.summed(loop, len(unit)) - bits)
         program.at_least_zero(lacking)
-        program.at_least_zero(parts + lacking - weights * (self._need / size))
-        above = self._curves.cost(program, parts[pair] * size[pair], weights[pair])
-        rest: Affine = weights * self._floor + lacking * (self._per_lacking_bit * size)
+        program.at_least_zero(parts + lacking - weights * (self._need[rows] / size))
+        above = curves.cost(program, parts[pair] * size[pair], weights[pair])
+        rest: Affine = weights * self._floor[rows] + lacking * (self._per_lacking_bit[rows] * size)
         return above.total() + rest.total()
 
-    def reached(self, weights: Floats, bits: Floats, solved: float) -> float:
+    def reached(self, bits: Floats, solved: float) -> float:
         return solved
