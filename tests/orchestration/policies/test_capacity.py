@@ -14,8 +14,8 @@ from twin.orchestration.critic import Critic
 from twin.orchestration.policies import capacity
 from twin.orchestration.policies.capacity import Size, refusal
 from twin.orchestration.policies.learning.actor_file import starting_actor
+from twin.orchestration.policies.learning.experience import experience, packed
 from twin.orchestration.policies.learning.loac import printed_pairs
-from twin.orchestration.policies.learning.pair_lists import experience, packed
 from twin.orchestration.policies.learning.price_features import shortlist
 from twin.orchestration.policies.learning.warm_start import Training
 from twin.orchestration.policies.registry import build_policy

@@ -13,7 +13,7 @@ from twin.orchestration.policies.learning.layers import LAYERS, SHORTLIST
 from twin.orchestration.settings import OrchestratorSettings
 from twin.orchestration.snapshot import Snapshot
 
-MOST_PAIRS = {"sca": 50_000, **dict.fromkeys(LEARNERS, 1_500_000)}
+MOST_PAIRS = {"sca": 100_000, **dict.fromkeys(LEARNERS, 1_500_000)}
 """Pairs in range at one decision."""
 MOST_PAIRS_AN_UPDATE = 3_000_000
 MOST_REPLAY_BYTES = 384 * 2**20

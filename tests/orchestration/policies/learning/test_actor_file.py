@@ -16,7 +16,7 @@ from twin.orchestration.policies.learning.actor_file import (
     save,
     starting_actor,
 )
-from twin.orchestration.policies.learning.pair_lists import packed
+from twin.orchestration.policies.learning.experience import packed
 
 
 @pytest.fixture

@@ -18,9 +18,9 @@ from twin.orchestration.policies.learning import actor as actor_module
 from twin.orchestration.policies.learning.actor import Actor
 from twin.orchestration.policies.learning.actor_file import starting_actor
 from twin.orchestration.policies.learning.adam import Adam
+from twin.orchestration.policies.learning.experience import experience, joined
 from twin.orchestration.policies.learning.layers import LAYERS
 from twin.orchestration.policies.learning.loac import printed_pairs
-from twin.orchestration.policies.learning.pair_lists import experience, joined
 from twin.orchestration.policies.learning.price_features import shortlist
 
 

@@ -18,6 +18,7 @@ _LEAST_RISE = 1e-6
 
 @kernel
 def fits(loops: Pairs, bits: Floats) -> bool:
+    """Whether the budgets can carry these CNERs."""
     return load(asking(loops, bits), np.arange(len(loops)))[0] <= 1
 
 

@@ -69,6 +69,7 @@ class MaxSumRate(_RateScheme):
 
 
 def _greatest_sum(loops: Pairs, owed: Floats) -> Floats:
+    """The CNERs of greatest sum, none under what it is owed; ``owed`` if the solver fails."""
     program, unit = Program(), loops["alone_bits"] / len(loops)
     hub = Hub(program, loops, unit)
     carried = link_rate(program, loops, "uplink", hub, hub.bandwidth, loops["alone_bits"])

@@ -30,6 +30,10 @@ class Curves:
         self.scale, self.slope = terms[self.record, term].T
         self._pole, self._records = records["min_bits"][self.record], len(records)
 
+    def knees(self) -> Floats:
+        """About how many bits above its pole each record's curve levels out."""
+        return np.bincount(self.record, 1 / self.slope) / np.bincount(self.record)
+
     def excess(self, bits: Floats) -> Floats:
         """Each record's cost above its floor, at its CNER."""
         nats = self.slope * (bits[self.record] - self._pole)
@@ -56,8 +60,9 @@ class Costs(ABC):
 
     def __init__(self, blends: Blends, terms: Floats) -> None:
         self._blends, self._terms = blends, terms
-        self._by_loop = Curves(blends.loops, terms)
-        self.scale = float(self._by_loop.scale.sum())
+        self.curves = Curves(blends.loops, terms)
+        """One for each loop: that of its first pair."""
+        self.scale = float(self.curves.scale.sum())
         """The sum of the loops' cost scales."""
 
     @abstractmethod
@@ -89,16 +94,16 @@ class _LoopCosts(Costs):
     """For loops that have one curve each, and no ``max_cost``."""
 
     def by_pair(self, bits: Floats) -> Floats:
-        return self._by_loop.excess(bits)[self._blends.loop]
+        return self.curves.excess(bits)[self._blends.loop]
 
     def within(
         self, program: Program, rows: Ints, weights: Affine, bits: Affine, unit: Floats
     ) -> Affine:
-        loop = self._by_loop.record
-        return self._by_loop.cost(program, bits[loop] * unit[loop], 1.0)
+        loop = self.curves.record
+        return self.curves.cost(program, bits[loop] * unit[loop], 1.0)
 
     def reached(self, bits: Floats, solved: float) -> float:
-        return float(self._by_loop.excess(bits).sum())
+        return float(self.curves.excess(bits).sum())
 
 
 class _PairCosts(Costs):
@@ -112,12 +117,12 @@ class _PairCosts(Costs):
         # A bit that a pair lacks is as dear as any bit of its loop can be, so none is borrowed.
         slopes = self._by_pair.scale * self._by_pair.slope
         steepest = _STEEPEST * np.bincount(self._by_pair.record, slopes, len(pairs))
-        self._per_lacking_bit = blends.most(steepest)[loop]
+        self._per_lacking_bit = blends.most(steepest.astype(float))[loop]
 
     def by_pair(self, bits: Floats) -> Floats:
         bits = bits[self._blends.loop]
         lacking = self._per_lacking_bit * np.maximum(self._need - bits, 0.0)
-        return self._by_pair.excess(bits) + self._floor + lacking
+        return np.asarray(self._by_pair.excess(bits) + self._floor + lacking)
 
     def within(
         self, program: Program, rows: Ints, weights: Affine, bits: Affine, unit: Floats

@@ -13,7 +13,7 @@ from twin.core.arrays import Floats, Ints
 from twin.orchestration.allocation.packed_pairs import Pairs
 from twin.orchestration.assignment import assign
 from twin.orchestration.policies.baselines.sca_blends import Blends, Point
-from twin.orchestration.policies.baselines.sca_costs import Curves, costs_of
+from twin.orchestration.policies.baselines.sca_costs import costs_of
 from twin.orchestration.policies.baselines.sca_round import Round
 
 _MOST_ROUNDS = 30
@@ -23,6 +23,7 @@ _LEAST_GAIN = 1e-3
 _OFFERED_PAIRS, _LEAST_OFFERED_A_LOOP = 640, 3
 # The solver leaves less than this where a weight is zero.
 _LEAST_WEIGHT = 1e-4
+# Far less again. Weights of this size only put the pairs that have none in order.
 _TRACE_WEIGHT = 1e-9
 
 
@@ -31,10 +32,11 @@ class Relaxation:
 
     def __init__(self, pairs: Pairs, terms: Floats) -> None:
         self._blends = blends = Blends(pairs)
-        self._curves, self._costs = Curves(blends.loops, terms), costs_of(blends, terms)
+        self._costs = costs_of(blends, terms)
         whole_band = blends.most(blends.uplinks(np.ones(blends.count)))
         self._caps = np.minimum(pairs["sensing_cap"], whole_band[blends.loop])
         self._offered_a_loop = max(_OFFERED_PAIRS // blends.count, _LEAST_OFFERED_A_LOOP)
+        # Then every round takes every pair.
         self._is_small = len(pairs) <= max(_OFFERED_PAIRS, self._offered_a_loop * blends.count)
 
     def weights(self) -> Floats:
@@ -56,17 +58,16 @@ class Relaxation:
                 rows = np.union1d(np.flatnonzero(point.weights), self._offered(point))
         if self._is_small:
             return point.weights
-        # Rounding may come to pairs without weight. It then takes the one nearest to earning some.
+        # A loop whose weighted sensors are all taken is then rounded to its next cheapest.
         return self._without_traces(point).weights + _TRACE_WEIGHT / (1 + self._ranks(point))
 
     def _even(self, rows: Ints) -> Point:
         """Even weights on some pairs, and each loop's CNER on a fair share of every budget."""
-        blends, curves, loop = self._blends, self._curves, self._blends.loop[rows]
+        blends, loop = self._blends, self._blends.loop[rows]
         weights = np.zeros(len(self._caps))
         weights[rows] = 1 / np.bincount(loop)[loop]
         # Shares are in proportion to the CNER at which a loop's curve levels out.
-        knees = np.bincount(curves.record, 1 / curves.slope) / np.bincount(curves.record)
-        wanted = blends.loops["need_bits"] + knees
+        wanted = blends.loops["need_bits"] + self._costs.curves.knees()
         shares = wanted / wanted.sum()
         with np.errstate(divide="ignore"):
             limits = (

@@ -12,15 +12,9 @@ from twin.core.threads import one_blas_thread, side_by_side
 from twin.orchestration.policies.learning import network
 from twin.orchestration.policies.learning.actor_file import StoredActor
 from twin.orchestration.policies.learning.adam import Adam
+from twin.orchestration.policies.learning.experience import Experience, joined, packed, unpacked
 from twin.orchestration.policies.learning.layers import LAYERS
-from twin.orchestration.policies.learning.pair_lists import (
-    Experience,
-    Pairs,
-    Singles,
-    joined,
-    packed,
-    unpacked,
-)
+from twin.orchestration.policies.learning.pair_lists import Pairs, Singles
 
 # Pairs go through the network in parts, which bounds the memory and lets the cores share them.
 # At four loops a batch then has two parts.

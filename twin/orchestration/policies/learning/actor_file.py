@@ -14,8 +14,9 @@ from twin.core.atomic_write import atomic
 from twin.core.errors import InputError
 from twin.core.version import FORMAT, __version__
 from twin.orchestration.learning_settings import COLD, WARM
+from twin.orchestration.policies.learning.experience import Experience, packed, unpacked
 from twin.orchestration.policies.learning.layers import LAYERS, Layers
-from twin.orchestration.policies.learning.pair_lists import Arrays, Experience, packed, unpacked
+from twin.orchestration.policies.learning.pair_lists import Arrays
 
 MAX_FILE_BYTES = 64 * 2**20
 _SHIPPED = Path(__file__).parent / "actors"

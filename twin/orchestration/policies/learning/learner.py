@@ -14,7 +14,8 @@ from twin.orchestration.decision import Decision
 from twin.orchestration.policies.capacity import Size, check_capacity
 from twin.orchestration.policies.learning.actor import Actor
 from twin.orchestration.policies.learning.actor_file import starting_actor
-from twin.orchestration.policies.learning.pair_lists import Pairs, experience
+from twin.orchestration.policies.learning.experience import experience
+from twin.orchestration.policies.learning.pair_lists import Pairs
 from twin.orchestration.policies.learning.sampling import draw_pairings
 from twin.orchestration.policies.learning.schedule import Pace, pace
 from twin.orchestration.settings import OrchestratorSettings
@@ -45,7 +46,8 @@ class Learner(ABC):
         self.actor = self._starting_actor(settings)
 
     @abstractmethod
-    def _choose(self, snapshot: Snapshot, critic: Critic, now: Pace) -> Choice: ...
+    def _choose(self, snapshot: Snapshot, critic: Critic, now: Pace) -> Choice:
+        """The policy's own part of a decision: from the snapshot to a pairing."""
 
     def decide(self, snapshot: Snapshot) -> Decision:
         """One epoch of Algorithm 2: chooses a pairing, stores it, and learns from a batch."""

@@ -33,17 +33,18 @@ class LoacPlus(Learner):
         return Choice(pairing, seen.pairs, self._is_update_due(now), rescued)
 
     def _anchors(self, snapshot: Snapshot, seen: Shortlist) -> list[Ints]:
+        """The candidates that do not come from the actor."""
         return (
             [seen.assignment] if snapshot.previous is None else [snapshot.previous, seen.assignment]
         )
 
     def _proposals(self, critic: Critic, pairs: Pairs, now: Pace) -> list[Ints]:
-        """The actor's likeliest pairing and draws. Among many loops, every draw has some slip."""
+        """The actor's draws, and its likeliest pairing, which among many loops is seldom drawn."""
         log_probabilities = self._log_probabilities(pairs)
-        surprise = np.full((critic.sensors, critic.actuators), np.inf)
-        surprise[pairs.sensor_of, pairs.actuator_of] = -log_probabilities
+        costs = np.full((critic.sensors, critic.actuators), np.inf)
+        costs[pairs.sensor_of, pairs.actuator_of] = -log_probabilities
         drawn = self._draw(pairs, log_probabilities, now.candidates - 1)
-        return [cheapest_pairing(surprise, critic.priority), *drawn]
+        return [cheapest_pairing(costs, critic.priority), *drawn]
 
     def _log_probabilities(self, pairs: Pairs) -> Floats:
         return self.actor.log_probabilities(pairs)

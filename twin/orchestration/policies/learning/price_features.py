@@ -1,4 +1,8 @@
-"""What the actor of ``loac-plus`` sees: each pair at the hub's prices, and its competitors."""
+"""What the actor of ``loac-plus`` sees: each pair at the hub's prices, and its competitors.
+
+A budget's price is the cost that one more unit of it would save. At given prices each pair has a
+cost of its own, whatever the other loops do, and the *priced assignment* is the cheapest pairing.
+"""
 
 from dataclasses import dataclass
 
@@ -12,7 +16,7 @@ from twin.orchestration.snapshot import UNPAIRED, Snapshot
 from twin.radio.rates import cner_limits
 
 # First guess at the worth of the bandwidth, power and CPU budgets, in units of the loops' summed
-# cost scales. It is on the dear side, so that the pairing it leads to is thrifty and likely fits.
+# cost scales. It is high, so that the pairing it leads to uses little and is likely to fit.
 _OPENING_PRICES = np.array([3.0, 0.03, 3.0])
 # Differences in cost are told apart down to about this part of a loop's cost above its floor.
 _FINE = 0.02
@@ -71,7 +75,7 @@ def switched_costs(critic: Critic, places: Ints, prices: Floats) -> Floats:
 
 
 def _prices(critic: Critic, scale: float) -> Floats:
-    """The critic's prices for the better of the last pairing and a thrifty one."""
+    """The critic's prices for the last pairing or that of the opening prices, if it is better."""
     opening = _OPENING_PRICES * scale / np.where(critic.budgets > 0, critic.budgets, np.inf)
     guesses = [critic.priced_pairing(opening)]
     if critic.snapshot.previous is not None:

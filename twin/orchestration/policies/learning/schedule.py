@@ -4,13 +4,14 @@ from dataclasses import dataclass
 
 from twin.orchestration.learning_settings import COLD, LearningSettings
 
-# One halving in. Any later, and I is too small to stay near the optimum on a new topology.
+# A trained actor starts where the number of candidates has been halved once. With fewer it would
+# not stay near the optimum on a new topology.
 WARM_START_EPOCH = 512
 
 
 @dataclass(frozen=True)
 class Pace:
-    """How hard one decision searches and learns."""
+    """One decision's candidate count I and learning rate, and whether a rollback raises them."""
 
     candidates: int
     learning_rate: float

@@ -13,8 +13,8 @@ from twin.orchestration.learning_settings import Hyperparameters
 from twin.orchestration.policies.capacity import Size, refusal
 from twin.orchestration.policies.learning.actor import Actor
 from twin.orchestration.policies.learning.actor_file import StoredActor
+from twin.orchestration.policies.learning.experience import Experience, experience, joined
 from twin.orchestration.policies.learning.loac import Loac, printed_pairs
-from twin.orchestration.policies.learning.pair_lists import Experience, experience, joined
 from twin.orchestration.policies.learning.price_features import shortlist
 from twin.orchestration.policies.learning.topologies import faded, random_deployment
 from twin.orchestration.search import best_pairing
@@ -96,6 +96,7 @@ class Training:
             )
 
     def _lessons(self, loops: int) -> list[Experience]:
+        """The search's answers to new snapshots, which together hold at least so many loops."""
         lessons = []
         while loops > 0:
             snapshot = self._source(self._draws)
