@@ -18,9 +18,10 @@ from twin.radio.scaled_limits import limits
 
 # Before each loop is dropped, this many of the failing and of the least important ones are tried.
 _DROPS_TRIED = 4
-# That takes a few seconds where the failing loops times the pairs come to this. Above it, failing
-# loops are dropped untried, in the order in which they would have been tried.
-_MOST_WORK, _PART_DROPPED_UNTRIED = 4_000_000, 0.125
+# That takes a few seconds where the failing loops times the pairs come to this.
+_MOST_WORK = 4_000_000
+# With more work, this part of the failing loops is dropped at once, the least important first.
+_PART_DROPPED_UNTRIED = 0.125
 
 
 class Qos(Scheme):

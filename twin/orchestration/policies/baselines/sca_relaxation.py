@@ -106,6 +106,5 @@ class Relaxation:
 
     def _without_traces(self, point: Point) -> Point:
         kept = np.where(point.weights >= _LEAST_WEIGHT, point.weights, 0.0)
-        return replace(
-            point, weights=kept / np.bincount(self._blends.loop, kept)[self._blends.loop]
-        )
+        totals = np.bincount(self._blends.loop, kept)
+        return replace(point, weights=kept / totals[self._blends.loop])

@@ -34,6 +34,7 @@ class Actor:
         self._weights = self._layers.vector(stored.weights)
         self._chain = self._layers.chain(self._weights)
         self._places = self._layers.places()
+        # Entries of the vector that are no weight of the network, and must stay zero.
         self._unused = np.flatnonzero(np.bincount(self._places) == 0)
         self._adam = Adam(len(self._weights))
 
@@ -43,10 +44,8 @@ class Actor:
             return np.empty(0)
         parts, scores = pairs.parts(_PAIRS_A_PART), np.empty(len(pairs), np.float32)
         with one_blas_thread():
-            for rows, found in zip(
-                parts, side_by_side(partial(self._scores, pairs), parts), strict=True
-            ):
-                scores[rows] = found
+            by_part = side_by_side(partial(self._scores, pairs), parts)
+            scores[np.concatenate(parts)] = np.concatenate(list(by_part))
         return pairs.log_softmax(scores)
 
     def _scores(self, pairs: Pairs, rows: Ints) -> Singles:
