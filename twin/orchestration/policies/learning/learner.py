@@ -11,9 +11,11 @@ from twin.core.random_streams import stream
 from twin.orchestration import decisions
 from twin.orchestration.critic import Critic
 from twin.orchestration.decision import Decision
+from twin.orchestration.policies.capacity import Size, check_capacity
 from twin.orchestration.policies.learning.actor import Actor
 from twin.orchestration.policies.learning.actor_file import starting_actor
-from twin.orchestration.policies.learning.pair_lists import Pairs, experience
+from twin.orchestration.policies.learning.experience import experience
+from twin.orchestration.policies.learning.pair_lists import Pairs
 from twin.orchestration.policies.learning.sampling import draw_pairings
 from twin.orchestration.policies.learning.schedule import Pace, pace
 from twin.orchestration.settings import OrchestratorSettings
@@ -44,10 +46,12 @@ class Learner(ABC):
         self.actor = self._starting_actor(settings)
 
     @abstractmethod
-    def _choose(self, snapshot: Snapshot, critic: Critic, now: Pace) -> Choice: ...
+    def _choose(self, snapshot: Snapshot, critic: Critic, now: Pace) -> Choice:
+        """The policy's own part of a decision: from the snapshot to a pairing."""
 
     def decide(self, snapshot: Snapshot) -> Decision:
         """One epoch of Algorithm 2: chooses a pairing, stores it, and learns from a batch."""
+        check_capacity(self.name, self._settings, Size.of(snapshot), self._decisions + 1)
         if snapshot.topology_changed:
             self._since_change = 0
         now = pace(self._settings, self._decisions, self._since_change)

@@ -1,4 +1,8 @@
-"""What the actor of ``loac-plus`` sees: each pair at the hub's prices, and its competitors."""
+"""What the actor of ``loac-plus`` sees: each pair at the hub's prices, and its competitors.
+
+A budget's price is the cost that one more unit of it would save. At given prices each pair has a
+cost of its own, whatever the other loops do, and the *priced assignment* is the cheapest pairing.
+"""
 
 from dataclasses import dataclass
 
@@ -6,14 +10,13 @@ import numpy as np
 
 from twin.core.arrays import Floats, Ints
 from twin.orchestration.critic import Critic, cheapest_pairing
+from twin.orchestration.policies.learning.layers import SHORTLIST
 from twin.orchestration.policies.learning.pair_lists import Pairs
 from twin.orchestration.snapshot import UNPAIRED, Snapshot
 from twin.radio.rates import cner_limits
 
-# The actor chooses among an actuator's cheapest sensors, which bounds its work in a dense field.
-SHORTLIST = 8
 # First guess at the worth of the bandwidth, power and CPU budgets, in units of the loops' summed
-# cost scales. It is on the dear side, so that the pairing it leads to is thrifty and likely fits.
+# cost scales. It is high, so that the pairing it leads to uses little and is likely to fit.
 _OPENING_PRICES = np.array([3.0, 0.03, 3.0])
 # Differences in cost are told apart down to about this part of a loop's cost above its floor.
 _FINE = 0.02
@@ -32,7 +35,9 @@ def shortlist(critic: Critic) -> Shortlist:
     snapshot = critic.snapshot
     scale = sum(sum(curve.scales) for curve in snapshot.curves) or 1.0
     prices = _prices(critic, scale)
-    costs = switched_costs(critic, prices)
+    usable, costs = critic.usable_places, np.full(critic.usable.shape, np.inf)
+    of_usable = critic.pairs["sensor"][usable], critic.pairs["actuator"][usable]
+    costs[of_usable] = switched_costs(critic, usable, prices)
     assignment = cheapest_pairing(costs, critic.priority)
 
     actuator, sensor = np.nonzero(np.isfinite(costs.T))
@@ -64,14 +69,13 @@ def shortlist(critic: Critic) -> Shortlist:
     return Shortlist(pairs, assignment)
 
 
-def switched_costs(critic: Critic, prices: Floats) -> Floats:
-    """S by K: each usable pair's cost at these prices, with what switching to it would add."""
-    places = critic.place_of(np.arange(critic.sensors)[:, None], np.arange(critic.actuators))
-    return critic.priced_costs(prices) + critic.switch_by_place[places]
+def switched_costs(critic: Critic, places: Ints, prices: Floats) -> Floats:
+    """What some usable pairs cost at these prices, with what switching to each would add."""
+    return critic.priced(places, prices * critic.budgets) + critic.switch_by_place[places]
 
 
 def _prices(critic: Critic, scale: float) -> Floats:
-    """The critic's prices for the better of the last pairing and a thrifty one."""
+    """The critic's prices for the last pairing or that of the opening prices, if it is better."""
     opening = _OPENING_PRICES * scale / np.where(critic.budgets > 0, critic.budgets, np.inf)
     guesses = [critic.priced_pairing(opening)]
     if critic.snapshot.previous is not None:
