@@ -41,10 +41,12 @@ def check(
     from twin.cli.terminal import say, warn
 
     if as_json:
+        from twin.engine.review.policy_capacity import check_policy_capacity
         from twin.engine.review.scenario_warnings import check_actor, scenario_warnings
         from twin.scenario.loading.dump import to_dict
 
         check_actor(loaded)
+        check_policy_capacity(loaded)
         for warning in scenario_warnings(loaded):
             warn(warning)
         read = {"files_read": [asdict(each) | {"line": each.line()} for each in files]}

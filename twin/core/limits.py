@@ -20,7 +20,7 @@ MAX_WAYPOINTS = 100_000
 """Points in one track, and legs of one random waypoint movement."""
 MAX_LEGS = 1_000_000
 """Legs that one patrol makes in a run."""
-MAX_RANDOM_LEGS = 10_000_000
+MAX_RANDOM_LEGS = 40_000_000
 """Legs of all random waypoint movements together."""
 MAX_NODES = 5_000
 """Sensors and actuators together, with those that events add."""
@@ -38,7 +38,7 @@ MAX_GOALS = 500
 """Goals."""
 MAX_EVENTS = 5_000
 """Entries under `events`, and under `knockouts`."""
-MAX_KEY_CHANGES = 1_000_000
+MAX_KEY_CHANGES = 10_000_000
 """Keys that all `set` and `ramp` entries name, counting each node under `*` or a tag."""
 MAX_EVENT_FIRINGS = 100_000
 """Times that events happen in a run, with repeats, ramp steps and conditions."""

@@ -1,7 +1,6 @@
 """A whole run: the mission, its checkpoints, and the records that it leaves."""
 
 import copy
-import os
 import platform
 import time
 from collections.abc import Callable, Collection, Iterator
@@ -12,8 +11,8 @@ from importlib.metadata import version
 from pathlib import Path
 
 from twin.core.arrays import State
+from twin.core.threads import cores, one_blas_thread
 from twin.core.version import FORMAT, __version__
-from twin.engine.blas_threads import one_blas_thread
 from twin.engine.review.scenario_warnings import scenario_warnings
 from twin.engine.scheduler import Scheduler
 from twin.orchestration.learning_settings import COLD, WARM
@@ -38,7 +37,7 @@ from twin.scenario.loading.dump import to_dict, to_yaml
 from twin.scenario.schema.events import Event
 from twin.scenario.schema.scenario import Scenario
 
-_LIBRARIES = ("numpy", "scipy", "numba", "simpy", "torch", "cvxpy", "pyarrow")
+_LIBRARIES = ("numpy", "scipy", "numba", "simpy", "cvxpy", "pyarrow")
 
 
 @dataclass(frozen=True)
@@ -52,7 +51,7 @@ class Controls:
     checkpoint_every_s: float = 10.0
     """Real time between checkpoints, in a run that has a folder."""
     threads: int | None = None
-    """Threads that step the loops; by default one for each core. Torch has its own setting."""
+    """Threads that step the loops; by default one for each core. The actor has its own."""
 
 
 class RecordedRun:
@@ -225,11 +224,6 @@ class RecordedRun:
             **count_decisions(self._recorder.batches("decisions")),
             **figures,
         }
-
-
-def cores() -> int:
-    """The cores that this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 @cache

@@ -12,10 +12,11 @@ from numpy.typing import ArrayLike
 
 from twin.core import units
 from twin.core.errors import InputError, TwinError
-from twin.engine.blas_threads import one_blas_thread
+from twin.core.threads import one_blas_thread
 from twin.engine.observation import Observation
 from twin.engine.processes.snapshots import snapshot_at_start
 from twin.engine.recorded_run import Controls, RecordedRun
+from twin.engine.review.policy_capacity import check_policy_capacity
 from twin.orchestration.decision import Decision
 from twin.orchestration.snapshot import Snapshot
 from twin.records.recorder import Recorder
@@ -62,6 +63,7 @@ class Simulation:
         controls: Controls | None = None,
     ) -> None:
         _check_traced(scenario, trace)
+        check_policy_capacity(scenario)
         self._now_s, self._has_folder = 0.0, out is not None
         self._take_up(RecordedRun(scenario, Recorder(out), trace, controls or Controls()))
         self._held.enter_context(self._run.in_new_folder(overwrite))

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from twin.api import Simulation
 from twin.core.arrays import Bools, Ints
 from twin.core.errors import InputError
-from twin.engine.blas_threads import one_blas_thread
+from twin.core.threads import one_blas_thread
 from twin.engine.observation import LEFT, Observation
 from twin.engine.world.clock import Clock
 from twin.gym.agent_scenario import for_agent

@@ -10,6 +10,7 @@ from twin.engine.processes.knockouts import Knockouts
 from twin.engine.processes.loop_allocation import LoopAllocation, Plan, plan_of
 from twin.engine.processes.snapshots import snapshot_at_start
 from twin.engine.review.cost_limits import pair_floor_warnings
+from twin.engine.review.policy_capacity import check_policy_capacity
 from twin.engine.review.scenario_warnings import check_actor, scenario_warnings
 from twin.engine.review.terrain_warnings import ridge_warnings
 from twin.engine.world.deployment import World
@@ -73,16 +74,17 @@ def check(scenario: Scenario) -> Check:
         Each loop under the best plan, and the warnings about the whole script.
 
     Raises:
-        InputError: The scenario's actor file cannot be used.
+        InputError: The scenario's actor file cannot be used, or it is too large for its policy.
     """
     check_actor(scenario)
+    check_policy_capacity(scenario)
     knocked_out = _knocked_out_at_start(scenario)
     opening = _without(scenario, knocked_out)
     snapshot = snapshot_at_start(opening, fading=False)
     decision = best_decision(snapshot)
     plan = plan_of(snapshot, decision)
     if HUB_ID in knocked_out:
-        plan = dict.fromkeys(plan, LoopAllocation(cause=NO_HUB))
+        plan = Plan.of(dict.fromkeys(plan, LoopAllocation(cause=NO_HUB)))
     sensor_ids = np.array(snapshot.sensor_ids, dtype=object)
     takers = np.full(len(sensor_ids), UNPAIRED)
     paired = np.flatnonzero(decision.pairing != UNPAIRED)

@@ -12,7 +12,6 @@ from typing import Any
 
 from twin.core.errors import TwinError
 from twin.core.plugins import plugins_in
-from twin.orchestration.policies.learning.layers import LAYERS
 from twin.scenario.schema.scenario import Scenario
 from twin.studies.scripted import assignments
 
@@ -41,15 +40,12 @@ def installed(*also: str) -> dict[str, str]:
 def versions_for(scenario: Scenario) -> dict[str, str]:
     """The versions here of the libraries that a run of this scenario depends on.
 
-    PyTorch counts under a learning policy, CVXPY under its critic, and both beside a plug-in.
+    CVXPY counts under its critic. A plug-in may well use it or PyTorch, so both count beside one.
     """
-    has_plugin = bool(plugins_in(scenario))
+    if plugins_in(scenario):
+        return installed("torch", "cvxpy")
     critics = [each.value for each in assignments(scenario) if each.key == "orchestrator.critic"]
-    is_used = {
-        "torch": any(policy in LAYERS for policy in scenario.policies),
-        "cvxpy": "cvxpy" in (scenario.orchestrator.critic, *critics),
-    }
-    return installed(*(name for name in is_used if is_used[name] or has_plugin))
+    return installed("cvxpy") if "cvxpy" in (scenario.orchestrator.critic, *critics) else installed()
 
 
 def joined(several: Iterable[Versions]) -> dict[str, str]:

@@ -10,7 +10,7 @@ from itertools import islice
 from typing import Any, Self
 
 from twin.core.errors import InputError
-from twin.engine.recorded_run import cores
+from twin.core.threads import cores
 from twin.studies.execution.user_code import UserCode
 from twin.studies.execution.worker import Worker, attempt
 
