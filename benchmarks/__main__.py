@@ -1,6 +1,7 @@
-"""Runs the benchmarks, each in its own process, and writes their tables into the manual.
+"""Runs the benchmarks, each in its own process, and writes their figures into the manual.
 
-`python -m benchmarks` runs them all; `python -m benchmarks critic kernel` only those.
+`python -m benchmarks` runs them all; `python -m benchmarks critic kernel` only those. The terminal
+also shows each figure's target, and whether it was met.
 """
 
 import re
@@ -8,9 +9,17 @@ import subprocess
 import sys
 from pathlib import Path
 
+from benchmarks.results import figures_only
+
 PAGE = Path(__file__).parents[1] / "docs" / "performance.md"
 # The page decides what is measured: a table goes between each such pair of comments.
 _SLOT = re.compile(r"(<!-- benchmarks\.(\w+) -->\n).*?(<!-- end -->)", re.DOTALL)
+
+
+def filled(page: str, name: str, printed: str) -> str:
+    """The page, with the figures that one benchmark printed in that benchmark's slot."""
+    figures = figures_only(printed)
+    return _SLOT.sub(lambda slot: slot[1] + figures + slot[3] if slot[2] == name else slot[0], page)
 
 
 def main(wanted: list[str]) -> None:
@@ -21,11 +30,7 @@ def main(wanted: list[str]) -> None:
         command = [sys.executable, "-m", f"benchmarks.{name}"]
         rows = subprocess.run(command, check=True, stdout=subprocess.PIPE, encoding="utf-8").stdout
         print(f"{name}\n{rows}", flush=True)
-
-        def fill(slot: re.Match[str], name: str = name, rows: str = rows) -> str:
-            return f"{slot[1]}{rows}{slot[3]}" if slot[2] == name else slot[0]
-
-        PAGE.write_text(_SLOT.sub(fill, PAGE.read_text(encoding="utf-8")), encoding="utf-8")
+        PAGE.write_text(filled(PAGE.read_text(encoding="utf-8"), name, rows), encoding="utf-8")
 
 
 if __name__ == "__main__":

@@ -145,20 +145,25 @@ def write(case: str, folder: Path) -> Path:
     return folder / "mission.yaml"
 
 
-def _refusal(case: str) -> Row:
-    with tempfile.TemporaryDirectory() as folder:
-        done = run_command("check", str(write(case, Path(folder))))
-    refused = done.exit_code == 2 and re.search("limit|at most", done.stderr) is not None
-    return Row(
-        f"refusal past the limit: {case}",
-        f"{done.wall_s:.2f} s, {done.peak_mb:.0f} MB" + ("" if refused else ", not refused"),
-        f"{TARGET_S:g} s, {TARGET_MB} MB",
-        refused and done.wall_s <= TARGET_S and done.peak_mb <= TARGET_MB,
-    )
-
-
 def measure() -> list[Row]:
-    return [_refusal(case) for case in CASES]
+    """One row, with the longest time and the most memory of any case."""
+    times_s, peaks_mb, accepted = {}, {}, []
+    for case in CASES:
+        with tempfile.TemporaryDirectory() as folder:
+            done = run_command("check", str(write(case, Path(folder))))
+        times_s[case], peaks_mb[case] = done.wall_s, done.peak_mb
+        if done.exit_code != 2 or not re.search("limit|at most", done.stderr):
+            accepted.append(case)
+    slowest, largest = max(times_s, key=times_s.get), max(peaks_mb, key=peaks_mb.get)
+    measured = f"{times_s[slowest]:.2f} s ({slowest}); {peaks_mb[largest]:.0f} MB ({largest})"
+    return [
+        Row(
+            f"refusing oversized input, the worst of {len(CASES)} kinds",
+            measured + "".join(f"; not refused: {case}" for case in accepted),
+            f"{TARGET_S:g} s, {TARGET_MB} MB",
+            not accepted and times_s[slowest] <= TARGET_S and peaks_mb[largest] <= TARGET_MB,
+        )
+    ]
 
 
 if __name__ == "__main__":

@@ -37,11 +37,10 @@ def _rows(what: str, result: twin.Result, most_mb: float, most_s: float) -> list
         if find_chromium():
             usable_s = statistics.median(_usable_s(page) for _ in range(_OPENINGS))
             measured, met = f"{usable_s:.2f} s", usable_s <= most_s
-    usable = f"report of {what}: usable after (median of {_OPENINGS}, headless Chromium)"
+    written = f"{size_mb:.1f} MB, written in {written_s:.1f} s"
     return [
-        Row(f"report of {what}: size", f"{size_mb:.1f} MB", f"< {most_mb} MB", size_mb < most_mb),
-        Row(usable, measured, f"≤ {most_s} s", met),
-        Row(f"report of {what}: time to write, with its figures", f"{written_s:.1f} s"),
+        Row(f"report of {what}", written, f"< {most_mb} MB", size_mb < most_mb),
+        Row("opening it", measured, f"≤ {most_s} s", met),
     ]
 
 

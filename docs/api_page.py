@@ -68,7 +68,7 @@ def _entry(name: str, member: Member, level: str) -> Iterator[str]:
     members = public_members(member)
     fields = {key: each.docstring.value for key, each in members.items() if each.is_attribute}
     if fields:
-        yield _table("attribute", fields)
+        yield table("attribute", fields)
     for key, each in members.items():
         if each.is_function:
             yield from _entry(f"{name}.{key}", each, "####")
@@ -85,7 +85,7 @@ def _signature(member: Member) -> str:
 
 def _section(section: griffe.DocstringSection) -> str:
     if section.kind == "parameters":
-        return _table("argument", {each.name: each.description for each in section.value})
+        return table("argument", {each.name: each.description for each in section.value})
     if section.kind in ("returns", "yields"):
         words = " ".join(f"{each.name} {each.description}" for each in section.value)
         return f"**{section.kind.value.title()}:** {_one_line(words)}"
@@ -95,7 +95,8 @@ def _section(section: griffe.DocstringSection) -> str:
     return str(section.value)
 
 
-def _table(noun: str, meanings: dict[str, str]) -> str:
+def table(noun: str, meanings: dict[str, str]) -> str:
+    """A Markdown table of names and what each means."""
     rows = (f"| `{name}` | {_cell(meaning)} |" for name, meaning in meanings.items())
     return "\n".join([f"| {noun} | meaning |", "|---|---|", *rows])
 

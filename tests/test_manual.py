@@ -1,4 +1,4 @@
-"""The manual's examples work as printed.
+"""The manual is short, its links lead somewhere, and its examples work as printed.
 
 A page is played from top to bottom in an empty folder. A `python` block is run, and so is each
 `twin` command in an `sh` block. A block that follows a line ending in a file name and a colon, as
@@ -7,16 +7,27 @@ in "save this as `mine.yaml`:", is written to that file.
 
 import re
 import shlex
+from functools import cache
 from pathlib import Path
 
 import pytest
 
+from benchmarks.__main__ import filled
+from benchmarks.results import Row, table
+from docs import columns_page, glossary_page
+from tests.checkout import ROOT
 from tests.cli.builders import twin_command
-from twin.records.tables import TABLES
 
-ROOT = Path(__file__).parents[1]
-PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")])
+DOCS = ROOT / "docs"
+PAGES = sorted([*ROOT.glob("*.md"), *DOCS.glob("*.md")])
 BLOCK = re.compile(r"(?:as `([\w.-]+\.\w+)`:\n\n)?^```(\w*)\n(.*?)^```", re.DOTALL | re.MULTILINE)
+MOST_WORDS = 19_400
+# Lists of names that grow with the code. The glossary and the benchmarks' tables do count.
+GENERATED = ("api.md", "columns.md", "scenario-keys.md")
+
+
+def name_of(page):
+    return page.relative_to(ROOT).as_posix()
 
 
 def commands(code):
@@ -29,8 +40,29 @@ def has_examples(page):
     return any(kind == "python" or (kind == "sh" and commands(code)) for _, kind, code in blocks)
 
 
+def prose(page):
+    return BLOCK.sub("", page.read_text(encoding="utf-8"))
+
+
+def links(page):
+    """Each local link's file and anchor."""
+    found = re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", prose(page))
+    return [((page.parent / path).resolve() if path else page, anchor) for path, anchor in found]
+
+
+@cache
+def anchors(page):
+    """As GitHub makes them from headings."""
+    headings = re.findall(r"^#+ (.+)", prose(page), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+def is_broken(target, anchor):
+    return not target.exists() or (anchor and anchor not in anchors(target))
+
+
 @pytest.mark.slow
-@pytest.mark.parametrize("page", list(filter(has_examples, PAGES)), ids=lambda page: page.name)
+@pytest.mark.parametrize("page", list(filter(has_examples, PAGES)), ids=name_of)
 def test_the_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.syspath_prepend(tmp_path)
@@ -46,16 +78,36 @@ def test_the_examples_run(page, tmp_path, monkeypatch):
                 assert outcome.code == 0, f"twin {shlex.join(arguments)}\n{outcome.err}"
 
 
-@pytest.mark.parametrize(
-    "page", [*PAGES, *ROOT.glob("reports/*/*.md")], ids=lambda page: str(page.relative_to(ROOT))
-)
-def test_links_lead_somewhere(page):
-    text = BLOCK.sub("", page.read_text(encoding="utf-8"))
-    targets = re.findall(r"\]\((?!https?:|#)([^)#]+)", text)
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+def test_the_manual_is_short():
+    pages = (page for page in DOCS.rglob("*.md") if page.name not in GENERATED)
+    assert sum(len(page.read_text(encoding="utf-8").split()) for page in pages) <= MOST_WORDS
 
 
-def test_every_column_is_in_the_manual_as_it_is_defined():
-    text = (ROOT / "docs" / "outputs.md").read_text(encoding="utf-8").replace("\\|", "|")
-    rows = [f"| `{name}` | {meaning} |" for table in TABLES.values() for name, _, meaning in table]
-    assert [row for row in rows if row not in text] == []
+@pytest.mark.parametrize("page", [*PAGES, *sorted(ROOT.glob("reports/*/*.md"))], ids=name_of)
+def test_links_lead_to_a_file_and_a_heading(page):
+    assert [link for link in links(page) if is_broken(*link)] == []
+
+
+def test_pages_that_the_source_names_exist():
+    sources = [*ROOT.glob("twin/**/*.py"), *ROOT.glob("scenarios/*.yaml")]
+    text = "\n".join(source.read_text(encoding="utf-8") for source in sources)
+    named = re.findall(r"docs/([\w-]+\.md)(?:#([\w-]+))?", text)
+    assert named
+    assert [(name, anchor) for name, anchor in named if is_broken(DOCS / name, anchor)] == []
+
+
+def test_the_index_lists_every_page():
+    index = DOCS / "README.md"
+    assert set(DOCS.glob("*.md")) - {target for target, _ in links(index)} == {index}
+
+
+@pytest.mark.parametrize("maker", [columns_page, glossary_page], ids=lambda maker: maker.PAGE.name)
+def test_a_page_that_is_made_from_the_source_is_up_to_date(maker):
+    assert maker.PAGE.read_text(encoding="utf-8") == maker.page(), "run `python -m docs`"
+
+
+def test_a_benchmark_writes_only_its_figures_and_only_into_its_own_slot():
+    page = "<!-- benchmarks.a -->\n{}<!-- end -->\n<!-- benchmarks.b -->\nkept\n<!-- end -->\n"
+    printed = "a solver's chatter\n" + table([Row("speed", "3 s", "2 s", False), Row("size", "1")])
+    figures = "| what | measured |\n|---|---|\n| speed | 3 s |\n| size | 1 |\n"
+    assert filled(page.format("old\n"), "a", printed) == page.format(figures)
