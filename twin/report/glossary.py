@@ -3,7 +3,8 @@
 # In the order of reading, so that an entry leans only on those above it. The text has no markup.
 GLOSSARY: dict[str, dict[str, str]] = {
     "The system": {
-        "Actuator": "A robot, or another machine that carries out commands. Sensors and actuators "
+        "Actuator": "A robot, or another machine that carries out commands.",
+        "Sensor": "What watches an actuator within its range, one at a time. Sensors and actuators "
         "are the nodes.",
         "Plant": "The model of how an actuator's machine moves.",
         "Hub": "The drone that turns the sensors' data into commands.",
@@ -31,8 +32,8 @@ GLOSSARY: dict[str, dict[str, str]] = {
         "Shed": "Left unserved by the hub's decision.",
         "Outage": "An unbroken time in which a loop is not served.",
         "Availability": "The share of cycles in which loops are served.",
-        "Safety stop": "The halt of a machine that has strayed past its limit. The tables count "
-        "these as incidents.",
+        "Safety stop": "The halt of a machine that has strayed past its safety limit. The "
+        "tables count these as incidents.",
         "Stretch": "A time in which nothing changes for a loop.",
         "Bottleneck": "What limits a loop's CNER most: its uplink, its downlink, the CPU or its "
         "sensor's rate.",
@@ -58,10 +59,11 @@ GLOSSARY: dict[str, dict[str, str]] = {
         "Critic": "The solver that shares out the budgets for a pairing.",
         "Price": "The cost that one more unit of a budget would save.",
         "Regret": "The most that a better decision for the same loops could have saved.",
-        "Actor": "The neural network of a learning policy. It proposes I pairings, the candidates, "
-        "at each decision.",
+        "Actor": "The neural network of a learning policy. At each decision it proposes candidate "
+        "pairings, whose number the paper calls I.",
         "Topology change": "A node comes, goes or crosses a sensor's range.",
-        "Rollback": "Raising I and the actor's learning rate again after a topology change.",
+        "Rollback": "Raising the number of candidates and the actor's learning rate again after a "
+        "topology change.",
         "Rescued decision": "One in which the exact search overruled a learning policy.",
     },
 }
