@@ -30,31 +30,26 @@ def _cycle_us(link: LinkSettings, result: twin.Result) -> float:
     return sum(times) / len(times)
 
 
-def _rows(link: LinkSettings, bound: float) -> list[Row]:
+def _row(link: LinkSettings, bound: float) -> Row:
     is_trellis = link.coder == "trellis"
     name = f"`trellis` at effort {link.effort}" if is_trellis else "`scalar`"
     keys = {"link.coder": link.coder, "link.effort": link.effort}
     result = twin.run(twin.load("paper", overrides=STILL | keys))
     ratio, incidents = result.summary["realized_cost"] / bound, result.summary["incidents"]
     cycle_us = _cycle_us(link, result)
-    cost = Row(f"{name}: cost over the `ideal` run's bound", f"{ratio:.3f}, {incidents} incidents")
-    speed = Row(f"{name}: a loop-cycle", f"{cycle_us:.1f} µs")
-    if is_trellis and (most := COST_TARGETS.get(link.effort)):
-        cost = Row(
-            cost.what, cost.measured, f"at most {most}, none", ratio <= most and not incidents
-        )
-    if is_trellis and link.effort == DEFAULT_EFFORT:
-        met = cycle_us <= TIME_TARGET_US
-        speed = Row(speed.what, speed.measured, f"at most {TIME_TARGET_US} µs", met)
-    return [cost, speed]
+    measured = f"cost {ratio:.3f}, {incidents} incidents, {cycle_us:.1f} µs"
+    if not (is_trellis and (most := COST_TARGETS.get(link.effort))):
+        return Row(name, measured)
+    target, met = f"at most {most}, none", ratio <= most and not incidents
+    if link.effort == DEFAULT_EFFORT:
+        target, met = f"{target}, {TIME_TARGET_US} µs", met and cycle_us <= TIME_TARGET_US
+    return Row(name, measured, target, met)
 
 
 def measure() -> list[Row]:
     bound = twin.run(twin.load("paper", overrides=STILL)).summary["bound_cost"]
     trellises = (LinkSettings(coder="trellis", effort=e) for e in range(1, MAX_EFFORT + 1))
-    rows = [
-        row for link in (LinkSettings(coder="scalar"), *trellises) for row in _rows(link, bound)
-    ]
+    rows = [_row(link, bound) for link in (LinkSettings(coder="scalar"), *trellises)]
     fading = {"link.coder": "trellis", "orchestrator.policy": "exhaustive", "duration": "10 min"}
     incidents = twin.run(twin.load("paper", overrides=fading)).summary["incidents"]
     return [

@@ -68,12 +68,12 @@ def _rows(name: str, plant: Plant, frames: int, cycles: int) -> list[Row]:
     )
     return [
         Row(
-            f"ideal kernel over its random numbers and products, {name}",
-            f"{whole / bare:.2f} ({whole:.2f} µs over {bare:.2f} µs)",
-            f"at most {TARGET}",
+            f"one cycle of {name}",
+            f"{whole:.2f} µs, {whole / bare:.2f} times the bare time",
+            f"at most {TARGET} times",
             whole / bare <= TARGET,
         ),
-        Row(f"a loop-cycle in calls of {EPOCH_CYCLES} cycles, {name}", f"{by_epoch:.2f} µs"),
+        Row(f"the same, in calls of {EPOCH_CYCLES} cycles", f"{by_epoch:.2f} µs"),
     ]
 
 

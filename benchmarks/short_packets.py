@@ -95,7 +95,7 @@ def measure() -> list[Row]:
         )
         if np.isfinite(worth_db).any():
             text += f"; in power {np.nanmedian(worth_db):.2f} dB ({np.nanmax(worth_db):.2f} dB)"
-        rows.append(Row(f"cost above the optimum, median (worst) of {DRAWS} draws: {name}", text))
+        rows.append(Row(name, text))
     return rows
 
 

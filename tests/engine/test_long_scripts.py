@@ -171,8 +171,8 @@ def test_a_review_that_would_take_too_long_stops_and_says_so(monkeypatch):
 
 
 def test_too_many_changes_under_a_star_are_refused_before_any_is_tried():
-    count = limits.MAX_KEY_CHANGES // 1000 + 1
-    field = {"id": "f", "count": 999, "area": {"center": [0, 0], "radius": 9}, "plant": PLANT}
+    count = limits.MAX_KEY_CHANGES // 4000 + 1
+    field = {"id": "f", "count": 3999, "area": {"center": [0, 0], "radius": 9}, "plant": PLANT}
     for change in ({"actuators.*.plant.entropy": 1}, {"actuators": {"*": {"priority": 2}}}):
         with pytest.raises(twin.InputError, match=rf"events\[{count - 1}\].*each node under"):
             mission(actuator_fields=[field], events=[{"at": 1, "set": change}] * count)
@@ -182,7 +182,7 @@ def test_random_walks_that_would_not_fit_in_memory_are_refused():
     area = {"box": [[0, 0], [1, 1]]}
     field = {"id": "f", "count": 500, "area": area, "random_waypoint": {"area": area, "speed": 5}}
     with pytest.raises(twin.InputError, match="legs in all"):
-        mission(sensor_fields=[field], duration=3600)
+        mission(sensor_fields=[field], duration=8000)
 
 
 def test_an_injected_event_is_not_refused_for_a_change_that_has_been_replaced():

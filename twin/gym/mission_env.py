@@ -1,4 +1,8 @@
-"""The environment: one episode is a mission, and one step a decision of the hub."""
+"""The environment: one episode is a mission, and one step a decision of the hub.
+
+An episode ends by `terminated`, and is never truncated. A reset without a seed draws one from the
+last seed given, and returns it in ``info["seed"]``.
+"""
 
 from collections.abc import Mapping
 from typing import Any, Literal

@@ -1,4 +1,9 @@
-"""When there is too little to go round: whom to serve, and why the others are not served."""
+"""When there is too little to go round: whom to serve, and why the others are not served.
+
+A cause is judged on the loop's most promising idle sensor. If both the band and the CPU would be
+overrun, the larger overrun is named. A downlink that lacks bandwidth at the modem's highest
+efficiency counts as `uplink`.
+"""
 
 from dataclasses import replace
 

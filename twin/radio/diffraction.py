@@ -1,4 +1,8 @@
-"""The loss over the ground between two antennas, by Bullington's construction."""
+"""The loss over the ground between two antennas, by Bullington's construction.
+
+Flat ground costs nothing while it stays out of the inner 55% of the first Fresnel zone's radius: up
+to about 13·h₁·h₂/λ, for antennas at the heights h₁ and h₂.
+"""
 
 import math
 

@@ -6,6 +6,9 @@ With n complex channel uses at an SNR of P, a packet that is lost with the chanc
 
 (Polyanskiy, Poor and Verdú, 2010). The last term would let a link without any signal carry a few
 bits, so here it is never more than the rest, nor less than zero.
+
+A plant that is stable by itself pays the bound's overhead whenever it is served, and so can be
+shed. If an equal share of the hub could not pay it, the plant is served with no bits.
 """
 
 from statistics import NormalDist

@@ -1,6 +1,8 @@
 """The shape of the ground: a grid of heights from a map, or ridges on a plain.
 
 For a point, each gives the altitude and how far a profile may go before it must look again.
+
+A profile has two points for each cell of a grid. Where ridges overlap, the highest counts.
 """
 
 import math

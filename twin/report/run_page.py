@@ -12,6 +12,7 @@ from twin.report.analysis.incidents import RECOVERED_LEVEL, SPIKE_LEVEL, costlie
 from twin.report.analysis.ratios import FEWEST_STRETCHES
 from twin.report.analysis.story import ROUTINE, THEMES, highlights
 from twin.report.figures.catalogue import FIGURES
+from twin.report.glossary import GLOSSARY
 from twin.report.payload import page_timeline, payload
 from twin.report.state_errors import error_listings
 from twin.report.templates import png_source, render
@@ -35,6 +36,7 @@ def report_page(findings: Findings, images: Mapping[str, bytes]) -> str:
         findings=findings,
         verdict=verdict,
         listings=listings,
+        glossary=GLOSSARY,
         entries=entries,
         themes=THEMES,
         routine=ROUTINE,

@@ -1,4 +1,7 @@
-"""What the runs of one variant say together."""
+"""What the runs of one variant say together.
+
+`success_s` has no mean, since a mean of the successes alone would flatter.
+"""
 
 import math
 from collections import Counter

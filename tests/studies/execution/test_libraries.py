@@ -41,8 +41,6 @@ def test_a_key_changes_with_the_libraries_that_its_run_uses_and_no_others(monkey
         assert key({}, **{name: "2"}) != key({})
     assert key({}, torch="2", cvxpy="2", matplotlib="2") == key({})
     for changes, name in (
-        ({"orchestrator.policy": "loac"}, "torch"),
-        ({"events": [{"at": 0.2, "set": {"orchestrator.policy": "loac-plus"}}]}, "torch"),
         ({"orchestrator.policy": "tests.studies.policies:Plain"}, "torch"),
         ({"orchestrator.critic": "cvxpy"}, "cvxpy"),
     ):
@@ -91,14 +89,14 @@ def test_a_worker_with_other_versions_plays_nothing(monkeypatch):
         assert refusal in twin.compare(one_loop(), seeds=1).runs["error"][0]
 
 
-def test_parts_of_the_paper_that_another_torch_made_are_set_aside(tmp_path):
+def test_parts_of_the_paper_that_another_numpy_made_are_set_aside(tmp_path):
     claim_folder(tmp_path, quick=True, overwrite=False)
     (part := tmp_path / "parts" / "schemes.parquet").touch()
     claim_folder(tmp_path, quick=True, overwrite=False)
     assert part.exists()
     marker = json.loads((tmp_path / "paper.json").read_text())
-    (tmp_path / "paper.json").write_text(json.dumps(marker | {"libraries": {"torch": "0.1"}}))
-    with pytest.warns(UserWarning, match=r"torch 0\.1, not"):
+    (tmp_path / "paper.json").write_text(json.dumps(marker | {"libraries": {"numpy": "0.1"}}))
+    with pytest.warns(UserWarning, match=r"numpy 0\.1, not"):
         claim_folder(tmp_path, quick=True, overwrite=False)
     assert not part.exists() and (tmp_path / "parts" / "earlier" / part.name).exists()
 

@@ -2,6 +2,9 @@
 
 Each step shifts one bit into the top of a window, which starts at zero. The window then picks a
 level for each of the samples that belong to that step: none, one, or several from several tables.
+
+The path starts from a known window, so one search finds it. A tail-biting path, which must end in
+the window that it starts from, would take a second search to find that window.
 """
 
 from typing import NamedTuple

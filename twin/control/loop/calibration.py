@@ -1,4 +1,8 @@
-"""Measures the cost that a coder really attains on a plant and link, at a range of rates."""
+"""Measures the cost that a coder really attains on a plant and link, at a range of rates.
+
+Rates fall until the loop has safety stops or costs 100 times its best, and a convex curve is fitted
+to the rest. It fits `scalar` least well, since that coder's cost bends at each whole bit a state.
+"""
 
 import math
 from functools import lru_cache, partial

@@ -1,4 +1,8 @@
-"""The exact rate-cost curve of a plant, solved at enough prices to interpolate between them."""
+"""The exact rate-cost curve of a plant, solved at enough prices to interpolate between them.
+
+The table ends near 100 times the floor, or earlier for a plant so slow that the solver stalls. From
+there the curve is continued as a power law.
+"""
 
 import bisect
 import itertools

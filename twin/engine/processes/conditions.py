@@ -1,4 +1,7 @@
-"""Watches for what conditional events wait on."""
+"""Watches for what conditional events wait on.
+
+`loop_up` counts only outages that ended later than the event's `at`.
+"""
 
 from collections.abc import Iterator, Mapping
 

@@ -1,4 +1,9 @@
-"""The hub's battery, and the fresh hubs that relieve it."""
+"""The hub's battery, and the fresh hubs that relieve it.
+
+While there is no hub, policies learn nothing and sensors spend only their idle power. Plans that
+were waiting out the latency are lost, and the next hub's first plan is late by it too. A `restore`
+brings a full battery and uses no relief.
+"""
 
 from bisect import bisect_left
 from collections.abc import Iterable

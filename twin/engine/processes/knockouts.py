@@ -1,4 +1,8 @@
-"""Keeps the nodes under a scenario's `knockouts` out of action."""
+"""Keeps the nodes under a scenario's `knockouts` out of action.
+
+A knocked-out sensor spends no energy, while a knocked-out hub flies on and drains its battery. A
+dropped sensor is out from its landing.
+"""
 
 from typing import Any
 

@@ -1,4 +1,8 @@
-"""Makes a snapshot allow for the packets that the radio will lose: margins, and dearer curves."""
+"""Makes a snapshot allow for the packets that the radio will lose: margins, and dearer curves.
+
+Spare budget adds to these margins afterwards, so a link that does not bind loses fewer packets than
+planned.
+"""
 
 import math
 from dataclasses import replace

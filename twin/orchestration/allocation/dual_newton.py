@@ -4,6 +4,9 @@ The dual of the allocation problem is smooth and concave in the prices. A few Ne
 three nearly always settle it. Failing that, each price is bracketed in turn with those before it
 held at their optimum, which makes every search monotone. Either way an answer counts only if the
 cost of the allocation meets the dual bound.
+
+A loop's bottleneck is its sensing rate if that is reached, and otherwise the stage that takes most
+of the price of one more bit.
 """
 
 import math

@@ -2,6 +2,9 @@
 
 Slow and plain: the compiled critic is tested against it. It shares only the units of ``pairs``,
 without which conic solvers return wrong costs.
+
+Clarabel often fails when a loop is within about a hundredth of a bit of its stability limit, and
+now and then with extreme gains.
 """
 
 import math

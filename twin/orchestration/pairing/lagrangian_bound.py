@@ -3,6 +3,10 @@
 At any prices, the cheapest assignment of priced pairs, less the price of the whole budgets, is at
 most the objective of every feasible pairing. Each assignment met is also a plane above that
 function of the prices, and the planes say where to look next.
+
+Proof: in a feasible pairing the shares r of each budget add up to at most 1. So at prices y ≥ 0 its
+cost Σ C is at least Σ (C + y·r) − Σ y, and each C + y·r is at least that pair's priced value. Poor
+prices can loosen the bound, but cannot make it wrong.
 """
 
 import math

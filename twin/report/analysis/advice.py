@@ -1,4 +1,9 @@
-"""What would have helped, said only where the records give grounds for it, and how to check it."""
+"""What would have helped, said only where the records give grounds for it, and how to check it.
+
+A spare sensor is not advised if a loop was then shed for want of a budget. More of the budgets is
+advised only with the ideal coder, where no loop was shed for a limit, no command can be lost, no
+budget is scripted and no sensor has a sensing rate.
+"""
 
 import math
 from collections.abc import Iterator

@@ -1,4 +1,10 @@
-"""Where the mission cost came from."""
+"""Where the mission cost came from.
+
+Scarcity is the achievable cost above the floor, or the expected cost where the steady state was not
+reached, less the orchestration. That is the planned cost less its lower bound, shared among the
+served loops by their planned cost above the floor. Downtime includes the excess while a loop
+settles afterwards.
+"""
 
 from collections.abc import Collection
 from dataclasses import dataclass

@@ -1,4 +1,10 @@
-"""What a little more of each budget would have bought, from the critic's prices."""
+"""What a little more of each budget would have bought, from the critic's prices.
+
+Against reruns under `optimal`, the estimate for one budget was 0.9 to 1.1 times the saving where
+that budget binds alone, and 0.7 to 1.25 times on the paper and wildfire scenarios. Without fading
+it was up to 16 times, since another budget soon takes over, or 0 for a budget that has no price
+under the present pairing.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

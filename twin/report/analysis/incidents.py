@@ -1,4 +1,8 @@
-"""Outages and cost spikes: when, why, how bad, and how long until all was well again."""
+"""Outages and cost spikes: when, why, how bad, and how long until all was well again.
+
+An incident's harm is the loop's priority times its time down. Time in a spike at r times the median
+cost counts log r / log 1000, and each safety stop adds an epoch.
+"""
 
 from collections import Counter
 from collections.abc import Callable

@@ -1,4 +1,9 @@
-"""What lies behind an incident, in a form that all incidents with that cause share."""
+"""What lies behind an incident, in a form that all incidents with that cause share.
+
+A gap without a hub takes in all its outages. A cut takes in what any budget holds back while it
+lasts. Lost sensors take in the later outages that they would have covered, and lost commands the
+spikes and stops that they drive.
+"""
 
 import math
 from enum import Enum, auto

@@ -1,4 +1,8 @@
-"""A hazard's outlines, in order of time, from a map."""
+"""A hazard's outlines, in order of time, from a map.
+
+The time is a property with a usual name or else, with a warning, the one that holds dates. Polygons
+without times all apply at once.
+"""
 
 from collections.abc import Sequence
 from typing import Any

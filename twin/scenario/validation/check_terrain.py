@@ -1,4 +1,8 @@
-"""Reading the ground that a mission needs, and checking that the mission keeps to it."""
+"""Reading the ground that a mission needs, and checking that the mission keeps to it.
+
+A hole counts if it lies within the convex hull of all the mission's places. What only a run can
+settle, such as where a drop lands, stops that run.
+"""
 
 from contextlib import suppress
 from typing import TYPE_CHECKING

@@ -1,4 +1,7 @@
-"""The straight line of level against the logarithm of distance."""
+"""The straight line of level against the logarithm of distance.
+
+Elevation is not fitted, since one height of station cannot tell it from distance.
+"""
 
 import math
 

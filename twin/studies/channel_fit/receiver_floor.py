@@ -1,4 +1,8 @@
-"""The level beneath which a survey's receiver tells nothing of the signal."""
+"""The level beneath which a survey's receiver tells nothing of the signal.
+
+It matters: in a POWDER survey with a quarter of its readings on the floor, taking them for signal
+lowered the exponent from 4.3 to 3.6 and made a link of 2 km about 6 dB stronger.
+"""
 
 import math
 from dataclasses import dataclass

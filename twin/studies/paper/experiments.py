@@ -61,7 +61,7 @@ def claim_folder(folder: Path, quick: bool, overwrite: bool) -> None:
             f"{folder}: this folder holds files that `twin paper` did not write. Choose another "
             "--out, or add --overwrite to replace any that have the names of its results."
         )
-    versions = libraries.installed("torch")
+    versions = libraries.installed()
     _set_aside_if_outdated(folder, versions)
     marker = {"format": FORMAT, "version": __version__, "quick": quick}
     with atomic(folder / MARKER) as scratch:

@@ -1,4 +1,7 @@
-"""The least budget with which a hub meets a target, and the frontier between two budgets."""
+"""The least budget with which a hub meets a target, and the frontier between two budgets.
+
+If a budget starts at 0, the amount reported is the greatest that the script gives it.
+"""
 
 import math
 from collections.abc import Mapping, Sequence

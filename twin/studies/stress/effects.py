@@ -1,4 +1,9 @@
-"""What one failure does to each loop and each goal, against the intact runs of the same seeds."""
+"""What one failure does to each loop and each goal, against the intact runs of the same seeds.
+
+A loop is hurt if its time down rises by 1% of the knockout on average or by 1 s in every run, if
+its mission cost surely rises and by 5%, or if some run cuts it off. A goal is hurt if it is met in
+fewer runs, or loses time likewise.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple

@@ -1,4 +1,8 @@
-"""``max-sum-rate``, ``max-min-rate`` and ``max-min-margin``: comm-first pairing, then rates."""
+"""``max-sum-rate``, ``max-min-rate`` and ``max-min-margin``: comm-first pairing, then rates.
+
+If the solver of ``max-sum-rate`` fails, what is left after the margin Δ raises all loops equally.
+With Δ = 0, that scheme leaves the dearest loops barely stable, at an enormous cost.
+"""
 
 from abc import abstractmethod
 

@@ -1,4 +1,8 @@
-"""``sca``: relax the pairing, solve by successive convex approximation, round, then solve (P3)."""
+"""``sca``: relax the pairing, solve by successive convex approximation, round, then solve (P3).
+
+What it loses, it loses in rounding: a blend of a strong, costly sensor and a weak, cheap one can be
+better than either alone.
+"""
 
 import numpy as np
 

@@ -1,4 +1,8 @@
-"""Training an actor ahead of a mission, by imitating search on fresh draws."""
+"""Training an actor ahead of a mission, by imitating search on fresh draws.
+
+The search is a quicker and surer teacher than the best of I draws. The shipped actors come from
+`twin train` with ``--policy loac --updates 2500`` and with ``--policy loac-plus --updates 1500``.
+"""
 
 import math
 from collections.abc import Callable

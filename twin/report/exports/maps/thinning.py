@@ -1,4 +1,8 @@
-"""Keeping a long run's map to a size that Google Earth can open."""
+"""Keeping a long run's map to a size that Google Earth can open.
+
+An hour with seven moving nodes, which reaches three of the limits, makes 43 MB of KML or 25 MB of
+GeoJSON.
+"""
 
 from collections.abc import Sequence
 
