@@ -126,7 +126,7 @@ def _bearing_on_checks(events: Sequence[Event], now_s: float) -> dict[int, Event
     """
     kept: dict[Any, int] = {}
     for index, event in enumerate(events):
-        is_past = not (event.every or event.rate or event.when) and (event.at or 0.0) <= now_s
+        is_past = event.is_on_time and event.first_time_s <= now_s
         if is_past and (changes := event.changes) and all(map(_is_plain, changes.items())):
             kept[event.ramp is None, *changes] = index
         elif not is_past or event.action in _ACTIONS_THAT_LAST:

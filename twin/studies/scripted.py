@@ -32,13 +32,9 @@ def assignments(scenario: Scenario) -> Iterator[Assignment]:
             yield Assignment(index, key, value, _named(index, event))
 
 
-def is_timed(event: Event) -> bool:
-    """Whether it happens once, at a time that the script states."""
-    return not (event.every or event.rate or event.when)
-
-
 def _named(index: int, event: Event) -> str:
-    return f"events.{index} ({event.action}" + (f" at {event.at:g} s)" if is_timed(event) else ")")
+    when = f" at {event.first_time_s:g} s" if event.is_on_time else ""
+    return f"events.{index} ({event.action}{when})"
 
 
 def scaled(scenario: Scenario, resized: Mapping[str, tuple[float, float]]) -> Scenario:

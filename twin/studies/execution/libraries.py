@@ -45,7 +45,9 @@ def versions_for(scenario: Scenario) -> dict[str, str]:
     if plugins_in(scenario):
         return installed("torch", "cvxpy")
     critics = [each.value for each in assignments(scenario) if each.key == "orchestrator.critic"]
-    return installed("cvxpy") if "cvxpy" in (scenario.orchestrator.critic, *critics) else installed()
+    return (
+        installed("cvxpy") if "cvxpy" in (scenario.orchestrator.critic, *critics) else installed()
+    )
 
 
 def joined(several: Iterable[Versions]) -> dict[str, str]:

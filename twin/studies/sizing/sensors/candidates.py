@@ -19,7 +19,6 @@ from twin.scenario.geometry.areas import in_area
 from twin.scenario.geometry.whereabouts import whereabouts
 from twin.scenario.schema.nodes import Sensor
 from twin.scenario.schema.scenario import Scenario
-from twin.studies.scripted import is_timed
 from twin.studies.sizing.sensors.survey import Slice, Survey
 
 USABLE = 0.49
@@ -135,7 +134,7 @@ class Appraiser:
         for event in sorted(self._scenario.events, key=lambda event: event.at or 0.0):
             group = event.fail or event.remove or event.restore
             if group is None or not (
-                is_timed(event) and now.start_s <= (event.at or 0.0) < now.end_s
+                event.is_on_time and now.start_s <= event.first_time_s < now.end_s
             ):
                 continue
             is_sure = event.chance == group.chance == 1 and group.count is None
