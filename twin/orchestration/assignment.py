@@ -11,13 +11,27 @@ from twin.core.arrays import Floats, Ints
 from twin.core.jit import kernel
 
 
-@kernel
 def assign(row: Ints, column: Ints, value: Floats, rows: int, columns: int) -> tuple[Ints, Floats]:
-    """Give every row one of its entries, no column twice, at the least total value.
+    """Gives every row one of its entries, no column twice, at the least total value.
 
     The entries are ordered by row. Returns each row's entry (all -1 if there is no way) and the
     reduced costs: an assignment exceeds the least by at least the sum of those of its entries.
     """
+    return assign_in_order(row, column, value, np.arange(rows), columns)[:2]
+
+
+@kernel
+def assign_in_order(
+    row: Ints, column: Ints, value: Floats, order: Ints, columns: int
+) -> tuple[Ints, Floats, Floats, int]:
+    """As `assign`, taking up the rows in a given order, which decides only ties and the effort.
+
+    Returns:
+        Each row's entry; the entries' reduced costs; the columns' rents; and how many entries and
+        columns it looked at. An assignment exceeds the least by exactly the reduced costs of its
+        entries plus the rents of the columns that it leaves idle.
+    """
+    rows, looks = len(order), 0
     first = np.zeros(rows + 1, np.int64)
     for e in range(len(row)):
         first[row[e] + 1] += 1
@@ -30,26 +44,31 @@ def assign(row: Ints, column: Ints, value: Floats, rows: int, columns: int) -> t
     closed = np.zeros(columns, np.int64)
     reduced = np.zeros(len(row))
 
-    for start in range(rows):
+    for start in order:
         # seen[:done] are the columns whose distance is final, seen[done:count] the frontier.
         k, reached, done, count = start, 0.0, 0, 0
-        nearest_idle = math.inf
+        idle, nearest_idle = -1, math.inf
         while k >= 0:
             for e in range(first[k], first[k + 1]):
                 j = column[e]
                 length = reached + value[e] - row_dual[k] - column_dual[j]
                 if length < min(distance[j], nearest_idle) and not closed[j]:
-                    nearest_idle = length if owner[j] < 0 else nearest_idle
+                    if owner[j] < 0:
+                        idle, nearest_idle = j, length
                     if distance[j] == math.inf:
                         seen[count] = j
                         count += 1
                     distance[j], via[j] = length, e
+            looks += first[k + 1] - first[k] + count - done
             if done == count:
-                return np.full(rows, -1), reduced
-            nearest = done
+                return np.full(rows, -1), reduced, column_dual, looks
+            nearest, least = done, distance[seen[done]]
             for n in range(done + 1, count):
-                if distance[seen[n]] < distance[seen[nearest]]:
-                    nearest = n
+                if distance[seen[n]] < least:
+                    nearest, least = n, distance[seen[n]]
+            # On a tie the idle column goes first, or equal values would have every column closed.
+            while least == nearest_idle and seen[nearest] != idle:
+                nearest += 1
             j = seen[nearest]
             seen[nearest], seen[done], closed[j] = seen[done], j, 1
             k, reached, done = owner[j], distance[j], done + 1
@@ -69,4 +88,4 @@ def assign(row: Ints, column: Ints, value: Floats, rows: int, columns: int) -> t
 
     for e in range(len(row)):
         reduced[e] = max(0.0, value[e] - row_dual[row[e]] - column_dual[column[e]])
-    return entry, reduced
+    return entry, reduced, -column_dual, looks

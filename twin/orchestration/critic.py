@@ -1,97 +1,35 @@
 """The critic: for a pairing, the sharing of bandwidth, downlink power and CPU that costs least."""
 
-from dataclasses import dataclass
-from enum import IntEnum
 from functools import cached_property
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from twin.core.arrays import Bools, Floats, Ints
 from twin.core.errors import InputError
 from twin.orchestration import pairing_checks
 from twin.orchestration.allocation import dual_newton
 from twin.orchestration.allocation.feasibility import loads, shortfalls
-from twin.orchestration.allocation.packed_pairs import pack_pairs, pack_terms, pair_index
-from twin.orchestration.allocation.pricing import price_pairs
-from twin.orchestration.assignment import assign
+from twin.orchestration.allocation.pair_table import PairTable
+from twin.orchestration.allocation.pricing import Solution, price_pairs
+from twin.orchestration.attainable import attainable_bits
+from twin.orchestration.cheapest import cheapest_of_pairs, cheapest_pairing
+from twin.orchestration.evaluation import PRIORITY_TOLERANCE, Evaluation, Status
 from twin.orchestration.settings import OrchestratorSettings
 from twin.orchestration.snapshot import UNPAIRED, Snapshot
-from twin.radio.rates import LIMITS, cner_limits
 
-# Sums of priorities that differ by less than this part of the whole are equal.
-PRIORITY_TOLERANCE = 1e-9
+__all__ = [
+    "PRIORITY_TOLERANCE",
+    "Critic",
+    "Evaluation",
+    "Status",
+    "attainable_bits",
+    "cheapest_pairing",
+]
+
 _SOLVERS = ("compiled", "cvxpy")
 _DEFAULTS = OrchestratorSettings.model_construct()
-
-
-class Status(IntEnum):
-    """What the critic found for a pairing."""
-
-    OPTIMAL = dual_newton.OPTIMAL
-    """The allocation is within the budgets and has the least cost."""
-    INFEASIBLE = dual_newton.INFEASIBLE
-    """No allocation keeps every paired loop stable and within any ``max_cost``."""
-    FAILED = dual_newton.FAILED
-    """The solver proved neither."""
-
-
-@dataclass(frozen=True, eq=False)
-class Evaluation:
-    """The critic's answer to (P3) for I pairings of K actuators, with a row for each pairing.
-
-    Only OPTIMAL rows hold an allocation. It has the least cost but no promise of margin, which
-    `decide` adds.
-    """
-
-    pairings: Ints
-    """The pairings that were judged, I by K."""
-    status: Ints
-    """A `Status` for each."""
-    cost: Floats
-    """L* of (26), summed over the paired loops; infinite unless OPTIMAL."""
-    shortfall: Floats
-    """Bits a cycle by which every loop's need would have to fall for an INFEASIBLE pairing to fit;
-    infinite for a pair out of range, a sensor used twice or a ``max_cost`` that no rate meets, and
-    0 under any other status."""
-    priority: Floats
-    """The total priority of the paired loops."""
-    bandwidth_hz: Floats
-    """Each loop's bandwidth, I by K."""
-    downlink_power_w: Floats
-    """Each loop's downlink power, I by K."""
-    cpu_hz: Floats
-    """Each loop's CPU cycles a second, I by K."""
-    cner_bits: Floats
-    """Each loop's CNER in bits a cycle, I by K."""
-    bottleneck: Ints
-    """What limits each loop most, I by K: 0 uplink, 1 downlink, 2 cpu, 3 sensing rate; -1 where
-    there is no allocation."""
-    prices: Floats
-    """Cost saved per hertz of bandwidth, watt of downlink power and hertz of CPU, I by 3."""
-
-    @property
-    def feasible(self) -> Bools:
-        """Whether each row is OPTIMAL."""
-        return np.asarray(self.status == dual_newton.OPTIMAL)
-
-    def ranking(self) -> Ints:
-        """Orders the pairings by the priority that they serve, and then by cost.
-
-        Returns:
-            Row numbers, best first. Infeasible rows come last, the least shortfall first.
-        """
-        unit = PRIORITY_TOLERANCE * self.priority.max(initial=0.0) or 1.0
-        served = np.round(self.priority / unit)
-        return np.lexsort((self.shortfall, self.cost, -served, ~self.feasible))
-
-    def best(self) -> int:
-        """The best candidate: i* of (27), where all serve the same loops.
-
-        Returns:
-            The first row number of `ranking`. Check `feasible`, since no row may be.
-        """
-        return int(self.ranking()[0])
 
 
 class Critic:
@@ -104,15 +42,22 @@ class Critic:
     Args:
         snapshot: The deployment.
         settings: The keys under ``orchestrator``; by default, their defaults.
+        earlier: The critic of an earlier snapshot. It saves work on pairs that have not changed,
+            and changes no answer.
     """
 
-    def __init__(self, snapshot: Snapshot, settings: OrchestratorSettings | None = None) -> None:
+    def __init__(
+        self,
+        snapshot: Snapshot,
+        settings: OrchestratorSettings | None = None,
+        earlier: "Critic | None" = None,
+    ) -> None:
         self.snapshot = snapshot
         """The deployment that it judges."""
         self.settings = settings or _DEFAULTS
         self.sensors, self.actuators = len(snapshot.sensor_ids), len(snapshot.actuator_ids)
-        self.pairs = pack_pairs(snapshot)
-        self.terms = pack_terms(snapshot)
+        self.table: PairTable = PairTable(snapshot, earlier.table if earlier else None)
+        self.index, self.pairs, self.terms = self.table.index, self.table.pairs, self.table.terms
         self.usable_places = (self.pairs["alone_bits"] >= self.pairs["need_bits"]).nonzero()[0]
         """The places of the pairs that are `usable`."""
         self.priority = np.asarray(snapshot.priority, float)
@@ -124,13 +69,12 @@ class Critic:
         # The scale of K curves, however many the pairs have between them.
         scale = float(self.terms[:, :, 0].sum()) * (self.actuators / max(len(self.terms), 1))
         self.free_price = dual_newton.FREE_PRICE * (scale or 1.0)
-        self._index = pair_index(self.pairs, self.sensors, self.actuators)
-        self._sensor = np.concatenate((self.pairs["sensor"], [UNPAIRED]))
+        self._kept: tuple[bytes, Solution] | None = None
 
     @cached_property
     def usable(self) -> Bools:
         """S by K: whether a pair is in range, and could be served if it had the whole hub."""
-        return np.isin(self._index[:-1], self.usable_places)
+        return self._dense(self.usable_places, True, False)
 
     @cached_property
     def switch_by_place(self) -> Floats:
@@ -140,10 +84,8 @@ class Critic:
         if previous is not None:
             previous = pairing_checks.one_pairing(self.snapshot, previous)
         if previous is not None and switch_cost is not None:
-            actuator = self.pairs["actuator"]
-            costs[:-1] = np.where(
-                self.pairs["sensor"] != previous[actuator], switch_cost[actuator], 0
-            )
+            sensor, actuator = self.index.sensor, self.index.actuator
+            costs[:-1] = np.where(sensor != previous[actuator], switch_cost[actuator], 0)
         return costs
 
     def places(self, pairings: ArrayLike) -> Ints:
@@ -172,7 +114,7 @@ class Critic:
         Returns:
             Each pair's place, or -1.
         """
-        return np.ascontiguousarray(self._index[sensor, actuator])
+        return self.index.places(sensor, actuator)
 
     def pairings(self, places: Ints) -> Ints:
         """The inverse of `places`.
@@ -187,7 +129,7 @@ class Critic:
             InputError: A row is not K places.
         """
         rows = pairing_checks.index_rows(places, self.actuators, len(self.pairs), "place")
-        return np.asarray(self._sensor[rows if np.ndim(places) == 2 else rows[0]])
+        return self.index.sensors(rows if np.ndim(places) == 2 else rows[0])
 
     def fits(self, places: Ints) -> Bools:
         """Tests stability, (18), within the budgets, which is much quicker than solving (P3).
@@ -277,10 +219,21 @@ class Critic:
             )
         return rows
 
-    def _allocate(
-        self, places: Ints, solver: str | None
-    ) -> tuple[Ints, Floats, Floats, Floats, Ints]:
+    def keep(self, places: Ints, solution: Solution) -> None:
+        """For searches: spares the next `evaluate` from solving their best pairing again.
+
+        Args:
+            places: That pairing's K places.
+            solution: The compiled solver's answer for it.
+        """
+        self._kept = places.tobytes(), solution
+
+    def _allocate(self, places: Ints, solver: str | None) -> Solution:
         if (solver or self.solver) == "compiled":
+            # It is given out once, since the caller may write to it.
+            kept, self._kept = self._kept, None
+            if kept is not None and len(places) == 1 and kept[0] == places.tobytes():
+                return kept[1]
             return dual_newton.allocate(self.pairs, self.terms, places)
         from twin.orchestration.allocation import reference
 
@@ -328,10 +281,17 @@ class Critic:
         Returns:
             S by K: the least cost plus the price of the resources; infinite for an unusable pair.
         """
-        costs = np.full(len(self.pairs) + 1, np.inf)
+        return self._dense(self.usable_places, self._usable_costs(prices), np.inf)
+
+    def _usable_costs(self, prices: ArrayLike) -> Floats:
         budget_prices = np.nan_to_num(np.asarray(prices, float) * self.budgets)
-        costs[self.usable_places] = self.priced(self.usable_places, budget_prices)
-        return costs[self._index[:-1]]
+        return self.priced(self.usable_places, budget_prices)
+
+    def _dense(self, places: Ints, values: ArrayLike, elsewhere: float) -> NDArray[Any]:
+        """S by K, with the values at the pairs of these places."""
+        dense = np.full((self.sensors, self.actuators), elsewhere)
+        dense[self.index.sensor[places], self.index.actuator[places]] = values
+        return dense
 
     def priced_pairing(self, prices: ArrayLike) -> Ints:
         """The cheapest pairing at given prices, among those that pair the most priority.
@@ -342,8 +302,10 @@ class Critic:
         Returns:
             A pairing. Switch costs count but the budgets do not, so it may be infeasible.
         """
-        costs = self.priced_costs(prices) + self.switch_by_place[self._index[:-1]]
-        return cheapest_pairing(costs, self.priority)
+        costs = self._usable_costs(prices) + self.switch_by_place[self.usable_places]
+        places, costs = self.usable_places[np.isfinite(costs)], costs[np.isfinite(costs)]
+        sensor, actuator = self.index.sensor[places], self.index.actuator[places]
+        return cheapest_of_pairs(sensor, actuator, costs, self.priority)
 
     def checked(self, pairings: ArrayLike) -> Ints:
         """Checks that pairings are one to one, (11). Their sensors may be out of range.
@@ -358,69 +320,3 @@ class Critic:
             InputError: A row is not a pairing, or uses a sensor twice.
         """
         return pairing_checks.one_to_one(self.snapshot, pairings)
-
-
-def cheapest_pairing(costs: Floats, priority: Floats) -> Ints:
-    """Solves the assignment problem: pairs the most priority that it can, at the least total cost.
-
-    Args:
-        costs: S by K: the cost of each pair, which is infinite where the pair is not allowed.
-        priority: What pairing each actuator counts for.
-
-    Returns:
-        Each actuator's sensor, or UNPAIRED.
-    """
-    sensors, actuators = costs.shape
-    finite = costs[np.isfinite(costs)]
-    least, spread = (finite.min(), np.ptp(finite)) if len(finite) else (0.0, 0.0)
-    # Sets of pairable actuators form a matroid, so only the order of the priorities matters.
-    rank = np.unique(priority, return_inverse=True)[1] + 1
-    shed = np.where(np.eye(actuators, dtype=bool), rank * (actuators + 1.0), np.inf)
-    table = np.vstack([(costs - least) / (spread or 1.0), shed]).T
-    row, column = (np.ascontiguousarray(part) for part in np.nonzero(np.isfinite(table)))
-    taken = column[assign(row, column, table[row, column], actuators, sensors + actuators)[0]]
-    return np.where(taken < sensors, taken, UNPAIRED)
-
-
-def attainable_bits(
-    snapshot: Snapshot,
-    pairing: Ints,
-    bandwidth_hz: Floats,
-    downlink_power_w: Floats,
-    cpu_hz: Floats,
-) -> Floats:
-    """The CNER that each stage of each loop allows on given resources: (9), (12) and (13).
-
-    A loop's CNER, (14), is the least of its four. The links are those of the snapshot's modem.
-
-    Args:
-        snapshot: The deployment.
-        pairing: Each actuator's sensor, or UNPAIRED.
-        bandwidth_hz: Each loop's bandwidth.
-        downlink_power_w: Each loop's downlink power.
-        cpu_hz: Each loop's CPU cycles a second.
-
-    Returns:
-        Bits a cycle, 4 by K, with rows for the uplink, downlink, CPU and sensing rate. All four are
-        0 for a loop that is unpaired or whose sensor is out of range.
-
-    Raises:
-        InputError: It is not one pairing, or uses a sensor twice.
-    """
-    pairing = pairing_checks.one_pairing(snapshot, pairing)
-    limits = np.zeros((len(LIMITS), len(pairing)))
-    k = pairing_checks.covered(snapshot, pairing)
-    s = pairing[k]
-    limits[:, k] = cner_limits(
-        snapshot.timing,
-        snapshot.noise_w_per_hz,
-        bandwidth_hz=bandwidth_hz[k],
-        cpu_hz=cpu_hz[k],
-        uplink_received_w=snapshot.uplink_gains(s, k) * snapshot.uplink_power_w[s],
-        downlink_received_w=snapshot.downlink_gain[k] * downlink_power_w[k],
-        extraction=snapshot.extraction[s],
-        cycles_per_bit=snapshot.cycles_per_bit[s],
-        sensing_bits=snapshot.sensing_bits[s],
-        modem=snapshot.modem,
-    )
-    return limits

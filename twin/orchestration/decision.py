@@ -46,6 +46,16 @@ class Decision:
     rescued: bool = False
     """A search gave some loop a sensor that the learning policy had not chosen for it."""
 
+    cost_gap: float = math.nan
+    """Proven by the search behind the decision: serving as much priority could save at most this
+    part of the cost. NaN if there was no search."""
+    priority_gap: float = math.nan
+    """Likewise: at most this part of the priority that could be served is missed."""
+    stopped_short: bool = False
+    """That search reached ``work_limit`` before it had proven its answer."""
+    loose_bound: bool = False
+    """So did the search for ``lower_bound``, which may then lie well below the best cost."""
+
 
 class Policy(Protocol):
     """Turns snapshots into decisions, one after another through a mission.

@@ -19,6 +19,7 @@ from twin.radio.rates import LIMITS
 
 # A CNER within this part of its limit was meant to be at it; CVXPY is no more accurate.
 _AT_THE_LIMIT = 1e-5
+_LIMIT_NAMES = np.array([*LIMITS, ""], object)
 
 
 def decide(critic: Critic, pairing: ArrayLike) -> Decision:
@@ -48,7 +49,7 @@ def decide(critic: Critic, pairing: ArrayLike) -> Decision:
         downlink_power_w=downlink_power_w,
         cpu_hz=cpu_hz,
         cner_bits=solved.cner_bits[0],
-        cause=causes(critic, kept) if UNPAIRED in kept.tolist() else ("",) * len(kept),
+        cause=causes(critic, kept),
         bottleneck=_names(solved.bottleneck[0], kept),
         planned_cost=float(solved.cost[0]),
         prices=(bandwidth, power, cpu),
@@ -167,10 +168,7 @@ def _by_actuator(name: str, resource: ArrayLike, pairing: Ints) -> Floats:
 
 
 def _names(limits: Ints, pairing: Ints) -> tuple[str, ...]:
-    return tuple(
-        "" if sensor == UNPAIRED else LIMITS[limit]
-        for limit, sensor in zip(limits.tolist(), pairing.tolist(), strict=True)
-    )
+    return tuple(_LIMIT_NAMES[np.where(pairing == UNPAIRED, -1, limits)].tolist())
 
 
 def _with_margin(critic: Critic, solved: Evaluation) -> Floats:

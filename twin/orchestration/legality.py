@@ -6,8 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from twin.core.errors import TwinError
-from twin.orchestration.critic import attainable_bits
+from twin.orchestration.allocation.packed_curves import pack_curves
+from twin.orchestration.attainable import attainable_bits
 from twin.orchestration.decision import Decision
+from twin.orchestration.pairing_checks import plainly_legal
 from twin.orchestration.snapshot import UNPAIRED, Snapshot
 from twin.radio.rates import LIMITS
 
@@ -28,6 +30,7 @@ def checked(decision: object, snapshot: Snapshot, policy: str) -> Decision:
         _check_pairing(plain, snapshot)
         _check_resources(plain, snapshot)
         _check_rates(plain, snapshot)
+        _check_costs(plain, snapshot)
         _check_labels(plain, snapshot)
     except _Illegal as fault:
         raise TwinError(
@@ -76,6 +79,8 @@ def _plain(decision: object, actuators: int) -> Decision:
 
 
 def _check_pairing(decision: Decision, snapshot: Snapshot) -> None:
+    if plainly_legal(snapshot, decision.pairing, needs_range=True) is not None:
+        return
     holders: dict[int, str] = {}
     for k, s in enumerate(decision.pairing.tolist()):
         if s == UNPAIRED:
@@ -114,28 +119,34 @@ def _check_rates(decision: Decision, snapshot: Snapshot) -> None:
             f"promised {snapshot.actuator_ids[k]} {decision.cner_bits[k]:.10g} bits a cycle, but "
             f"its {LIMITS[limits[:, k].argmin()]} allows {limits[:, k].min():.10g}"
         )
-    cost = 0.0
-    for k in np.flatnonzero(decision.pairing != UNPAIRED).tolist():
-        curve, bits = snapshot.curve(decision.pairing[k], k), decision.cner_bits[k]
-        most = math.inf if snapshot.max_cost is None else snapshot.max_cost[k]
-        if math.isinf(own_cost := curve.cost(bits)):
+
+
+def _check_costs(decision: Decision, snapshot: Snapshot) -> None:
+    served = np.flatnonzero(decision.pairing != UNPAIRED)
+    curves, curve = snapshot.curves_of(decision.pairing[served], served)
+    bits = decision.cner_bits[served]
+    costs = pack_curves(curves).costs(curve, bits)
+    for n in np.flatnonzero(np.isinf(costs)).tolist():
+        raise _Illegal(
+            f"served {snapshot.actuator_ids[served[n]]} at {bits[n]:.6g} bits a cycle; "
+            f"it needs more than {curves[curve[n]].min_bits:.6g} or must be shed"
+        )
+    if snapshot.max_cost is not None:
+        most = snapshot.max_cost[served]
+        for n in np.flatnonzero(costs > most * (1 + _TOLERANCE)).tolist():
             raise _Illegal(
-                f"served {snapshot.actuator_ids[k]} at {bits:.6g} bits a cycle; "
-                f"it needs more than {curve.min_bits:.6g} or must be shed"
+                f"served {snapshot.actuator_ids[served[n]]} at a planned cost of {costs[n]:.10g}; "
+                f"it must be kept within its max_cost of {most[n]:.10g} or be shed"
             )
-        if own_cost > most * (1 + _TOLERANCE):
-            raise _Illegal(
-                f"served {snapshot.actuator_ids[k]} at a planned cost of {own_cost:.10g}; it must "
-                f"be kept within its max_cost of {most:.10g} or be shed"
-            )
-        cost += own_cost
+    cost = float(costs.sum())
     if not math.isclose(decision.planned_cost, cost, rel_tol=_COST_TOLERANCE, abs_tol=1e-300):
         raise _Illegal(f"planned a cost of {decision.planned_cost:.6g}; its rates cost {cost:.6g}")
 
 
 def _check_labels(decision: Decision, snapshot: Snapshot) -> None:
+    sensors = decision.pairing.tolist()
     for actuator, sensor, cause, bottleneck in zip(
-        snapshot.actuator_ids, decision.pairing, decision.cause, decision.bottleneck, strict=True
+        snapshot.actuator_ids, sensors, decision.cause, decision.bottleneck, strict=True
     ):
         if sensor == UNPAIRED and (cause not in CAUSES or bottleneck):
             raise _Illegal(

@@ -9,18 +9,20 @@ from typing import Any
 
 import numpy as np
 
-from twin.core.arrays import Ints, State
+from twin.core.arrays import Floats, Ints, State
 from twin.core.errors import InputError, TwinError
 from twin.core.plugins import guard, is_plugin
 from twin.orchestration.critic import Critic, cheapest_pairing
 from twin.orchestration.decision import Decision, Policy, Resumable
 from twin.orchestration.decisions import decide, with_bound
+from twin.orchestration.gaps import noting_gaps, with_gaps
 from twin.orchestration.learning_settings import LEARNERS
 from twin.orchestration.legality import checked
+from twin.orchestration.pairing.work import worth_keeping
 from twin.orchestration.pairing_checks import pairing_by_id, pairing_in_range
 from twin.orchestration.policies.registry import build_policy
 from twin.orchestration.policies.user_policy import check_state
-from twin.orchestration.search import lower_bound
+from twin.orchestration.search import best_for_same_loops
 from twin.orchestration.settings import OrchestratorSettings
 from twin.orchestration.snapshot import UNPAIRED, Snapshot
 
@@ -43,6 +45,9 @@ class Orchestrator:
         # The sensor of each actuator in the policy's last plan, by id; None until there is one.
         self._held: dict[str, str] | None = None
         self._held_is_rescued = False
+        # Those of the last search for a lower bound, from which the next one starts.
+        self._bound_prices: Floats | None = None
+        self._bound_critic: Critic | None = None
 
     def decide(self, snapshot: Snapshot) -> Decision:
         """Asks the policy, unless ``replan: topology`` holds its last pairing.
@@ -57,16 +62,23 @@ class Orchestrator:
         Raises:
             TwinError: A user's policy failed, or its decision breaks a constraint.
         """
-        settings = self._settings
+        with noting_gaps() as searches:
+            decision = self._decide(snapshot)
+        decision, self._bound_prices = self._bounded(
+            snapshot, with_gaps(decision, searches), is_trusted=not is_plugin(self._settings.policy)
+        )
+        return decision
+
+    def _decide(self, snapshot: Snapshot) -> Decision:
         if not snapshot.in_range.any():
             self._held = None
-            decision = decide(Critic(snapshot), np.full(len(snapshot.actuator_ids), UNPAIRED))
-        elif settings.replan == "topology" and (held := self._held_pairing(snapshot)) is not None:
-            decision = replace(self._hold(snapshot, held), rescued=self._held_is_rescued)
-        else:
-            decision = self._ask(snapshot, self.policy.decide, snapshot)
-            self.hold(snapshot, decision)
-        return self._bounded(snapshot, decision, is_trusted=not is_plugin(settings.policy))
+            return decide(Critic(snapshot), np.full(len(snapshot.actuator_ids), UNPAIRED))
+        holds = self._settings.replan == "topology"
+        if holds and (held := self._held_pairing(snapshot)) is not None:
+            return replace(self._hold(snapshot, held), rescued=self._held_is_rescued)
+        decision = self._ask(snapshot, self.policy.decide, snapshot)
+        self.hold(snapshot, decision)
+        return decision
 
     def completed(self, snapshot: Snapshot, choice: Any) -> Decision:
         """The caller's own choice as a legal decision.
@@ -86,8 +98,10 @@ class Orchestrator:
                 raise InputError(str(error)) from None
         else:
             pairing = pairing_by_id(snapshot, choice) if isinstance(choice, Mapping) else choice
-            decision = decide(Critic(snapshot, self._settings), pairing_in_range(snapshot, pairing))
-        return self._bounded(snapshot, decision, is_trusted=False)
+            pairing = pairing_in_range(snapshot, pairing)
+            with noting_gaps() as searches:
+                decision = with_gaps(decide(Critic(snapshot, self._settings), pairing), searches)
+        return self._bounded(snapshot, decision, is_trusted=False)[0]
 
     def hold(self, snapshot: Snapshot, decision: Decision) -> None:
         """Makes this the pairing that ``replan: topology`` keeps until the topology changes."""
@@ -100,15 +114,21 @@ class Orchestrator:
             with self._calling("When copied for a fork"):
                 self.policy = copy.deepcopy(other.policy)
 
-    def _bounded(self, snapshot: Snapshot, decision: Decision, is_trusted: bool) -> Decision:
-        settings = self._settings
-        if not settings.lower_bound:
-            is_unbounded = math.isnan(decision.lower_bound)
-            return decision if is_unbounded else replace(decision, lower_bound=math.nan)
+    def _bounded(
+        self, snapshot: Snapshot, decision: Decision, is_trusted: bool
+    ) -> tuple[Decision, Floats | None]:
+        """The decision with the bound that the settings ask for, and the prices for the next."""
+        has_bound = not math.isnan(decision.lower_bound)
+        if not self._settings.lower_bound:
+            return replace(decision, lower_bound=math.nan) if has_bound else decision, None
         # The records call the bound proven, so that of a user's policy is not taken on trust.
-        if math.isnan(decision.lower_bound) or not is_trusted:
-            return with_bound(decision, lower_bound(Critic(snapshot, settings), decision.pairing))
-        return decision
+        if has_bound and is_trusted:
+            return decision, self._bound_prices
+        critic = Critic(snapshot, self._settings, self._bound_critic)
+        self._bound_critic = worth_keeping(critic)
+        found = best_for_same_loops(critic, decision.pairing, self._bound_prices)
+        decision = replace(decision, loose_bound=found.stopped_short)
+        return with_bound(decision, found.lower_bound), found.prices
 
     def state(self) -> State:
         """What a checkpoint needs for later decisions to come out the same."""
@@ -121,6 +141,7 @@ class Orchestrator:
             "name": self._settings.policy,
             "held": held,
             "held_is_rescued": self._held_is_rescued,
+            "bound_prices": self._bound_prices,
             "policy": policy,
         }
 
@@ -130,6 +151,7 @@ class Orchestrator:
             return
         self._held = None if state["held"] is None else dict(state["held"])
         self._held_is_rescued = state.get("held_is_rescued", False)
+        self._bound_prices = state.get("bound_prices")
         if state["policy"] is not None and isinstance(self.policy, Resumable):
             with self._calling("In restore()"):
                 self.policy.restore(state["policy"])

@@ -72,7 +72,7 @@ def one_to_one(snapshot: Snapshot, pairings: ArrayLike) -> Ints:
 
 def one_pairing(snapshot: Snapshot, pairing: ArrayLike) -> Ints:
     """A single one-to-one pairing. Its sensors may be out of range."""
-    if (row := _plainly_legal(snapshot, pairing, needs_range=False)) is not None:
+    if (row := plainly_legal(snapshot, pairing, needs_range=False)) is not None:
         return row
     rows = one_to_one(snapshot, pairing)
     if len(rows) != 1:
@@ -82,7 +82,7 @@ def one_pairing(snapshot: Snapshot, pairing: ArrayLike) -> Ints:
     return np.asarray(rows[0])
 
 
-def _plainly_legal(snapshot: Snapshot, pairing: ArrayLike, needs_range: bool) -> Ints | None:
+def plainly_legal(snapshot: Snapshot, pairing: ArrayLike, needs_range: bool) -> Ints | None:
     """A copy of an int64 row that is legal, or else None. One decision checks several such rows."""
     shape = (len(snapshot.sensor_ids), len(snapshot.actuator_ids))
     if type(pairing) is np.ndarray and pairing.dtype == np.int64 and pairing.shape == shape[1:]:
@@ -130,7 +130,7 @@ def covered(snapshot: Snapshot, pairing: Ints) -> Ints:
 
 def pairing_in_range(snapshot: Snapshot, pairing: ArrayLike) -> Ints:
     """A single one-to-one pairing whose sensors all cover their actuators."""
-    if (row := _plainly_legal(snapshot, pairing, needs_range=True)) is not None:
+    if (row := plainly_legal(snapshot, pairing, needs_range=True)) is not None:
         return row
     row = one_pairing(snapshot, pairing)
     beyond = row != UNPAIRED

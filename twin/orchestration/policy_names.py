@@ -3,7 +3,7 @@
 POLICIES = {
     "loac": "twin.orchestration.policies.learning.loac:Loac",
     "loac-plus": "twin.orchestration.policies.learning.loac_plus:LoacPlus",
-    "optimal": "twin.orchestration.optimal:Optimal",
+    "optimal": "twin.orchestration.optimal:WarmOptimal",
     "exhaustive": "twin.orchestration.policies.exhaustive:Exhaustive",
     "sca": "twin.orchestration.policies.baselines.sca:Sca",
     "comm-first": "twin.orchestration.policies.baselines.utility:CommFirst",

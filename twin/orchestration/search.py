@@ -1,29 +1,26 @@
 """The best pairing and a proof of how good it is: most priority served, then least cost."""
 
+import math
 from dataclasses import dataclass
-from functools import partial
-from statistics import median
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from twin.core.arrays import Bools, Ints
+from twin.core.arrays import Floats, Ints
 from twin.core.errors import InputError
 from twin.orchestration.allocation.feasibility import loads
-from twin.orchestration.allocation.pricing import pack
 from twin.orchestration.critic import Critic
-from twin.orchestration.pairing.branching import branch_and_bound
-from twin.orchestration.pairing.goals import LeastCost, LeastShed
+from twin.orchestration.gaps import Gaps, note
+from twin.orchestration.pairing.branching import Searched
+from twin.orchestration.pairing.goals import LeastCost
+from twin.orchestration.pairing.least_cost import at_earlier_prices, least_cost, options_for
 from twin.orchestration.pairing.moves import polish
-from twin.orchestration.pairing.options import Options
-from twin.orchestration.pairing.screening import COST_TOLERANCE
+from twin.orchestration.pairing.whom_to_serve import most_served
+from twin.orchestration.pairing.work import is_large
 from twin.orchestration.pairing_checks import one_pairing, pairing_in_range
-from twin.orchestration.settings import EXACT_LOOPS
 
-# Bounding another policy's decision gets this part of the work limit.
+# Bounding the cost of given loops gets this part of the work limit.
 _BOUND_WORK_SHARE = 0.1
-# Of local search before the first bound: enough to bring the prices near.
-_FIRST_ROUNDS = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,15 +35,34 @@ class Found:
     """No pairing that serves as much priority costs less, with switch costs."""
     work: int
     """The steps taken, which count against ``orchestrator.work_limit``."""
+    priority_gap: float = 0.0
+    """At most this part of the priority that could be served is missed."""
+    stopped_short: bool = False
+    """Whether it reached the work limit before it had proven its answer."""
+    prices: Floats | None = None
+    """Those of its bound, for the whole of each budget. The next search can start from them. None
+    up to eight loops, where every search starts afresh."""
+
+    @property
+    def cost_gap(self) -> float:
+        """At most this part of the cost could be saved while serving as much priority."""
+        return max(1 - self.lower_bound / self.cost, 0.0) if self.cost > 0 else 0.0
 
 
-def best_pairing(critic: Critic, start: Ints | None = None, among: Ints | None = None) -> Found:
+def best_pairing(
+    critic: Critic,
+    start: Ints | None = None,
+    among: Ints | None = None,
+    prices: Floats | None = None,
+) -> Found:
     """Searches for the pairing of (P1) by branch and bound: most priority served, then least cost.
 
     Args:
         critic: The critic of the snapshot. Its settings give ``gap`` and ``work_limit``.
         start: A pairing to begin from. It is passed over if the budgets cannot hold it.
         among: The places (see `Critic`) of the pairs that may be used; by default, all.
+        prices: `Found.prices` of a like snapshot. They save work, and the proof holds whatever they
+            are.
 
     Returns:
         The pairing, with its cost and a bound on the best.
@@ -55,13 +71,36 @@ def best_pairing(critic: Critic, start: Ints | None = None, among: Ints | None =
         InputError: ``start`` is not one pairing or uses a sensor twice, or ``among`` is not places.
     """
     among = critic.usable_places if among is None else _usable(critic, among)
-    limit = critic.settings.work_limit
-    places, work = most_priority(critic, start, among)
-    goal = LeastCost(critic, places, gap=_gap(critic), switching=True)
-    if (first := feasible_places(critic, start)) is not None:
+    first = begin = feasible_places(critic, start)
+    earlier, work = None, 0
+    if prices is not None and is_large(critic):
+        places, earlier = at_earlier_prices(critic, among, critic.switch_by_place, prices)
+        begin, work = places if _fits(critic, places) else first, earlier.work
+    served = most_served(critic, begin, among)
+    goal = LeastCost(critic, served.places, gap=_gap(critic), switching=True)
+    is_proven = earlier is not None and earlier.bound(goal.allowance) >= goal.cutoff()
+    if first is not None and not is_proven:
         goal.sift(first[None])
-    bound, more = _least_cost(goal, _options(goal, among), max(limit - work, 1))
-    return Found(critic.pairings(goal.places), goal.value, bound, work + more)
+    work += served.work
+    left = max(critic.settings.work_limit - work, 1)
+    priority_prices = served.prices if is_large(critic) and not served.gap else None
+    searched = least_cost(goal, among, left, earlier, priority_prices)
+    found = _found(goal, searched, work, served.gap)
+    note(Gaps(found.cost_gap, found.priority_gap, found.stopped_short))
+    return found
+
+
+def _found(goal: LeastCost, searched: Searched, work: int, priority_gap: float = 0.0) -> Found:
+    critic, prices = goal.critic, searched.prices[:3].copy()
+    return Found(
+        pairing=critic.index.sensors(goal.places),
+        cost=goal.value,
+        lower_bound=searched.bound,
+        work=work + searched.work,
+        priority_gap=priority_gap,
+        stopped_short=priority_gap > 0 or not searched.is_finished,
+        prices=prices if is_large(critic) and np.isfinite(prices).all() else None,
+    )
 
 
 def feasible_places(critic: Critic, pairing: ArrayLike | None) -> Ints | None:
@@ -80,7 +119,11 @@ def feasible_places(critic: Critic, pairing: ArrayLike | None) -> Ints | None:
     if pairing is None:
         return None
     places = critic.place_of(one_pairing(critic.snapshot, pairing), np.arange(critic.actuators))
-    return places if loads(critic.pairs, places[None])[0][0] <= 1 else None
+    return places if _fits(critic, places) else None
+
+
+def _fits(critic: Critic, places: Ints) -> bool:
+    return bool(loads(critic.pairs, places[None])[0][0] <= 1)
 
 
 def _usable(critic: Critic, among: Ints) -> Ints:
@@ -114,22 +157,9 @@ def most_priority(critic: Critic, start: ArrayLike | None, among: Ints) -> tuple
         InputError: As `best_pairing`.
     """
     among = _usable(critic, among)
-    if (places := feasible_places(critic, start)) is None:
-        places = _thriftiest(critic, among)
-    if not (_reached(critic, among) & (places < 0)).any():
-        return places, 0
-    goal = LeastShed(critic, places)
-    options = Options.of(critic, among, np.ones(critic.actuators, bool))
-    work = branch_and_bound(goal, options, max(critic.settings.work_limit // 2, 1))[1]
-    return goal.places, work
-
-
-def _thriftiest(critic: Critic, among: Ints) -> Ints:
-    """A feasible pairing that takes the pairs of least need first."""
-    pairs = critic.pairs
-    cpu = pairs["need_bits"][among] * np.minimum(pairs["cpu_per_bit"][among], np.finfo(float).max)
-    order = np.argsort(pairs["need_bandwidth"][among] + cpu, kind="stable")
-    return pack(pairs, among[order], critic.sensors, critic.actuators)
+    served = most_served(critic, feasible_places(critic, start), among)
+    note(Gaps(math.nan, served.gap, served.gap > 0))
+    return served.places, served.work
 
 
 def improve(critic: Critic, pairing: Ints) -> Ints:
@@ -148,7 +178,7 @@ def improve(critic: Critic, pairing: Ints) -> Ints:
     """
     places = critic.places(pairing_in_range(critic.snapshot, pairing))
     goal = LeastCost(critic, places, gap=0.0, switching=True)
-    polish(goal, _options(goal, critic.usable_places))
+    polish(goal, options_for(goal, critic.usable_places), critic.settings.work_limit)
     if np.isinf(goal.value) and not critic.fits(goal.places)[0]:
         raise InputError(
             "A pairing that the budgets cannot hold cannot be improved. Make it feasible first, "
@@ -170,40 +200,38 @@ def lower_bound(critic: Critic, pairing: Ints) -> float:
     Raises:
         InputError: It is not one pairing, uses a sensor twice or has one out of range.
     """
+    return best_for_same_loops(critic, pairing).lower_bound
+
+
+def best_for_same_loops(critic: Critic, pairing: Ints, prices: Floats | None = None) -> Found:
+    """The search behind `lower_bound`. It has a tenth of the work limit, and no switch costs.
+
+    Args:
+        critic: The critic of the snapshot.
+        pairing: A feasible pairing, which says which actuators are to be served.
+        prices: As for `best_pairing`.
+
+    Returns:
+        A pairing of those actuators that costs no more, and a bound on all pairings of them.
+
+    Raises:
+        InputError: It is not one pairing, uses a sensor twice or has one out of range.
+    """
     places = critic.places(pairing_in_range(critic.snapshot, pairing))
-    served = places >= 0
+    served, usable = places >= 0, critic.usable_places
     if not served.any():
-        return 0.0
-    usable = critic.usable_places
-    options = Options.of(critic, usable[served[critic.pairs["actuator"][usable]]], ~served)
+        return Found(critic.pairings(places), 0.0, 0.0, 0)
+    among, earlier, work = usable[served[critic.index.actuator[usable]]], None, 0
+    if prices is not None and is_large(critic):
+        cheapest, earlier = at_earlier_prices(
+            critic, among, np.zeros(len(critic.pairs) + 1), prices
+        )
+        is_as_good = np.array_equal(cheapest >= 0, served) and _fits(critic, cheapest)
+        places, work = cheapest if is_as_good else places, earlier.work
     goal = LeastCost(critic, places, gap=_gap(critic), switching=False)
-    limit = max(int(critic.settings.work_limit * _BOUND_WORK_SHARE), 1)
-    return _least_cost(goal, options, limit)[0]
-
-
-def _least_cost(goal: LeastCost, options: Options, work_limit: int) -> tuple[float, int]:
-    critic = goal.critic
-    work = polish(goal, options, _FIRST_ROUNDS) if critic.actuators > EXACT_LOOPS else 0
-    served = goal.places[goal.places >= 0]
-    if len(served) and goal.allowance > 0:
-        # Shedding must be dear enough that the dearest loop now served would just stay.
-        priority = critic.priority[goal.places >= 0] + critic.priority_tolerance
-        goal.prices[3] = median((critic.priced(served, goal.prices[:3]) / priority).tolist())
-    bound, more = branch_and_bound(goal, options, max(work_limit - work, 1), partial(polish, goal))
-    return max(0.0, min(bound, goal.unsolved_bound) * (1 - COST_TOLERANCE)), work + more
-
-
-def _options(goal: LeastCost, among: Ints) -> Options:
-    """Shedding is an option only for loops whose priority fits in what may be shed."""
-    critic = goal.critic
-    reached = _reached(critic, among)
-    room = goal.allowance - critic.priority[~reached].sum() + critic.priority_tolerance
-    return Options.of(critic, among, ~reached | (critic.priority <= room))
-
-
-def _reached(critic: Critic, among: Ints) -> Bools:
-    return np.bincount(critic.pairs["actuator"][among], minlength=critic.actuators) > 0
+    limit = max(int(critic.settings.work_limit * _BOUND_WORK_SHARE) - work, 1)
+    return _found(goal, least_cost(goal, among, limit, earlier), work)
 
 
 def _gap(critic: Critic) -> float:
-    return critic.settings.gap if critic.actuators > EXACT_LOOPS else 0.0
+    return critic.settings.gap if is_large(critic) else 0.0

@@ -29,8 +29,9 @@ class OrchestratorSettings(LearningSettings):
     lower_bound: bool = True
     """Record with each decision a cost that no pairing of the same loops can beat."""
     work_limit: Annotated[int, Field(ge=1)] = 2000
-    """The most steps (assignments and pairings solved) in one search. At the limit it returns the
-    best pairing so far; the lower bound stays valid."""
+    """The most steps in one search. A step solves an assignment or a pairing; a large one counts as
+    several, so that each takes a few milliseconds at most. At the limit the search returns its best
+    pairing, the lower bound stays valid, and the summary says what is unproven."""
     gap: Annotated[float, Field(ge=0, lt=1)] = 1e-3
     """`optimal` may stop once it is proven within this fraction of the least cost. Up to eight
     loops it allows no gap."""

@@ -19,6 +19,13 @@ _BISECTIONS = 60
 _SHORTFALL_TOLERANCE = 1e-6
 
 
+def least_shares(pairs: Pairs, places: Ints) -> tuple[Floats, Floats]:
+    """The shares of the band and of the CPU that some pairs need, whatever else is served."""
+    bits = pairs["need_bits"][places]
+    cpu_per_bit = np.where(bits > 0, pairs["cpu_per_bit"][places], 0.0)
+    return pairs["need_bandwidth"][places], bits * cpu_per_bit
+
+
 @kernel(allocates=False)
 def load(pairs: Pairs, chosen: Ints) -> tuple[float, int]:
     """The largest share of any limit that stability, (18), takes, and which limit that is.

@@ -6,6 +6,7 @@ x = (D + downlink_overhead) / (downlink_bits · b) is the downlink's spectral ef
 """
 
 import math
+from collections.abc import Callable
 from functools import lru_cache
 from typing import Any, TypeAlias
 
@@ -13,8 +14,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from twin.control.cost_curve import CostCurve
-from twin.core.arrays import Floats, Ints
+from twin.core.arrays import Bools, Floats, Ints
 from twin.core.jit import kernel
+from twin.orchestration.allocation.packed_curves import pack_curves
+from twin.orchestration.allocation.pair_index import PairIndex
 from twin.orchestration.snapshot import Snapshot
 from twin.radio.scaled_limits import (
     COEFFICIENTS,
@@ -36,6 +39,8 @@ _SERIES_BELOW = 1e-3
 _ROOT_TOLERANCE = 1e-8
 _ROOT_STEPS = 50
 _CROSSING_TOLERANCE = 1e-14
+# Records are filled a field at a time, so a block of them should fit in the processor's cache.
+BLOCK = 8192
 
 _bits_for = lru_cache(maxsize=4096)(CostCurve.bits_for)
 
@@ -64,12 +69,40 @@ Pair: TypeAlias = Any
 Pairs: TypeAlias = NDArray[Any]
 
 
-def pack_pairs(snapshot: Snapshot) -> Pairs:
-    """The pairs in range, ordered by actuator and then by sensor."""
-    actuator, sensor = np.nonzero(snapshot.in_range.T)
+def pack_pairs(
+    snapshot: Snapshot,
+    index: PairIndex | None = None,
+    shortcut: Callable[[Pairs, slice], Bools] | None = None,
+) -> Pairs:
+    """The pairs in range, by place.
+
+    Args:
+        snapshot: The deployment.
+        index: Its index, if that is at hand.
+        shortcut: Given a block of records with only their inputs, and their places, it may
+            complete some of them. It returns which.
+    """
+    index = index or PairIndex(snapshot.in_range)
+    pairs, share = np.zeros(len(index.sensor), PAIR), 1 / max(len(snapshot.curves), 1)
+    for start in range(0, len(pairs), BLOCK):
+        block = slice(start, start + BLOCK)
+        records = pairs[block]
+        _fill_inputs(records, snapshot, index.sensor[block], index.actuator[block], share)
+        is_done = shortcut(records, block) if shortcut else np.zeros(len(records), bool)
+        _fill_ranges(records, share, is_done)
+    return pairs
+
+
+def pack_terms(snapshot: Snapshot) -> Floats:
+    """By a pair's ``curve`` and by term: the scale, and the slope in nats a bit; zeros pad them."""
+    return pack_curves((snapshot.pair_curves or snapshot).curves).terms.copy()
+
+
+def _fill_inputs(
+    pairs: Pairs, snapshot: Snapshot, sensor: Ints, actuator: Ints, share: float
+) -> None:
     budgets, modem = snapshot.budgets, snapshot.modem
     curves, curve = snapshot.curves_of(sensor, actuator)
-    pairs = np.zeros(len(sensor), PAIR)
     pairs["sensor"], pairs["actuator"], pairs["curve"] = sensor, actuator, curve
     set_coefficients(
         pairs,
@@ -84,7 +117,6 @@ def pack_pairs(snapshot: Snapshot) -> Pairs:
         sensing_bits=snapshot.sensing_bits[sensor],
         modem=modem,
     )
-    share = 1 / max(len(snapshot.curves), 1)
     if modem.block_error is not None:
         # By the actuator's own curve, so that its downlink is the same with every sensor.
         needed_bits = np.array([max(own.min_bits, 0.0) for own in snapshot.curves])
@@ -96,38 +128,19 @@ def pack_pairs(snapshot: Snapshot) -> Pairs:
             share=share,
             needed_bits=needed_bits[actuator],
         )
-    pairs["floor"] = np.array([each.floor for each in curves])[curve]
-    pairs["min_bits"] = np.array([each.min_bits for each in curves])[curve]
+    packed = pack_curves(curves)
+    pairs["floor"], pairs["min_bits"] = packed.floor[curve], packed.min_bits[curve]
     if snapshot.max_cost is not None:
         limited = np.isfinite(snapshot.max_cost[actuator])
         asked = zip(curve[limited], snapshot.max_cost[actuator[limited]].tolist(), strict=True)
         pairs["cost_bits"][limited] = [max(_bits_for(curves[c], most), 0.0) for c, most in asked]
-    _fill_ranges(pairs, share)
-    return pairs
-
-
-def pack_terms(snapshot: Snapshot) -> Floats:
-    """By a pair's ``curve`` and by term: the scale, and the slope in nats a bit; zeros pad them."""
-    curves = (snapshot.pair_curves or snapshot).curves
-    most = max((len(curve.scales) for curve in curves), default=0)
-    terms = np.zeros((len(curves), most, 2))
-    for c, curve in enumerate(curves):
-        terms[c, : len(curve.scales), 0] = curve.scales
-        terms[c, : len(curve.slopes), 1] = curve.slopes
-    terms[:, :, 1] *= math.log(2)
-    return terms
-
-
-def pair_index(pairs: Pairs, sensors: int, actuators: int) -> Ints:
-    """By sensor and actuator, the pair's place or -1. A last row of -1 answers for UNPAIRED."""
-    index = np.full((sensors + 1, actuators), -1, np.int64)
-    index[pairs["sensor"], pairs["actuator"]] = np.arange(len(pairs))
-    return index
 
 
 @kernel
-def _fill_ranges(pairs: Pairs, share: float) -> None:
+def _fill_ranges(pairs: Pairs, share: float, is_done: Bools) -> None:
     for i in range(len(pairs)):
+        if is_done[i]:
+            continue
         pair = pairs[i]
         _fill_need(pair, share)
         pair.need_bandwidth = uplink_bandwidth(pair, pair.need_bits)

@@ -7,7 +7,11 @@ from twin.core.jit import kernel
 from twin.orchestration.allocation.demand import EXACT, bare_demand, demand
 from twin.orchestration.allocation.feasibility import load
 from twin.orchestration.allocation.packed_pairs import Pairs
+from twin.radio.rates import DOWNLINK
 from twin.radio.scaled_limits import cpu_share, limits
+
+Solution = tuple[Ints, Floats, Floats, Floats, Ints]
+"""What `dual_newton.allocate` returns."""
 
 
 @kernel
@@ -45,11 +49,16 @@ def planning_limits(loops: Pairs, shares: Floats) -> Floats:
 
 
 @kernel
-def pack(pairs: Pairs, wanted: Ints, sensors: int, actuators: int) -> Ints:
-    """Go down a list of places and serve each loop that is still unserved and still fits."""
-    chosen = np.full(actuators, -1)
+def pack(pairs: Pairs, wanted: Ints, sensors: int, actuators: int) -> tuple[Ints, int]:
+    """Goes down a list of places and serves each loop that is still unserved and still fits.
+
+    Returns:
+        Each actuator's place or -1, and how many times the downlinks' power had to be tested.
+    """
+    chosen, refused = np.full(actuators, -1), np.full(actuators, -1)
     busy = np.zeros(sensors, np.int64)
     bandwidth = cpu = 0.0
+    tests = 0
     for i in wanted:
         pair = pairs[i]
         if chosen[pair.actuator] >= 0 or busy[pair.sensor]:
@@ -57,11 +66,22 @@ def pack(pairs: Pairs, wanted: Ints, sensors: int, actuators: int) -> Ints:
         work = cpu_share(pair, pair.need_bits)
         if bandwidth + pair.need_bandwidth > 1 or cpu + work > 1:
             continue
+        # Where the power did not suffice, it will not for a pair that needs no less.
+        other = pairs[refused[pair.actuator]]
+        is_no_easier = (
+            pair.need_bits >= other.need_bits and pair.need_bandwidth >= other.need_bandwidth
+        )
+        if refused[pair.actuator] >= 0 and is_no_easier:
+            continue
         chosen[pair.actuator] = i
-        if load(pairs, chosen)[0] > 1:
-            chosen[pair.actuator] = -1
-        else:
+        share, limit = load(pairs, chosen)
+        tests += 1
+        if share <= 1:
             busy[pair.sensor] = 1
             bandwidth += pair.need_bandwidth
             cpu += work
-    return chosen
+            continue
+        chosen[pair.actuator] = -1
+        if limit == DOWNLINK:
+            refused[pair.actuator] = i
+    return chosen, tests

@@ -14,11 +14,14 @@ from twin.orchestration.allocation.feasibility import loads
 from twin.orchestration.allocation.pricing import pack
 from twin.orchestration.critic import Critic
 from twin.orchestration.pairing.screening import COST_TOLERANCE, sift
+from twin.orchestration.pairing.work import extra_steps
 
 _PRIORITY_DECIMALS = 6
 
 
 class Goal(Protocol):
+    """What branch and bound needs to know of the thing that it minimises."""
+
     critic: Critic
     bare: bool
     """Whether loops have no cost and buy only their stability."""
@@ -27,21 +30,27 @@ class Goal(Protocol):
     extra: Floats
     """What each pair adds to the objective, with a last 0 for shedding."""
     value: float
+    """The objective of the best pairing."""
     places: Ints
+    """The best pairing."""
     prices: Floats
     """Prices that suit the best pairing."""
 
     def cutoff(self) -> float:
         """Pairings that are proven no lower than this are of no interest."""
 
-    def consider(self, places: Ints, wanted: Ints, value: Floats) -> None:
-        """Look for a better pairing near an assignment, given the priced values of some pairs."""
+    def consider(self, places: Ints, wanted: Ints, value: Floats) -> int:
+        """Looks for a better pairing near an assignment, given the priced values of some pairs.
+
+        Returns the work beyond that of an ordinary step.
+        """
 
     def sift(self, rows: Ints) -> int:
-        """Take the best of these pairings if it is better. Returns the work that it took."""
+        """Takes the best of these pairings if it is better. Returns the work that it took."""
 
 
 def shed_priority(critic: Critic, rows: Ints) -> Floats:
+    """The priority that each row of places sheds."""
     return np.asarray((rows < 0) @ critic.priority)
 
 
@@ -64,17 +73,20 @@ class LeastShed:
         tolerance = self.critic.priority_tolerance
         return self.value - max(self._step - tolerance, tolerance)
 
-    def consider(self, places: Ints, wanted: Ints, value: Floats) -> None:
+    def consider(self, places: Ints, wanted: Ints, value: Floats) -> int:
         critic = self.critic
-        actuator = critic.pairs["actuator"][wanted]
+        actuator = critic.index.actuator[wanted]
         dearness = value / np.maximum(critic.priority[actuator], critic.priority_tolerance)
         order = np.lexsort((dearness, places[actuator] != wanted))
-        self._take(pack(critic.pairs, wanted[order], critic.sensors, critic.actuators)[None])
+        packed, tests = pack(critic.pairs, wanted[order], critic.sensors, critic.actuators)
+        self._take(packed[None])
+        # Sorting a pair takes about half as long as pricing it.
+        return extra_steps(critic, priced=len(wanted) // 2, tested=tests)
 
     def sift(self, rows: Ints) -> int:
         rows = rows[shed_priority(self.critic, rows) < self.cutoff()]
         self._take(rows[loads(self.critic.pairs, rows)[0] <= 1])
-        return 1
+        return 1 + extra_steps(self.critic, tested=len(rows))
 
     def _take(self, rows: Ints) -> None:
         shed = shed_priority(self.critic, rows)
@@ -111,18 +123,25 @@ class LeastCost:
     def cutoff(self) -> float:
         return self.value / (1 + self._gap)
 
-    def consider(self, places: Ints, wanted: Ints, value: Floats) -> None:
-        if places.tobytes() not in self._tried:
-            self._tried.add(places.tobytes())
-            self.sift(places[None])
+    def most_shed(self) -> float:
+        """Pairings that shed more priority than this are of no interest."""
+        return self.allowance + self.critic.priority_tolerance
+
+    def consider(self, places: Ints, wanted: Ints, value: Floats) -> int:
+        if places.tobytes() in self._tried:
+            return 0
+        self._tried.add(places.tobytes())
+        self.sift(places[None])
+        return extra_steps(self.critic, solved=1)
 
     def sift(self, rows: Ints) -> int:
         critic = self.critic
-        rows = rows[shed_priority(critic, rows) <= self.allowance + critic.priority_tolerance]
-        best, self.value, unsolved, solves = sift(
+        rows = rows[shed_priority(critic, rows) <= self.most_shed()]
+        best, self.value, solution, unsolved, solves = sift(
             critic.pairs, critic.terms, rows, self.extra, self.prices, critic.free_price, self.value
         )
         self.unsolved_bound = min(self.unsolved_bound, unsolved)
         if best >= 0:
             self.places = rows[best].copy()
-        return 1 + solves
+            critic.keep(self.places, solution)
+        return 1 + solves + extra_steps(critic, solved=solves, tested=len(rows))

@@ -1,8 +1,7 @@
-"""The priced-assignment bound on a set of options, maximised over the prices.
+"""Raising the priced-assignment bound on a set of options, by cutting planes over the prices.
 
-At any prices, the cheapest assignment of priced pairs, less the price of the whole budgets, is at
-most the objective of every feasible pairing. Each assignment met is also a plane above that
-function of the prices, and the planes say where to look next.
+The bound is a concave function of the prices. Each assignment met is a plane above that function,
+and the planes say where to look next.
 """
 
 import math
@@ -10,22 +9,21 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from twin.core.arrays import Floats, Ints
-from twin.orchestration.allocation.pricing import price_pairs
-from twin.orchestration.assignment import assign
+from twin.core.arrays import Bools, Floats, Ints
 from twin.orchestration.pairing.cuts import best_prices
 from twin.orchestration.pairing.goals import Goal
 from twin.orchestration.pairing.options import Options
+from twin.orchestration.pairing.priced_options import PricedOptions
+from twin.orchestration.pairing.work import is_large
 
 _MOST_STEPS = 40
 # Prices are raised until this part, or less, of the way to the cutoff is left to gain.
 _WORTH_GAINING = 0.15
-# A step may multiply a price by this, or add this part of all the prices to it.
-_TRUST_FACTOR, _TRUST_SHARE = 2.0, 0.05
-# No price is tried below this part of their sum: demand for a free resource can be astronomical.
-_LEAST_SHARE = 1e-9
+# The same two figures where the prices themselves are wanted, and not just a bound.
+_MOST_THOROUGH_STEPS, _WORTH_GAINING_THOROUGHLY = 100, 0.005
+# A full stride may double a price, and add this part of all the prices to it.
+_TRUST_SHARE = 0.05
 _WORTH_DROPPING = 500
-_ROUNDING = 1e-13
 
 
 @dataclass(eq=False)
@@ -35,10 +33,22 @@ class Node:
     options: Options
     prices: Floats
     bound: float = -math.inf
+    """On those of its pairings that the goal has not yet been shown."""
     planes: list[Floats] = field(default_factory=list)
     """Of assignments met: the objective, then the excess over each of the four budgets."""
     assignments: list[Ints] = field(default_factory=list)
     """The places behind each plane."""
+
+    def only(self, kept: Bools) -> "Node":
+        """The node with fewer options. It inherits the planes of assignments that it allows."""
+        options = self.options.only(kept)
+        still = [
+            n
+            for n, places in enumerate(self.assignments)
+            if np.count_nonzero(places[options.actuator] == options.place) == options.actuators
+        ]
+        planes, assignments = [self.planes[n] for n in still], [self.assignments[n] for n in still]
+        return Node(options, self.prices.copy(), self.bound, planes, assignments)
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,63 +66,80 @@ class Relaxed:
     """So many options were ruled out that it pays to drop them before raising the bound further."""
 
 
-def relax(goal: Goal, node: Node, most_work: int) -> Relaxed:
-    """Raise the node's bound, and show the goal every assignment on the way."""
-    critic, options = goal.critic, node.options
-    paired = options.place >= 0
-    shed = np.where(paired, 0.0, critic.priority[options.actuator])
-    extra = goal.extra[options.place]
-    budgets = np.array([0.0, 1.0, 1.0, 1.0, goal.allowance])
-    mean_priority = float(critic.priority.mean()) or 1.0
-    bounds = np.full(len(shed), node.bound)
-    parts = best_parts = np.zeros((len(shed), 4))
-    prices, best, weights, work = node.prices, -math.inf, np.zeros(0), 0
-    thinned = False
+def relax(
+    goal: Goal, node: Node, most_work: int, *, thorough: bool = False, stride: float = 1.0
+) -> Relaxed:
+    """Raises the node's bound, and shows the goal every assignment on the way.
 
-    while work < min(most_work, _MOST_STEPS):
-        work += 1
-        prices[:3] = np.maximum(prices[:3], max(critic.free_price, _LEAST_SHARE * prices[:3].sum()))
-        guess = np.ascontiguousarray(parts[:, 1])
-        priced, parts = price_pairs(
-            critic.pairs, critic.terms, options.place, prices, guess, goal.bare
-        )
-        value = priced + extra + prices[3] * shed
-        taken, reduced = assign(
-            options.actuator, options.column, value, options.actuators, options.columns
-        )
-        if taken[0] < 0:
+    Args:
+        goal: What is minimised.
+        node: Its bound, prices and planes are updated.
+        most_work: No step is begun beyond this.
+        thorough: Go on to nearly the best prices, even if worse ones would settle the node.
+        stride: How far the first step may go, up to 1. Less is quicker from prices that are near.
+    """
+    critic, options = goal.critic, node.options
+    market = PricedOptions(critic, options, goal.extra, goal.bare)
+    paired = options.place >= 0
+    budgets = np.array([0.0, 1.0, 1.0, 1.0, goal.allowance])
+    total_priority = (float(critic.priority.mean()) or 1.0) * options.actuators
+    worth_gaining = _WORTH_GAINING_THOROUGHLY if thorough else _WORTH_GAINING
+    bounds, best_parts = np.full(len(paired), node.bound), market.parts
+    prices, best, weights, work = node.prices, -math.inf, np.zeros(0), 0
+    thinned = cramped = False
+    sheds_vary = not is_large(critic) or any(
+        abs(plane[4]) > critic.priority_tolerance for plane in node.planes
+    )
+
+    for _ in range(_MOST_THOROUGH_STEPS if thorough else _MOST_STEPS):
+        if work >= most_work:
+            break
+        cheapest = market.at(prices)
+        work += cheapest.work
+        if cheapest.taken[0] < 0:
             node.bound = math.inf
             break
-        paid = float(prices @ budgets[1:])
-        bound = float(value[taken].sum()) - paid * (1 + _ROUNDING)
-        np.maximum(bounds, bound + reduced, out=bounds)
+        bound, taken = cheapest.bound(goal.allowance), cheapest.taken
+        np.maximum(bounds, bound + cheapest.reduced, out=bounds)
         if bound > best:
-            best, node.prices, best_parts = bound, prices, parts
+            best, node.prices, best_parts = bound, prices, market.parts
             node.bound = max(node.bound, bound)
-        if node.bound >= goal.cutoff():
+            stride = min(2 * stride, 1.0) if cramped else stride
+        if node.bound >= _aim(goal, thorough):
             break
         places = options.place[taken]
-        goal.consider(places, options.place[paired], priced[paired])
-        plane = np.append(parts[taken].sum(axis=0), shed[taken].sum()) - budgets
-        plane[0] += extra[taken].sum()
+        work += goal.consider(places, options.place[paired], market.priced[paired])
+        plane = np.append(market.parts[taken].sum(axis=0), market.shed[taken].sum()) - budgets
+        plane[0] += market.extra[taken].sum()
         node.planes.append(plane)
         node.assignments.append(places)
 
-        to_go = min(goal.cutoff() - best, abs(best) + paid)
-        low, high = _trust_region(node.prices, to_go, mean_priority * options.actuators)
-        if goal.bare or paired.all():
+        to_go = min(_aim(goal, thorough) - best, abs(best) + cheapest.paid(goal.allowance))
+        low, high = _trust_region(node.prices, to_go, total_priority, stride)
+        # While every assignment sheds just what it may, the price of shedding would only drift.
+        sheds_vary = sheds_vary or abs(plane[4]) > critic.priority_tolerance
+        if goal.bare or paired.all() or not sheds_vary:
             low[3] = high[3] = node.prices[3]
         prices, hoped, weights = best_prices(np.array(node.planes), low, high)
-        cramped = ((prices >= high) & (high > low)).any()
+        cramped = bool(((prices >= high) & (high > low)).any())
+        if stride < 1:
+            cramped |= bool(((prices <= low) & (low > 0))[:3].any())
         hopeful = int(np.count_nonzero(bounds < goal.cutoff()))
-        thinned = len(bounds) - hopeful > max(hopeful, _WORTH_DROPPING)
-        if thinned or to_go <= 0 or (hoped - best < _WORTH_GAINING * to_go and not cramped):
+        thinned = not thorough and len(bounds) - hopeful > max(hopeful, _WORTH_DROPPING)
+        if thinned or to_go <= 0 or (hoped - best < worth_gaining * to_go and not cramped):
             break
-    priced_parts = np.column_stack([best_parts[:, 1:], shed]) * node.prices
+    priced_parts = np.column_stack([best_parts[:, 1:], market.shed]) * node.prices
     return Relaxed(work, bounds, priced_parts, weights, thinned)
 
 
-def _trust_region(prices: Floats, to_go: float, total_priority: float) -> tuple[Floats, Floats]:
-    reach = _TRUST_SHARE * max(float(prices[:3].sum()), to_go)
+def _aim(goal: Goal, thorough: bool) -> float:
+    """The bound that is good enough: the cutoff, or most of the way from there to the value."""
+    return (goal.cutoff() + 3 * goal.value) / 4 if thorough else goal.cutoff()
+
+
+def _trust_region(
+    prices: Floats, to_go: float, total_priority: float, stride: float
+) -> tuple[Floats, Floats]:
+    reach = stride * _TRUST_SHARE * max(float(prices[:3].sum()), to_go)
     reaches = np.array([reach, reach, reach, reach / total_priority])
-    return np.maximum(prices / _TRUST_FACTOR - reaches, 0.0), prices * _TRUST_FACTOR + reaches
+    return np.maximum(prices / (1 + stride) - reaches, 0.0), prices * (1 + stride) + reaches

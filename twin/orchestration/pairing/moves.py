@@ -1,19 +1,24 @@
 """Local search: single changes to a pairing that its own prices say might pay."""
 
+import math
+
 import numpy as np
 
 from twin.core.arrays import Ints
-from twin.orchestration.assignment import assign
+from twin.orchestration.assignment import assign_in_order
 from twin.orchestration.pairing.goals import LeastCost
 from twin.orchestration.pairing.options import Options
 from twin.orchestration.pairing.screening import COST_TOLERANCE
+from twin.orchestration.pairing.work import extra_steps, is_large
 
 _MOVES_A_ROUND = 64
 _ROUNDS = 30
 
 
-def polish(goal: LeastCost, options: Options, rounds: int = _ROUNDS) -> int:
-    """Move to the best neighbour until none is better or the prices prove it. Returns the work."""
+def polish(
+    goal: LeastCost, options: Options, most_work: float = math.inf, rounds: int = _ROUNDS
+) -> int:
+    """Moves to the best neighbour until none is better or the prices prove it. Returns the work."""
     offered = np.zeros(len(goal.extra), bool)
     offered[options.place] = offered[goal.places] = True
     sheddable = goal.places < 0
@@ -22,16 +27,19 @@ def polish(goal: LeastCost, options: Options, rounds: int = _ROUNDS) -> int:
     work = 0
     for _ in range(rounds):
         before = goal.value
-        work += 1 + goal.sift(_neighbours(goal, options))
-        if goal.value >= before:
+        rows, looks = _neighbours(goal, options)
+        work += 1 + extra_steps(goal.critic, priced=len(options.place), looks=looks)
+        work += goal.sift(rows)
+        if goal.value >= before or (work >= most_work and is_large(goal.critic)):
             break
     return work
 
 
-def _neighbours(goal: LeastCost, options: Options) -> Ints:
+def _neighbours(goal: LeastCost, options: Options) -> tuple[Ints, int]:
     """The priced assignment of the served loops, and the most promising small changes.
 
-    A change can only lower the cost if it lowers the priced value, so no other is listed.
+    A change can only lower the cost if it lowers the priced value, so no other is listed. Also
+    returns the assignment's looks.
     """
     critic, now = goal.critic, goal.places
     served = now >= 0
@@ -39,11 +47,13 @@ def _neighbours(goal: LeastCost, options: Options) -> Ints:
     pairs = options.only(options.place >= 0)
     priced[pairs.place] += critic.priced(pairs.place, goal.prices[:3])
     same = options.only((options.place >= 0) == served[options.actuator])
-    taken = assign(same.actuator, same.column, priced[same.place], same.actuators, same.columns)[0]
+    taken, _, _, looks = assign_in_order(
+        same.actuator, same.column, priced[same.place], np.arange(same.actuators), same.columns
+    )
     reassigned = same.place[taken]
     saving = priced[now].sum() - priced[reassigned].sum()
     if served[pairs.actuator].all() and goal.value - saving >= goal.cutoff():
-        return reassigned[None]
+        return reassigned[None], looks
 
     # A move gives an actuator a new pair and another actuator, the displaced, its own new place.
     sensor_now = critic.pairings(now)
@@ -61,4 +71,4 @@ def _neighbours(goal: LeastCost, options: Options) -> Ints:
     rows = np.tile(now, (len(moves), 1))
     rows[np.arange(len(moves)), displaced[moves]] = swapped[moves]
     rows[np.arange(len(moves)), mover[moves]] = place[moves]
-    return np.vstack([reassigned, rows])
+    return np.vstack([reassigned, rows]), looks

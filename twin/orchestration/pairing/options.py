@@ -26,15 +26,17 @@ class Options:
 
     @staticmethod
     def of(critic: Critic, places: Ints, sheddable: Bools) -> "Options":
+        """The pairs at these places, and shedding for the actuators that are marked."""
         shed = np.flatnonzero(sheddable)
-        actuator = np.concatenate([critic.pairs["actuator"][places], shed])
-        column = np.concatenate([critic.pairs["sensor"][places], critic.sensors + shed])
+        actuator = np.concatenate([critic.index.actuator[places], shed])
+        column = np.concatenate([critic.index.sensor[places], critic.sensors + shed])
         place = np.concatenate([places, np.full(len(shed), -1)])
         columns = critic.sensors + critic.actuators
         unordered = Options(place, actuator, column, critic.actuators, columns)
         return unordered.only(np.argsort(actuator, kind="stable"))
 
     def only(self, kept: Ints | Bools) -> "Options":
+        """Those that are marked or listed."""
         return Options(
             self.place[kept], self.actuator[kept], self.column[kept], self.actuators, self.columns
         )
@@ -43,15 +45,18 @@ class Options:
         """How many options each actuator has."""
         return np.bincount(self.actuator, minlength=self.actuators)
 
+    def first(self) -> Ints:
+        """Where each actuator's options begin, and then how many there are."""
+        return np.concatenate([[0], np.cumsum(self.counts())])
+
     def combinations(self) -> float:
         """At least the number of pairings, and equal to it if no sensor is shared."""
         return math.prod(self.counts().astype(float).tolist())
 
     def pairings(self, most: int) -> Ints | None:
         """Rows of places for every pairing; None if there are more than ``most``."""
-        first = np.concatenate([[0], np.cumsum(self.counts())])
         room = int(min(most, self.combinations())) + 1
-        found, count = _enumerate(first, self.place, self.column, self.columns, room)
+        found, count = _enumerate(self.first(), self.place, self.column, self.columns, room)
         return found[:count] if count < room else None
 
 
