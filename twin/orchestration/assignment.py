@@ -10,6 +10,9 @@ import numpy as np
 from twin.core.arrays import Floats, Ints
 from twin.core.jit import kernel
 
+# Beyond this an idle column goes first on a tie, or equal values would have every column closed.
+_MANY_ROWS = 64
+
 
 def assign(row: Ints, column: Ints, value: Floats, rows: int, columns: int) -> tuple[Ints, Floats]:
     """Gives every row one of its entries, no column twice, at the least total value.
@@ -66,8 +69,7 @@ def assign_in_order(
             for n in range(done + 1, count):
                 if distance[seen[n]] < least:
                     nearest, least = n, distance[seen[n]]
-            # On a tie the idle column goes first, or equal values would have every column closed.
-            while least == nearest_idle and seen[nearest] != idle:
+            while rows > _MANY_ROWS and least == nearest_idle and seen[nearest] != idle:
                 nearest += 1
             j = seen[nearest]
             seen[nearest], seen[done], closed[j] = seen[done], j, 1

@@ -1,5 +1,6 @@
 """What a search has proven, and how that reaches the decision from wherever a policy ran it."""
 
+import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -13,6 +14,7 @@ class Gaps(NamedTuple):
     """How far from the best a search's answer may be. `Decision` has the same fields."""
 
     cost_gap: float
+    """NaN for a search that weighs no costs."""
     priority_gap: float
     stopped_short: bool
 
@@ -42,9 +44,8 @@ def with_gaps(decision: Decision, searches: Sequence[Gaps]) -> Decision:
     if not searches:
         return decision
     cost_gaps, priority_gaps, stops = zip(*searches, strict=True)
-    return replace(
-        decision,
-        cost_gap=max((gap for gap in cost_gaps if gap >= 0), default=cost_gaps[0]),
-        priority_gap=max(priority_gaps),
-        stopped_short=any(stops),
-    )
+    cost_gap = max((gap for gap in cost_gaps if not math.isnan(gap)), default=math.nan)
+    worst = Gaps(cost_gap, max(priority_gaps), any(stops))
+    if worst == (decision.cost_gap, decision.priority_gap, decision.stopped_short):
+        return decision
+    return replace(decision, **worst._asdict())

@@ -46,13 +46,14 @@ def _search(critic: Critic, prices: Floats | None) -> tuple[Decision, Floats | N
         bound = max(bound, closer.lower_bound)
         pairing = closer.pairing if is_large(critic) else pairing
     decision = decide(critic, pairing)
-    return replace(
+    decision = replace(
         decision,
         lower_bound=min(bound, decision.planned_cost),
         cost_gap=found.cost_gap,
         priority_gap=found.priority_gap,
         stopped_short=found.stopped_short,
-    ), found.prices
+    )
+    return decision, found.prices
 
 
 class Optimal:

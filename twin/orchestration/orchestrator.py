@@ -146,7 +146,7 @@ class Orchestrator:
         }
 
     def restore(self, state: State) -> None:
-        """Go on from a checkpoint. One made under another policy leaves this one fresh."""
+        """Goes on from a checkpoint. One made under another policy leaves this one fresh."""
         if state["name"] != self._settings.policy:
             return
         self._held = None if state["held"] is None else dict(state["held"])
@@ -157,7 +157,7 @@ class Orchestrator:
                 self.policy.restore(state["policy"])
 
     def reconfigure(self, settings: OrchestratorSettings) -> None:
-        """Change settings in mid-mission. A policy that stays keeps what it has learned.
+        """Changes settings in mid-mission. A policy that stays keeps what it has learned.
 
         One that has to be built anew, as for new ``options``, keeps only its ``state()``.
         """
@@ -167,6 +167,7 @@ class Orchestrator:
         has_new_options = is_plugin(settings.policy) and settings.options != self._settings.options
         if settings.policy != self._settings.policy:
             self.policy, self._held = build_policy(settings, self._seed), None
+            self._bound_prices = None
         elif hasattr(old, "reconfigure") and not has_new_options:
             with self._calling("In reconfigure()"):
                 old.reconfigure(settings)
@@ -212,7 +213,7 @@ class Orchestrator:
         return pairing
 
     def _hold(self, snapshot: Snapshot, held: Ints) -> Decision:
-        """Share the budgets anew. A loop shed in a fade keeps its sensor, and so comes back.
+        """Shares the budgets anew. A loop shed in a fade keeps its sensor, and so comes back.
 
         A loop that the plan itself shed has none: it is offered an idle one, and keeps the first
         with which it is served. For a learning policy that is a rescue.

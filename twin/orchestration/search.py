@@ -2,9 +2,10 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from twin.core.arrays import Floats, Ints
 from twin.core.errors import InputError
@@ -13,14 +14,23 @@ from twin.orchestration.critic import Critic
 from twin.orchestration.gaps import Gaps, note
 from twin.orchestration.pairing.branching import Searched
 from twin.orchestration.pairing.goals import LeastCost
-from twin.orchestration.pairing.least_cost import at_earlier_prices, least_cost, options_for
+from twin.orchestration.pairing.least_cost import (
+    at_earlier_prices,
+    least_cost,
+    options_for,
+    proven_by,
+)
 from twin.orchestration.pairing.moves import polish
+from twin.orchestration.pairing.options import Options
+from twin.orchestration.pairing.priced_options import Assignment
 from twin.orchestration.pairing.whom_to_serve import most_served
 from twin.orchestration.pairing.work import is_large
 from twin.orchestration.pairing_checks import one_pairing, pairing_in_range
 
 # Bounding the cost of given loops gets this part of the work limit.
 _BOUND_WORK_SHARE = 0.1
+# Beyond this a price could overflow.
+_MOST_PRICE = 1e100
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,26 +78,44 @@ def best_pairing(
         The pairing, with its cost and a bound on the best.
 
     Raises:
-        InputError: ``start`` is not one pairing or uses a sensor twice, or ``among`` is not places.
+        InputError: ``start`` is not one pairing or uses a sensor twice, ``among`` is not places, or
+            ``prices`` is not three numbers.
     """
     among = critic.usable_places if among is None else _usable(critic, among)
-    first = begin = feasible_places(critic, start)
-    earlier, work = None, 0
-    if prices is not None and is_large(critic):
-        places, earlier = at_earlier_prices(critic, among, critic.switch_by_place, prices)
-        begin, work = places if _fits(critic, places) else first, earlier.work
-    served = most_served(critic, begin, among)
+    first = feasible_places(critic, start)
+    cheapest, earlier = _warm_start(critic, among, critic.switch_by_place, prices)
+    served = most_served(critic, first if cheapest is None else cheapest, among)
     goal = LeastCost(critic, served.places, gap=_gap(critic), switching=True)
-    is_proven = earlier is not None and earlier.bound(goal.allowance) >= goal.cutoff()
-    if first is not None and not is_proven:
+    work, limit = served.work + (earlier.work if earlier else 0), critic.settings.work_limit
+    if first is not None and proven_by(earlier, goal) is None:
         goal.sift(first[None])
-    work += served.work
-    left = max(critic.settings.work_limit - work, 1)
-    priority_prices = served.prices if is_large(critic) and not served.gap else None
-    searched = least_cost(goal, among, left, earlier, priority_prices)
+    # A large step may overrun the first half by much, which is not to starve the second.
+    left = max(limit - work, limit // 2 if is_large(critic) else 0, 1)
+    searched = proven_by(earlier, goal) or least_cost(
+        goal, options_for(goal, among), left, earlier, served.prices
+    )
     found = _found(goal, searched, work, served.gap)
     note(Gaps(found.cost_gap, found.priority_gap, found.stopped_short))
     return found
+
+
+def _warm_start(
+    critic: Critic, among: Ints, extra: Floats, prices: ArrayLike | None
+) -> tuple[Ints | None, Assignment | None]:
+    """The cheapest pairing at earlier prices if it is feasible, and the assignment behind it."""
+    if prices is None:
+        return None, None
+    prices = np.asarray(prices)
+    if prices.shape != (3,) or prices.dtype.kind not in "iuf" or not _are_prices(prices):
+        raise InputError(f"prices must be three numbers, as in Found.prices; got {prices}.")
+    if not is_large(critic) or not (begun := at_earlier_prices(critic, among, extra, prices)):
+        return None, None
+    places, assignment = begun
+    return places if _fits(critic, places) else None, assignment
+
+
+def _are_prices(prices: NDArray[Any]) -> bool:
+    return bool(((prices >= 0) & (prices < _MOST_PRICE)).all())
 
 
 def _found(goal: LeastCost, searched: Searched, work: int, priority_gap: float = 0.0) -> Found:
@@ -99,7 +127,7 @@ def _found(goal: LeastCost, searched: Searched, work: int, priority_gap: float =
         work=work + searched.work,
         priority_gap=priority_gap,
         stopped_short=priority_gap > 0 or not searched.is_finished,
-        prices=prices if is_large(critic) and np.isfinite(prices).all() else None,
+        prices=prices if is_large(critic) and _are_prices(prices) else None,
     )
 
 
@@ -212,7 +240,7 @@ def best_for_same_loops(critic: Critic, pairing: Ints, prices: Floats | None = N
         prices: As for `best_pairing`.
 
     Returns:
-        A pairing of those actuators that costs no more, and a bound on all pairings of them.
+        The best pairing of those actuators that it found, and a bound on all pairings of them.
 
     Raises:
         InputError: It is not one pairing, uses a sensor twice or has one out of range.
@@ -221,16 +249,16 @@ def best_for_same_loops(critic: Critic, pairing: Ints, prices: Floats | None = N
     served, usable = places >= 0, critic.usable_places
     if not served.any():
         return Found(critic.pairings(places), 0.0, 0.0, 0)
-    among, earlier, work = usable[served[critic.index.actuator[usable]]], None, 0
-    if prices is not None and is_large(critic):
-        cheapest, earlier = at_earlier_prices(
-            critic, among, np.zeros(len(critic.pairs) + 1), prices
-        )
-        is_as_good = np.array_equal(cheapest >= 0, served) and _fits(critic, cheapest)
-        places, work = cheapest if is_as_good else places, earlier.work
+    among = usable[served[critic.index.actuator[usable]]]
+    cheapest, earlier = _warm_start(critic, among, np.zeros(len(critic.pairs) + 1), prices)
+    if cheapest is not None and np.array_equal(cheapest >= 0, served):
+        places = cheapest
     goal = LeastCost(critic, places, gap=_gap(critic), switching=False)
-    limit = max(int(critic.settings.work_limit * _BOUND_WORK_SHARE) - work, 1)
-    return _found(goal, least_cost(goal, among, limit, earlier), work)
+    limit = max(int(critic.settings.work_limit * _BOUND_WORK_SHARE), 1)
+    searched = proven_by(earlier, goal) or least_cost(
+        goal, Options.of(critic, among, ~served), limit, earlier
+    )
+    return _found(goal, searched, earlier.work if earlier else 0)
 
 
 def _gap(critic: Critic) -> float:

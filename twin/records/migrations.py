@@ -18,7 +18,7 @@ _ADDED_COLUMNS = {
         "lost_cycles",
         *state_errors.COLUMNS,
     ),
-    "decisions": ("rescued",),
+    "decisions": ("rescued", "cost_gap", "priority_gap", "stopped_short", "loose_bound"),
     "nodes": ("altitude_m", "diffraction_db"),
     "events": ("sensor", "cause", "key", "value", "start_value", "ramp_s"),
     "trace": ("command",),

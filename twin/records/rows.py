@@ -101,6 +101,18 @@ class DecisionRow(NamedTuple):
     power_price: Annotated[float, "Planned cost saved by one more watt."]
     cpu_price: Annotated[float, "Planned cost saved by one more hertz of CPU."]
     rescued: Annotated[bool, "Whether a search overruled the learning policy's pairing."]
+    cost_gap: Annotated[
+        float | None,
+        "Proven by its search: at most this part of the cost could be saved while serving as much "
+        "priority. Empty without a search.",
+    ] = None
+    priority_gap: Annotated[
+        float | None, "Likewise, at most this part of the priority that could be served is missed."
+    ] = None
+    stopped_short: Annotated[
+        bool, "Whether that search reached `orchestrator.work_limit` before its proof."
+    ] = False
+    loose_bound: Annotated[bool, "Whether the search for `lower_bound` did."] = False
 
 
 class NodeRow(NamedTuple):

@@ -5,6 +5,8 @@ import numpy as np
 from twin.core.arrays import Bools, Ints
 from twin.orchestration.snapshot import UNPAIRED
 
+_PAST_THE_END = np.array([np.iinfo(np.int64).max])
+
 
 class PairIndex:
     """Finds places without a table of S by K, which in a large deployment is nearly empty.
@@ -18,7 +20,7 @@ class PairIndex:
         # The one number to spare is that of UNPAIRED, so it is no pair's key.
         self._stride = sensors + 1
         sensor, actuator = np.divmod(np.flatnonzero(in_range), max(actuators, 1))
-        keys = np.append(actuator * self._stride + sensor, np.iinfo(np.int64).max)
+        keys = np.concatenate((actuator * self._stride + sensor, _PAST_THE_END))
         keys.sort()
         self._keys = keys
         actuator, self._sensor_or_unpaired = np.divmod(keys, self._stride)

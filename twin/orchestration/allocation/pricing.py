@@ -7,8 +7,10 @@ from twin.core.jit import kernel
 from twin.orchestration.allocation.demand import EXACT, bare_demand, demand
 from twin.orchestration.allocation.feasibility import load
 from twin.orchestration.allocation.packed_pairs import Pairs
-from twin.radio.rates import DOWNLINK
-from twin.radio.scaled_limits import cpu_share, limits
+from twin.radio.rates import DOWNLINK, UPLINK
+from twin.radio.scaled_limits import cpu_share, downlink_power, limits
+
+_ROUNDING = 1e-9
 
 Solution = tuple[Ints, Floats, Floats, Floats, Ints]
 """What `dual_newton.allocate` returns."""
@@ -50,14 +52,14 @@ def planning_limits(loops: Pairs, shares: Floats) -> Floats:
 
 @kernel
 def pack(pairs: Pairs, wanted: Ints, sensors: int, actuators: int) -> tuple[Ints, int]:
-    """Goes down a list of places and serves each loop that is still unserved and still fits.
+    """Goes down a list of usable places and serves each loop that is still unserved and still fits.
 
     Returns:
         Each actuator's place or -1, and how many times the downlinks' power had to be tested.
     """
     chosen, refused = np.full(actuators, -1), np.full(actuators, -1)
     busy = np.zeros(sensors, np.int64)
-    bandwidth = cpu = 0.0
+    bandwidth = cpu = most_power = 0.0
     tests = 0
     for i in wanted:
         pair = pairs[i]
@@ -74,10 +76,15 @@ def pack(pairs: Pairs, wanted: Ints, sensors: int, actuators: int) -> tuple[Ints
         if refused[pair.actuator] >= 0 and is_no_easier:
             continue
         chosen[pair.actuator] = i
-        share, limit = load(pairs, chosen)
-        tests += 1
+        power = downlink_power(pair, pair.need_bits, pair.need_bandwidth)
+        share, limit = max(bandwidth + pair.need_bandwidth, cpu + work, most_power + power), UPLINK
+        # If the power suffices on no more than the uplinks' bands, that is test enough.
+        if share > 1 - _ROUNDING:
+            share, limit = load(pairs, chosen)
+            tests += 1
         if share <= 1:
             busy[pair.sensor] = 1
+            most_power += power
             bandwidth += pair.need_bandwidth
             cpu += work
             continue

@@ -11,8 +11,9 @@ import numpy as np
 from twin.core.arrays import Bools, Floats
 from twin.orchestration.pairing.goals import Goal
 from twin.orchestration.pairing.lagrangian_bound import Node, Relaxed, relax
+from twin.orchestration.pairing.option_assignment import is_crowded
 from twin.orchestration.pairing.options import Options
-from twin.orchestration.pairing.shortlist import is_crowded, relax_by_shortlist
+from twin.orchestration.pairing.shortlist import relax_by_shortlist
 from twin.orchestration.pairing.work import is_large
 
 # A node whose pairings fill no more table cells than this is settled by listing them.
@@ -53,7 +54,7 @@ def branch_and_bound(
     """
     dismissed, work = math.inf, 0
     is_whole, may_close = True, is_large(goal.critic)
-    if may_close and root.bound < goal.cutoff() and is_crowded(root.options):
+    if root.bound < goal.cutoff() and is_crowded(root.options):
         bounds, work = relax_by_shortlist(goal, root, work_limit)
         if root.bound < goal.cutoff() and work < work_limit:
             dismissed = bounds.min(initial=math.inf, where=bounds >= goal.cutoff())

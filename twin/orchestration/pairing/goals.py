@@ -17,6 +17,8 @@ from twin.orchestration.pairing.screening import COST_TOLERANCE, sift
 from twin.orchestration.pairing.work import extra_steps
 
 _PRIORITY_DECIMALS = 6
+# Where power is short, a test takes as long as this many others.
+_TESTS_OF_POWER = 4
 
 
 class Goal(Protocol):
@@ -81,7 +83,7 @@ class LeastShed:
         packed, tests = pack(critic.pairs, wanted[order], critic.sensors, critic.actuators)
         self._take(packed[None])
         # Sorting a pair takes about half as long as pricing it.
-        return extra_steps(critic, priced=len(wanted) // 2, tested=tests)
+        return extra_steps(critic, priced=len(wanted) // 2, tested=_TESTS_OF_POWER * tests)
 
     def sift(self, rows: Ints) -> int:
         rows = rows[shed_priority(self.critic, rows) < self.cutoff()]

@@ -13,18 +13,18 @@ from twin.orchestration.pairing.goals import LeastCost
 from twin.orchestration.pairing.lagrangian_bound import Node, relax
 from twin.orchestration.pairing.moves import polish
 from twin.orchestration.pairing.near_best import close_gap
+from twin.orchestration.pairing.option_assignment import is_crowded
 from twin.orchestration.pairing.options import Options
 from twin.orchestration.pairing.priced_options import Assignment, PricedOptions
 from twin.orchestration.pairing.screening import COST_TOLERANCE
 from twin.orchestration.pairing.served_sets import serving_as_much
-from twin.orchestration.pairing.shortlist import is_crowded
 from twin.orchestration.pairing.whom_to_serve import reached
 from twin.orchestration.pairing.work import is_large
 
 # Rounds of local search before the first bound: enough to bring the prices near.
 _FIRST_ROUNDS = 2
 # Earlier prices whose bound comes within this part of the cost are moved on by this stride.
-_NEAR, _SHORT_STRIDE = 0.05, 0.02
+_NEAR, _SHORT_STRIDE = 0.05, 0.03
 # At earlier prices, shedding costs this many times as much as serving through the dearest pair.
 _DEARER = 16
 # The part of the work that may go into listing the sets of loops that serve as much priority.
@@ -33,7 +33,7 @@ _LISTING_SHARE = 0.1
 
 def at_earlier_prices(
     critic: Critic, among: Ints, extra: Floats, prices: Floats
-) -> tuple[Ints, Assignment]:
+) -> tuple[Ints, Assignment] | None:
     """The cheapest pairing at the prices of an earlier search, shedding as little as it can.
 
     If little has changed since, it is feasible and its own bound proves it.
@@ -45,15 +45,24 @@ def at_earlier_prices(
         prices: Of the whole bandwidth, power and CPU.
 
     Returns:
-        Its places, and the assignment.
+        Its places, and the assignment; None if these prices give no finite values.
     """
     options = Options.of(critic, among, np.ones(critic.actuators, bool))
     market, prices = PricedOptions(critic, options, extra, bare=False), np.append(prices, 0.0)
     market.price_from_below(prices)
     least_priority = critic.priority.min(initial=math.inf, where=critic.priority > 0)
     prices[3] = _DEARER * np.abs(market.priced + market.extra).max() / least_priority
+    if not np.isfinite(prices[3]):
+        return None
     cheapest = market.cheapest(prices)
     return options.place[cheapest.taken], cheapest
+
+
+def proven_by(earlier: Assignment | None, goal: LeastCost) -> Searched | None:
+    """The end of the search, if the bound at earlier prices already proves the goal's pairing."""
+    if earlier is None or (bound := earlier.bound(goal.allowance)) < goal.cutoff():
+        return None
+    return _safe(goal, Searched(min(bound, goal.value), 0, True, earlier.prices))
 
 
 def options_for(goal: LeastCost, among: Ints) -> Options:
@@ -66,7 +75,7 @@ def options_for(goal: LeastCost, among: Ints) -> Options:
 
 def least_cost(
     goal: LeastCost,
-    among: Ints,
+    options: Options,
     work_limit: int,
     earlier: Assignment | None = None,
     priority_prices: Floats | None = None,
@@ -75,15 +84,13 @@ def least_cost(
 
     Args:
         goal: With a feasible pairing.
-        among: The places of the usable pairs that may be used.
+        options: What each actuator may be given.
         work_limit: No step is begun beyond this.
         earlier: From `at_earlier_prices`, for the same pairs.
         priority_prices: Those that proved that an overloaded hub can serve no more priority.
     """
     bound = -math.inf if earlier is None else earlier.bound(goal.allowance)
-    if earlier is not None and bound >= goal.cutoff():
-        return _safe(goal, Searched(min(bound, goal.value), 0, True, earlier.prices))
-    root, work = Node(options_for(goal, among), goal.prices.copy(), bound), 0
+    root, work = Node(options, goal.prices.copy(), bound), 0
     if priority_prices is not None:
         most_work = max(int(work_limit * _LISTING_SHARE), 1)
         root.options, work = serving_as_much(goal, root.options, priority_prices, most_work)

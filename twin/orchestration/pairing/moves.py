@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from twin.core.arrays import Ints
-from twin.orchestration.assignment import assign_in_order
 from twin.orchestration.pairing.goals import LeastCost
+from twin.orchestration.pairing.option_assignment import assign_options
 from twin.orchestration.pairing.options import Options
 from twin.orchestration.pairing.screening import COST_TOLERANCE
 from twin.orchestration.pairing.work import extra_steps, is_large
@@ -47,9 +47,7 @@ def _neighbours(goal: LeastCost, options: Options) -> tuple[Ints, int]:
     pairs = options.only(options.place >= 0)
     priced[pairs.place] += critic.priced(pairs.place, goal.prices[:3])
     same = options.only((options.place >= 0) == served[options.actuator])
-    taken, _, _, looks = assign_in_order(
-        same.actuator, same.column, priced[same.place], np.arange(same.actuators), same.columns
-    )
+    taken, *_, looks = assign_options(same, priced[same.place])
     reassigned = same.place[taken]
     saving = priced[now].sum() - priced[reassigned].sum()
     if served[pairs.actuator].all() and goal.value - saving >= goal.cutoff():

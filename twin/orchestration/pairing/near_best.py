@@ -5,6 +5,7 @@ few chains add less than the gap, and few sets of them also keep within the budg
 need an assignment for each; here each takes a few additions.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -38,7 +39,7 @@ class Listed(NamedTuple):
 def close_gap(goal: LeastCost, node: Node, most_work: int) -> int:
     """Shows the goal ever more of the node's pairings, raising its bound. Returns the work."""
     work = relax(goal, node, most_work, thorough=True).work
-    if node.bound >= goal.cutoff() or work >= most_work:
+    if not node.bound < goal.cutoff() < math.inf or work >= most_work:
         return work
     market = PricedOptions(goal.critic, node.options, goal.extra, goal.bare)
     cheapest = market.at(node.prices)

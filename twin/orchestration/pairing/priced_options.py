@@ -9,17 +9,16 @@ may be shed is a fourth budget. Poor prices can loosen the bound, but cannot mak
 """
 
 import copy
-import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from twin.core.arrays import Bools, Floats, Ints
 from twin.orchestration.allocation.pricing import price_pairs
-from twin.orchestration.assignment import assign_in_order
 from twin.orchestration.critic import Critic
+from twin.orchestration.pairing.option_assignment import assign_options
 from twin.orchestration.pairing.options import Options
-from twin.orchestration.pairing.work import extra_steps, is_large
+from twin.orchestration.pairing.work import extra_steps
 
 # No price is tried below this part of their sum: demand for a free resource can be astronomical.
 _LEAST_SHARE = 1e-9
@@ -39,7 +38,7 @@ class Assignment:
     taken: Ints
     """Each actuator's option."""
     value: float
-    """The sum of their priced values; infinite if the options allow no assignment."""
+    """No assignment has a lower sum of priced values; infinite if the options allow none."""
     reduced: Floats
     """By option: the least that taking it adds to that."""
     rents: Floats
@@ -97,11 +96,8 @@ class PricedOptions:
     def only(self, kept: Bools) -> "PricedOptions":
         """Some of the options, as they are priced now."""
         some = copy.copy(self)
-        some.options, some.shed, some.extra = (
-            self.options.only(kept),
-            self.shed[kept],
-            self.extra[kept],
-        )
+        some.options = self.options.only(kept)
+        some.shed, some.extra = self.shed[kept], self.extra[kept]
         some.priced, some.parts = self.priced[kept], self.parts[kept]
         return some
 
@@ -109,10 +105,7 @@ class PricedOptions:
         """Solves the assignment, for the first three prices as they were given to `price`."""
         options, critic = self.options, self._critic
         value = self.priced + self.extra + prices[3] * self.shed
-        taken, reduced, rents, looks = assign_in_order(
-            options.actuator, options.column, value, self._order(value), options.columns
-        )
-        total = math.inf if taken[0] < 0 else float(value[taken].sum())
+        taken, total, reduced, rents, looks = assign_options(options, value)
         priced = len(value) // (_BARE_SPEED if self._bare else 1)
         work = 1 + extra_steps(critic, priced=priced, looks=looks)
         return Assignment(prices, taken, total, reduced, rents, work)
@@ -121,10 +114,3 @@ class PricedOptions:
         """`price`, and then `cheapest`."""
         self.price(prices)
         return self.cheapest(prices)
-
-    def _order(self, value: Floats) -> Ints:
-        """Loops that buy much care most which sensor they get, so later ones seldom oust them."""
-        counts = self.options.counts()
-        if not is_large(self._critic) or not counts.all():
-            return np.arange(len(counts))
-        return np.argsort(-np.minimum.reduceat(value, np.cumsum(counts) - counts), kind="stable")

@@ -2,7 +2,7 @@
 
 A step over all the pairs is then dear, and most pairs never matter. So prices and pairings are
 sought among a few pairs for each loop. A bound comes only from a step over all the pairs, at those
-prices. That step also shows which pairs the shortlist lacks.
+prices. That step also adds to the shortlist.
 """
 
 import math
@@ -16,9 +16,7 @@ from twin.orchestration.pairing.lagrangian_bound import Node, relax
 from twin.orchestration.pairing.options import Options
 from twin.orchestration.pairing.priced_options import PricedOptions
 
-# Options are crowded beyond both of these: in all, and for each actuator.
-CROWDED_OPTIONS, CROWDED_EACH = 40_000, 40
-# The pairs that join the shortlist in each round.
+# The options that join the shortlist in each round.
 _FOR_EACH_ACTUATOR, _FOR_EACH_SENSOR = 8, 2
 # The shortlist is complete once it hides less than this part of the way to the cutoff.
 _WORTH_GAINING = 0.15
@@ -26,41 +24,36 @@ _WORTH_GAINING = 0.15
 _WORK_SHARE = 0.25
 
 
-def is_crowded(options: Options) -> bool:
-    """Whether a shortlist would pay."""
-    return len(options.place) > max(CROWDED_OPTIONS, CROWDED_EACH * options.actuators)
-
-
 def relax_by_shortlist(goal: Goal, node: Node, most_work: int) -> tuple[Floats, int]:
-    """Raises the node's bound, as `relax` does, and improves the goal's pairing.
+    """Raises the bound of a node with crowded options, and improves the goal's pairing.
 
     Returns:
         By option, a bound on every pairing that takes it; and the work.
     """
-    options = node.options
+    options, prices, work = node.options, node.prices, 0
+    market = PricedOptions(goal.critic, options, goal.extra, goal.bare)
     listed, bounds = _sample(options), np.full(len(options.place), node.bound)
-    prices, work = node.prices, 0
     while True:
         listed |= options.place == goal.places[options.actuator]
         # Its planes hold for the node too, but its bound does not.
         short = Node(options.only(listed), prices.copy(), -math.inf, node.planes, node.assignments)
         share = max(int((most_work - work) * _WORK_SHARE), 1)
         work += relax(goal, short, share, thorough=True).work
-        prices = short.prices
         if node.bound >= goal.cutoff():
             return bounds, work
-        market = PricedOptions(goal.critic, options, goal.extra, goal.bare)
+        prices = short.prices
         cheapest = market.at(prices)
-        bound, places = cheapest.bound(goal.allowance), options.place[cheapest.taken]
+        bound = cheapest.bound(goal.allowance)
         np.maximum(bounds, bound + cheapest.reduced, out=bounds)
         if bound > node.bound:
             node.bound, node.prices = bound, prices
-        listed |= _least_of_each(options.actuator, cheapest.reduced, _FOR_EACH_ACTUATOR)
-        listed |= _least_of_each(options.column, cheapest.reduced, _FOR_EACH_SENSOR)
+        _mark_least(
+            options.actuator, options.actuators, cheapest.reduced, _FOR_EACH_ACTUATOR, listed
+        )
+        _mark_least(options.column, options.columns, cheapest.reduced, _FOR_EACH_SENSOR, listed)
         listed[cheapest.taken] = True
-        wanted = listed & (options.place >= 0)
+        places, wanted = options.place[cheapest.taken], listed & (options.place >= 0)
         work += cheapest.work + goal.consider(places, options.place[wanted], market.priced[wanted])
-        del market
         to_go = goal.cutoff() - node.bound
         if to_go <= 0 or short.bound - bound < _WORTH_GAINING * to_go or work >= most_work:
             return bounds, work
@@ -73,16 +66,13 @@ def _sample(options: Options) -> Bools:
     offset = np.arange(options.actuators)[:, None] * (math.sqrt(5) - 1) / 2 % 1
     spread = (np.arange(_FOR_EACH_ACTUATOR) + offset) / _FOR_EACH_ACTUATOR
     listed = options.place < 0
-    listed[first + (spread * counts).astype(np.int64)] = True
+    listed[(first + (spread * counts).astype(np.int64))] = True
     return listed
 
 
 @kernel
-def _least_of_each(group: Ints, value: Floats, count: int) -> Bools:
+def _mark_least(group: Ints, groups: int, value: Floats, count: int, marked: Bools) -> None:
     """Marks the ``count`` least values in each group."""
-    groups = 0
-    for g in group:
-        groups = max(groups, g + 1)
     least, where = np.full((groups, count), math.inf), np.full((groups, count), -1)
     for i in range(len(group)):
         g, n = group[i], count - 1
@@ -91,8 +81,6 @@ def _least_of_each(group: Ints, value: Floats, count: int) -> Bools:
                 least[g, n], where[g, n] = least[g, n - 1], where[g, n - 1]
                 n -= 1
             least[g, n], where[g, n] = value[i], i
-    marked = np.zeros(len(group), np.bool_)
     for i in where.flat:
         if i >= 0:
             marked[i] = True
-    return marked

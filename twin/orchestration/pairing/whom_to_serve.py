@@ -27,7 +27,7 @@ class Served:
     gap: float = 0.0
     """At most this part of the priority that could be served is missed."""
     prices: Floats | None = None
-    """What the whole budgets are worth in priority, if loops are shed for want of them."""
+    """Those that proved that a large, overloaded hub can serve no more; otherwise None."""
 
 
 def most_served(critic: Critic, places: Ints | None, among: Ints) -> Served:
@@ -51,8 +51,10 @@ def most_served(critic: Critic, places: Ints | None, among: Ints) -> Served:
     searched = branch_and_bound(goal, root, limit, partial(try_best_sets, goal))
     least = max(searched.bound, 0.0)
     gap = 0.0 if searched.is_finished else (goal.value - least) / (critic.priority.sum() - least)
-    prices = None if unavoidable >= goal.cutoff() else searched.prices
-    return Served(goal.places, searched.work, float(gap), prices)
+    is_overloaded = is_large(critic) and searched.is_finished and unavoidable < goal.cutoff()
+    return Served(
+        goal.places, searched.work, float(gap), searched.prices if is_overloaded else None
+    )
 
 
 def reached(critic: Critic, among: Ints) -> Bools:
