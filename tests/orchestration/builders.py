@@ -138,6 +138,25 @@ def plain_snapshot(entropies, sensors=None, **fields):
     return random_snapshot(0, sensors, actuators, **(plain | fields))
 
 
+def moving(snapshot, seed, steps):
+    """A mission from this snapshot on. At each step a pair may cross its range and the downlinks
+    drift; at every fifth all links fade anew."""
+    rng, start = stream(seed, "moving"), snapshot
+    for step in range(steps):
+        in_range = snapshot.in_range.copy()
+        crossing = np.argwhere(start.in_range)[rng.integers(start.in_range.sum())]
+        in_range[tuple(crossing)] ^= True
+        drifted = snapshot.downlink_gain * rng.uniform(0.98, 1.02, in_range.shape[1])
+        snapshot = replace(snapshot, in_range=in_range, downlink_gain=drifted)
+        if step % 5 == 4:
+            snapshot = replace(
+                snapshot,
+                uplink_gain=start.uplink_gain * rng.exponential(size=in_range.shape[0]),
+                downlink_gain=start.downlink_gain * rng.exponential(size=in_range.shape[1]),
+            )
+        yield snapshot
+
+
 def small_problem(seed):
     """Up to five loops that compete for sensors, often with fades, priorities or too little."""
     rng = stream(seed, "small")

@@ -51,6 +51,7 @@ def _plain(decision: object, actuators: int) -> Decision:
         cause, bottleneck = tuple(decision.cause), tuple(decision.bottleneck)
         bandwidth, power, cpu = map(float, decision.prices)
         planned_cost, lower_bound = float(decision.planned_cost), float(decision.lower_bound)
+        cost_gap, priority_gap = float(decision.cost_gap), float(decision.priority_gap)
     except (TypeError, ValueError) as error:
         raise _Illegal(f"returned a field of the wrong kind ({error})") from None
     shapes = {name: array.shape for name, array in arrays.items()}
@@ -75,6 +76,10 @@ def _plain(decision: object, actuators: int) -> Decision:
         planned_cost=planned_cost,
         prices=(bandwidth, power, cpu),
         lower_bound=lower_bound,
+        cost_gap=cost_gap,
+        priority_gap=priority_gap,
+        stopped_short=bool(decision.stopped_short),
+        loose_bound=bool(decision.loose_bound),
     )
 
 

@@ -136,7 +136,8 @@ def _most_promising(pairs: Pairs, served: Ints, offered: Ints) -> Ints:
     fitting = np.flatnonzero(share <= 1)
     fitting = fitting[np.lexsort((bits[fitting], bandwidth[fitting]))]
     fewest_before = np.minimum.accumulate(np.append(np.inf, bits[fitting]))[:-1]
-    return np.asarray(offered[np.append(share.argmin(), fitting[bits[fitting] < fewest_before])])
+    least_overrun = np.where(share > 1, share, np.inf).argmin()
+    return np.asarray(offered[np.append(least_overrun, fitting[bits[fitting] < fewest_before])])
 
 
 def _make_room(critic: Critic, places: Ints, own: Ints) -> Ints:

@@ -18,8 +18,8 @@ from twin.orchestration.settings import EXACT_LOOPS
 
 # Options are crowded beyond both of these: in all, and for each actuator.
 CROWDED_OPTIONS, CROWDED_EACH = 40_000, 40
-# An auction stops after this many looks, which take a second or two.
-_MOST_LOOKS = 1_000_000_000
+# An auction stops after this many looks at each option, or in all: a second or two.
+_MOST_LOOKS_EACH, _MOST_LOOKS = 500, 1_000_000_000
 
 
 class Solved(NamedTuple):
@@ -44,9 +44,8 @@ def assign_options(options: Options, value: Floats) -> Solved:
     """The cheapest assignment for these values. If they are crowded, it may be a little dearer."""
     if is_crowded(options) and options.counts().all():
         first, column = options.first(), options.column
-        taken, rents, looks = auction(
-            first, options.actuator, column, value, options.columns, _MOST_LOOKS
-        )
+        most = min(_MOST_LOOKS_EACH * len(value), _MOST_LOOKS)
+        taken, rents, looks = auction(first, options.actuator, column, value, options.columns, most)
         if taken is not None:
             # Nobody competes for a loop's own shedding, so a rent on that only blurs the bound.
             rents[column[options.place < 0]] = 0.0
