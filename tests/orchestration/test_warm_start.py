@@ -7,7 +7,13 @@ import pytest
 
 from tests.orchestration.builders import moving, small_problem, steady_snapshot
 from tests.orchestration.enumeration import all_feasible, least, served_priority
-from tests.orchestration.policies.test_contract import assert_same, orchestrator, stored
+from tests.orchestration.policies.test_contract import (
+    DEGENERATE,
+    assert_same,
+    assert_sound,
+    orchestrator,
+    stored,
+)
 from tests.orchestration.real_links import made_real
 from twin.core.errors import InputError
 from twin.orchestration.critic import Critic
@@ -42,6 +48,15 @@ def test_warm_decisions_and_bounds_hold_against_enumeration(as_if_large, seeds):
             same_loops = costs[((pairings >= 0) == (other.pairing >= 0)).all(axis=1)].min()
             assert other.lower_bound <= same_loops * (1 + 1e-12), seed
             assert other.loose_bound or same_loops <= other.lower_bound * 1.00101, seed
+
+
+@pytest.mark.parametrize("policy", ["optimal", "cca"])
+def test_prices_from_any_degenerate_snapshot_do_no_harm(as_if_large, policy):
+    deciding = orchestrator(policy)
+    for snapshot in DEGENERATE.values():
+        for each in (snapshot, snapshot, DEGENERATE["identical nodes"]):
+            assert_sound(decision := deciding.decide(each), each)
+            assert not decision.stopped_short
 
 
 def test_nine_moving_loops_stay_within_the_gap_of_exhaustive_search():

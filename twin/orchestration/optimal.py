@@ -90,13 +90,16 @@ class WarmOptimal(Optimal):
     _critic: Critic | None = None
 
     def decide(self, snapshot: Snapshot) -> Decision:
+        """As `Optimal.decide`, from the last search's prices."""
         critic, self._critic = Critic(snapshot, self._settings, self._critic), None
         decision, self._prices = _search(critic, self._prices)
         self._critic = worth_keeping(critic)
         return decision
 
     def state(self) -> State:
+        """The prices, for a checkpoint."""
         return {"prices": self._prices}
 
     def restore(self, state: State) -> None:
+        """Goes on from what `state` gave."""
         self._prices = state["prices"]

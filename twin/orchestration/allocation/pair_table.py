@@ -34,7 +34,7 @@ class PairTable:
         self._prices: list[float] = []
         self._priced = np.zeros(0)
         if earlier is None or not len(earlier.pairs):
-            self.pairs = pack_pairs(snapshot, self.index)
+            self.pairs: Pairs = pack_pairs(snapshot, self.index)
             return
         was = earlier.index.places(self.index.sensor, self.index.actuator)
 
