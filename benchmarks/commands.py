@@ -5,6 +5,7 @@ import resource
 import subprocess
 import sys
 import time
+from pathlib import Path
 from typing import NamedTuple
 
 # The kernel's own count for the new program. getrusage would include this process's memory.
@@ -29,10 +30,11 @@ def _children_cpu_s() -> float:
     return usage.ru_utime + usage.ru_stime
 
 
-def run_command(*arguments: str, check: bool = False) -> Command:
+def run_command(*arguments: str, check: bool = False, source: Path | None = None) -> Command:
+    """``source`` is another checkout, whose `twin` is run in place of this one."""
     started_s, cpu_s = time.perf_counter(), _children_cpu_s()
     command = [sys.executable, "-c", _TWIN, *arguments]
-    done = subprocess.run(command, capture_output=True, text=True, check=False)
+    done = subprocess.run(command, capture_output=True, text=True, check=False, cwd=source)
     wall_s = time.perf_counter() - started_s
     if check and done.returncode:
         raise RuntimeError(done.stderr)

@@ -4,10 +4,10 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from twin.cli.terminal import number, say, show_table, warn
+from twin.core.wording import counted
 from twin.records.summary import corrected
 from twin.report.goal_wording import goal_sentences, headline
 from twin.report.notes import ACHIEVABLE, BOUND, far_from_expected, summary_notes, yardstick
-from twin.report.wording import counted
 
 if TYPE_CHECKING:
     from twin.records.run_records import Records

@@ -33,6 +33,7 @@ from twin.records.run_folder import (
 )
 from twin.records.run_records import Records
 from twin.records.summary import summarise
+from twin.records.unproven import search_warnings
 from twin.scenario.loading.dump import to_dict, to_yaml
 from twin.scenario.schema.events import Event
 from twin.scenario.schema.scenario import Scenario
@@ -203,6 +204,8 @@ class RecordedRun:
                 f"The caller took {own_decisions:,} of the decisions in the policy's place, so the "
                 "scenario alone does not repeat this run."
             )
+        counts = count_decisions(self._recorder.batches("decisions"))
+        warnings += search_warnings(counts)
         figures = summarise(self._recorder.batches("loops"))
         return {
             "format": FORMAT,
@@ -221,7 +224,7 @@ class RecordedRun:
             "warnings": warnings,
             "own_decisions": own_decisions,
             "own_dynamics": sorted(mission.loops.own_dynamics),
-            **count_decisions(self._recorder.batches("decisions")),
+            **counts,
             **figures,
         }
 

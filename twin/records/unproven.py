@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
+from twin.core.wording import counted
+
 
 def search_warnings(summary: Mapping[str, Any]) -> list[str]:
     """The warnings. They hold no figures, so a study shows each once for all its runs."""
@@ -32,17 +34,14 @@ def search_notes(summary: Mapping[str, Any]) -> list[str]:
             else "",
         ]
         notes.append(
-            f"The search stopped at its work limit in {_decisions(count)}. In any one of them, at "
-            f"most {', and at most '.join(filter(None, gaps))}."
+            f"The search stopped at its work limit in {counted(count, 'decision')}. In any one of "
+            f"them, at most {', and at most '.join(filter(None, gaps))}."
         )
     if count := summary.get("loose_bounds"):
-        notes.append(f"The search for the lower bound stopped at its limit in {_decisions(count)}.")
+        decisions = counted(count, "decision")
+        notes.append(f"The search for the lower bound stopped at its limit in {decisions}.")
     return notes
 
 
 def _percent(share: float) -> str:
     return f"{100 * share:.3g}%"
-
-
-def _decisions(count: int) -> str:
-    return f"{count:,} decision{'s' * (count != 1)}"

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from twin.core.wording import counted
+from twin.records.unproven import search_notes
 from twin.report.wording import listed, percent
 
 BOUND, ACHIEVABLE = "bound", "achievable"
@@ -39,7 +40,7 @@ def far_from_expected(summary: Mapping[str, Any]) -> str | None:
 
 
 def summary_notes(summary: Mapping[str, Any]) -> list[str]:
-    """Sentences on loops that the costs leave out, lost commands and rescued decisions."""
+    """Sentences on loops that the costs leave out, lost commands, and the searches."""
     notes = []
     unserved = [name for name, loop in summary["loops"].items() if not loop["availability"]]
     if unserved and summary["availability"]:
@@ -63,7 +64,7 @@ def summary_notes(summary: Mapping[str, Any]) -> list[str]:
             f"The exact search overruled the learning policy in {counted(rescued, 'decision')}, so "
             "the figures are not the policy's alone; orchestrator.rescue=false leaves it out."
         )
-    return notes
+    return notes + search_notes(summary)
 
 
 def _sum(summary: Mapping[str, Any], key: str) -> int:

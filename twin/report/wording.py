@@ -3,8 +3,6 @@
 import math
 from collections.abc import Sequence
 
-from twin.core.wording import counted as counted
-
 NO_VALUE = "–"
 
 _PREFIXES = ((1e9, "G"), (1e6, "M"), (1e3, "k"), (1.0, ""), (1e-3, "m"), (1e-6, "µ"))

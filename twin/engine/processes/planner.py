@@ -234,6 +234,10 @@ class Planner:
             power_price=power_price,
             cpu_price=cpu_price,
             rescued=bool(decision.rescued),
+            cost_gap=decision.cost_gap,
+            priority_gap=decision.priority_gap,
+            stopped_short=decision.stopped_short,
+            loose_bound=decision.loose_bound,
         )
         self._recorder.add("decisions", [row])
 
