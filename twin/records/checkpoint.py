@@ -1,8 +1,11 @@
 """Checkpoints: a state as JSON and plain arrays in one .npz file, without pickle."""
 
 import json
+import math
 import zipfile
 import zlib
+from collections import defaultdict
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -27,17 +30,21 @@ def checkpoints(folder: Path) -> dict[int, Path]:
 
 def save_checkpoint(folder: Path, cycle: int, state: State) -> None:
     """Stores a state, and thins the older ones so that they stay spread over the run."""
-    arrays: dict[str, Any] = {}
+    # One entry in the archive for each type of number, since a city has thousands of small arrays.
+    parts: dict[str, list[Any]] = defaultdict(list)
+    sizes: dict[str, int] = defaultdict(int)
 
     def set_aside(value: object) -> object:
         if isinstance(value, np.generic):
             return value.item()
         if not isinstance(value, np.ndarray):
             raise TypeError(f"a checkpoint holds JSON values and arrays, not {type(value)}")
-        arrays[name := f"array{len(arrays)}"] = value
-        return {_ARRAY: [name]}
+        parts[name := f"array_{value.dtype.str[1:]}"].append(value.ravel())
+        sizes[name] += value.size
+        return {_ARRAY: [name, sizes[name] - value.size, value.shape]}
 
     text = json.dumps({"format": FORMAT, "state": state}, default=set_aside)
+    arrays: dict[str, Any] = {name: np.concatenate(each) for name, each in parts.items()}
     with write_into(folder, f"{CHECKPOINTS}/{cycle:012d}.npz") as path:
         np.savez(path, json=np.frombuffer(text.encode(), np.uint8), allow_pickle=False, **arrays)
         with path.open("r+b") as file:
@@ -61,13 +68,9 @@ def load_checkpoint(path: Path) -> State:
     try:
         with path.open("rb") as file:
             verify(file)
-            with np.load(file, allow_pickle=False) as arrays:
-
-                def put_back(value: dict[str, Any]) -> object:
-                    is_array = len(value) == 1 and isinstance(value.get(_ARRAY), list)
-                    return arrays[value[_ARRAY][0]] if is_array else value
-
-                stored = json.loads(arrays["json"].tobytes(), object_hook=put_back)
+            with np.load(file, allow_pickle=False) as archive:
+                arrays = dict(archive)
+        stored = json.loads(arrays["json"].tobytes(), object_hook=partial(_put_back, arrays))
         state: State = check_format(stored, path)["state"]
     except InputError:
         raise
@@ -76,3 +79,13 @@ def load_checkpoint(path: Path) -> State:
             f"{path}: this checkpoint is damaged ({error}); delete it to go on from the one before"
         ) from error
     return state
+
+
+def _put_back(arrays: dict[str, Any], value: dict[str, Any]) -> object:
+    if len(value) != 1 or not isinstance(place := value.get(_ARRAY), list):
+        return value
+    # Older checkpoints have an entry for each array.
+    if len(place) == 1:
+        return arrays[place[0]]
+    name, start, shape = place
+    return arrays[name][start : start + math.prod(shape)].reshape(shape).copy()
