@@ -47,7 +47,7 @@ def overloaded(loops: int) -> Keys:
 
 
 def long_script(events: int) -> Keys:
-    """Three minutes of the paper scenario, in which the hub, a sensor and a plant change in turn."""
+    """Three minutes of the paper scenario, in which hub, sensors and plants change in turn."""
 
     def change(n: int) -> Keys:
         return [
