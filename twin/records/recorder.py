@@ -1,6 +1,7 @@
 """Collects the rows of a run, in memory or streamed to its folder."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +20,8 @@ _BUFFER_ROWS = 8192
 # Columns take far less memory for a row than tuples do, but each set of them has its overhead.
 _BUFFER_COLUMN_ROWS = 131_072
 _BUFFER_COLUMN_SETS = 1024
+# They have a row for each loop or node at each decision, and are worth a core each.
+_LONGEST = ("loops", "nodes")
 
 ColumnsByName = dict[str, NDArray[Any]]
 
@@ -130,9 +133,16 @@ class Recorder:
                 table: pa.Table.from_batches(self.batches(table), arrow_schema(table))
                 for table in TABLES
             }
-        for table, rows in self.flush().items():
-            if rows or table != "trace":
-                _write(self.folder, f"{table}.parquet", table, self.batches(table))
+        folder = self.folder
+
+        def write(table: str) -> None:
+            _write(folder, f"{table}.parquet", table, self._stored(table))
+
+        tables = [table for table, rows in self.flush().items() if rows or table != "trace"]
+        for table in (table for table in tables if table not in _LONGEST):
+            write(table)
+        with ThreadPoolExecutor(len(_LONGEST)) as pool:
+            list(pool.map(write, _LONGEST))
         return {}
 
     def discard_parts(self) -> None:

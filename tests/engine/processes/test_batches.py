@@ -70,7 +70,8 @@ def test_a_batch_changes_no_result(plant, link, monkeypatch):
         return stretches
 
     monkeypatch.setattr(loop_batch.LoopBatch, "advance", counting)
-    monkeypatch.setattr(loop_stepper, "_WORTH_SHARING_S", -1)
+    for name in ("_WORTH_SHARING_S", "_WORTH_SHARING_A_BATCH_S"):
+        monkeypatch.setattr(loop_stepper, name, -1)
     seen, together = played(scenario)
     stretches = loop_batch.Stretches.joined(stepped)
     assert stretches.cycles.sum() > 0.3 * together.loops.cycles.sum() and stretches.incident.any()

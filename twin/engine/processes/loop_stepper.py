@@ -1,8 +1,9 @@
 """Steps all the loops to a boundary: in batches where it can, and on several threads."""
 
+import math
 import time
 from collections.abc import Callable, Collection, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from functools import partial
 from typing import TypeVar
 
@@ -16,7 +17,8 @@ from twin.engine.processes.loop_ledger import LoopLedger
 from twin.engine.processes.loop_runner import LoopRunner
 
 # Below this much work in one step, waking another thread costs more than it saves.
-_WORTH_SHARING_S = 0.002
+# A batch needs no Python while it runs, so it gains from less.
+_WORTH_SHARING_S, _WORTH_SHARING_A_BATCH_S = 0.002, 0.0004
 
 Done = TypeVar("Done")
 
@@ -31,7 +33,6 @@ class LoopStepper:
     def __init__(self, threads: int) -> None:
         self._threads = threads
         self._pool = ThreadPoolExecutor(max(threads - 1, 1))
-        self._work_per_cycle_s = self._own_work_s = 0.0
         self.take_up([])
 
     def take_up(self, runners: Sequence[LoopRunner]) -> None:
@@ -39,6 +40,7 @@ class LoopStepper:
         self._runners = runners
         self._calls_python = any(runner.loop.calls_python for runner in runners)
         self._batches: list[tuple[Ints, LoopBatch]] | None = None
+        self._pace_s: dict[LoopBatch | None, float] = {}
 
     def step(
         self, ledger: LoopLedger, start: int, end: int, traced: Collection[str], is_noisy: Bools
@@ -52,24 +54,20 @@ class LoopStepper:
             traced: The loops that keep a row for every cycle.
             is_noisy: For each loop, whether its sensor has noise.
         """
-        is_worth_sharing = self._work_per_cycle_s * (end - start) > _WORTH_SHARING_S
-        lanes = self._threads if is_worth_sharing and not self._calls_python else 1
-        self._own_work_s = 0.0
         accounts = ledger.accounts
         if self._batches is None:
             self._batches = batches_of([runner.loop for runner in self._runners])
         if self._batches:
             is_usual = accounts.handover_until <= start
             is_usual[ledger.indices(traced)] = False
-            self._step_batches(ledger, is_usual & ~is_noisy, start, end, lanes)
+            self._step_batches(ledger, is_usual & ~is_noisy, start, end)
         if len(behind := (accounts.cycle < end).nonzero()[0]):
-            done = self._share_out(partial(self._one_by_one, accounts, end, traced), behind, lanes)
+            one_by_one = partial(self._one_by_one, accounts, end, traced)
+            worth_s = math.inf if self._calls_python else _WORTH_SHARING_S
+            done = self._share_out(None, one_by_one, behind, end - start, worth_s)
             _book_in_turn(ledger, behind, [stretches for part in done for stretches in part])
-        self._work_per_cycle_s = self._own_work_s * lanes / (end - start)
 
-    def _step_batches(
-        self, ledger: LoopLedger, is_usual: Bools, start: int, end: int, lanes: int
-    ) -> None:
+    def _step_batches(self, ledger: LoopLedger, is_usual: Bools, start: int, end: int) -> None:
         """Takes those of the usual loops that need no Python as far as their first incident."""
         share, is_stopped = ledger.accounts.share, ledger.accounts.is_stopped
         waiting = (is_usual & is_stopped & ~share.is_paired).nonzero()[0]
@@ -78,7 +76,8 @@ class LoopStepper:
         loops, done = [waiting], [Stretches.stopped(len(waiting), end - start)]
         for members, batch in self._batches or ():
             advance = partial(batch.advance, start, end - start, cner_bits[members])
-            done += self._share_out(advance, which := runs[members].nonzero()[0], lanes)
+            which = runs[members].nonzero()[0]
+            done += self._share_out(batch, advance, which, end - start, _WORTH_SHARING_A_BATCH_S)
             loops.append(members[which])
         ledger.book(np.concatenate(loops), Stretches.joined(done))
 
@@ -90,13 +89,28 @@ class LoopStepper:
             for loop in loops.tolist()
         ]
 
-    def _share_out(self, work: Callable[[Ints], Done], loops: Ints, lanes: int) -> list[Done]:
-        """Does the work for so many consecutive parts of the loops at once."""
+    def _share_out(
+        self,
+        batch: LoopBatch | None,
+        work: Callable[[Ints], Done],
+        loops: Ints,
+        cycles: int,
+        worth_s: float,
+    ) -> list[Done]:
+        """Does the work for consecutive parts of the loops at once, if it should take long enough.
+
+        That is judged by the pace of the last work on this batch, or on the loops outside any.
+        """
+        expected_s = self._pace_s.get(batch, 0.0) * len(loops) * cycles
+        lanes = min(self._threads, len(loops)) if expected_s > worth_s else 1
         own, *rest = np.array_split(loops, lanes) if lanes > 1 else [loops]
         others = [self._pool.submit(work, part) for part in rest]
         started_s = time.perf_counter()
-        done = work(own)
-        self._own_work_s += time.perf_counter() - started_s
+        try:
+            done = work(own)
+            self._pace_s[batch] = (time.perf_counter() - started_s) / max(len(own) * cycles, 1)
+        finally:
+            wait(others)
         return [done, *(other.result() for other in others)]
 
     def close(self) -> None:

@@ -46,7 +46,7 @@ class LoopTerms:
 
     def costs(self, cner_bits: float) -> tuple[float, float, float]:
         """The bound (15), the least that any coder attains, and the planning curve, at a CNER."""
-        bound = self.plant.bound_cost(cner_bits)
+        bound = self.plant.bound_curve.cost(cner_bits)
         if self._is_bound_exact:
             return bound, bound, bound
         return bound, self.sensed.achievable_cost(cner_bits, self.delay), self.curve.cost(cner_bits)
