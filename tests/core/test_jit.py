@@ -37,6 +37,7 @@ def test_the_installed_numba_has_the_switch():
         kernel(allocates=False)(lambda n: np.ones(n).sum())(3)
 
 
+@pytest.mark.slow
 def test_without_it_kernels_keep_the_runtime(tmp_path):
     assert printed(WITHOUT_THE_SWITCH + ALLOCATES, NUMBA_CACHE_DIR=str(tmp_path)) == "3.0\n"
 

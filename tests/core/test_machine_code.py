@@ -57,7 +57,7 @@ class Install:
 
     def entries(self):
         files = filter(Path.is_file, (self.folder / "cache").rglob("*"))
-        return sorted(files, key=lambda path: path.name)
+        return sorted((path for path in files if path.suffix != ".lock"), key=lambda p: p.name)
 
 
 def answer(process):
@@ -70,6 +70,7 @@ def install(tmp_path):
     return Install(tmp_path)
 
 
+@pytest.mark.slow
 def test_an_edit_to_a_function_in_another_file_is_noticed(install):
     assert [install.run(), install.run()] == [(21, 0), (21, 1)]
     install.upgrade(factor=3)
@@ -85,7 +86,7 @@ def test_code_imported_before_an_upgrade_is_not_stored_as_the_new_code(install):
 
 @pytest.mark.slow
 def test_a_damaged_entry_is_a_miss_and_is_replaced(install):
-    install.run()
+    install.run(before="scale(10)")
     caller, callee = install.entries()
     sound = caller.read_bytes()
     flipped = bytearray(sound)
@@ -97,12 +98,14 @@ def test_a_damaged_entry_is_a_miss_and_is_replaced(install):
 
 
 @pytest.mark.slow
-def test_first_runs_at_once_keep_their_signatures_apart(install):
+def test_first_runs_at_once_compile_each_signature_once(install):
     calls = ["cost(10)", "cost(0.25)", "cost(10)"]
-    assert [answer(process)[0] for process in [*map(install.start, calls)]] == [21, 1.5, 21]
+    answers = [answer(process) for process in [*map(install.start, calls)]]
+    assert sorted(answers) == [(1.5, 0), (21, 0), (21, 1)]
     assert [install.run(call) for call in calls[:2]] == [(21, 1), (1.5, 1)]
 
 
+@pytest.mark.slow
 def test_a_part_from_outside_the_package_is_never_stored(install):
     part = "import collections; Part = collections.namedtuple('Part', 'x')"
     assert install.run("first(Part(5))", part) == (5, 0)

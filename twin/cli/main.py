@@ -22,9 +22,11 @@ from twin.cli import (
     stress_command,
     train_command,
 )
+from twin.cli.progress import WaitNotices
 from twin.core.errors import InputError, TwinError
 from twin.core.garbage import collect_rarely
 from twin.core.version import __version__
+from twin.core.waits import watching
 
 EXIT_FAILED, EXIT_BAD_INPUT = 1, 2
 
@@ -85,7 +87,7 @@ def main() -> None:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), watching(WaitNotices()):
             warnings.showwarning = _show_warning
             app(prog_name="twin")
     except (TwinError, OSError) as error:

@@ -10,11 +10,13 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from twin.cli.common_options import SCENARIO_HELP, Changes, NoReport, Out, Overwrite, RunFolder
+from twin.cli.first_run import shared_compiling
 from twin.core.errors import InputError, TwinError
 
 if TYPE_CHECKING:
     from twin.engine.recorded_run import Controls
     from twin.records.run_records import Records
+    from twin.scenario.schema.scenario import Scenario
 
 _RUNS = Path("runs")
 
@@ -52,36 +54,33 @@ def run(
 
     Without --out they go to a new folder under runs/.
     """
-    from twin.cli.summary_tables import show_summary
-    from twin.engine import resume as checkpointed
-    from twin.engine.simulation import simulate
-    from twin.scenario.loader import load
-    from twin.scenario.loading.overrides import parse_assignments
-
-    overrides: dict[str, object] = dict(parse_assignments(changes or []))
-    named = _named(policy, plugin)
     if resume is not None:
-        if overrides or out or trace or overwrite or (scenario, seed) != (None, None):
+        if changes or out or trace or overwrite or (scenario, seed) != (None, None):
             raise InputError(
                 "--resume finishes a run as it was begun, so give it only the folder; "
                 "to change something, use `twin branch`"
             )
-        stored = checkpointed.stored_scenario(resume, named)
-        with _controls(stored.name, stored.duration, checkpoint_every) as controls:
-            records = checkpointed.resume(resume, named, controls)
+        records = _resumed(resume, _named(policy, plugin), checkpoint_every)
     elif policy is not None:
         raise InputError(f"--policy goes with --resume; use --set orchestrator.policy={policy}")
     elif plugin:
         raise InputError(f"--plugin goes with --resume; use --set KEY={plugin[0]}")
-    elif scenario is not None:
-        loaded = load(scenario, overrides if seed is None else overrides | {"seed": seed})
-        with (
-            _target(out, loaded.name) as target,
-            _controls(loaded.name, loaded.duration, checkpoint_every) as controls,
-        ):
-            records = simulate(loaded, target, trace or (), overwrite, controls)
-    else:
+    elif scenario is None:
         raise InputError("name a scenario, as in `twin run wildfire`, or give --resume DIR")
+    else:
+        # The second process has a head start while the engine is imported.
+        with shared_compiling() as compile_own_share:
+            from twin.engine.simulation import simulate
+
+            loaded = _loaded(scenario, changes or [], seed)
+            with (
+                _target(out, loaded.name) as target,
+                _controls(loaded.name, loaded.duration, checkpoint_every) as controls,
+            ):
+                compile_own_share(loaded)
+                records = simulate(loaded, target, trace or (), overwrite, controls)
+    from twin.cli.summary_tables import show_summary
+
     show_summary(records.summary, None if no_report else records)
     _wrap_up(records, no_report)
 
@@ -131,6 +130,22 @@ def branch(
 
         page = write_branch_report(parent, records, at_s, overrides, event or ())
         say(f"Side by side: {page.resolve()}")
+
+
+def _loaded(scenario: str, changes: list[str], seed: int | None) -> "Scenario":
+    from twin.scenario.loader import load
+    from twin.scenario.loading.overrides import parse_assignments
+
+    overrides: dict[str, object] = dict(parse_assignments(changes))
+    return load(scenario, overrides if seed is None else overrides | {"seed": seed})
+
+
+def _resumed(folder: Path, named: list[str], checkpoint_every_s: float) -> "Records":
+    from twin.engine.resume import resume, stored_scenario
+
+    stored = stored_scenario(folder, named)
+    with _controls(stored.name, stored.duration, checkpoint_every_s) as controls:
+        return resume(folder, named, controls)
 
 
 def _named(policy: str | None, plugins: list[str] | None) -> list[str]:

@@ -1,11 +1,13 @@
 """Printing. Users' text is never read as markup or as terminal control codes."""
 
 import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import AbstractContextManager
 
 from rich.console import Console
 from rich.text import Text
+
+from twin.cli.progress import progress_row
 
 _CONTROL_CODES = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 _WIDTH_IN_A_FILE = 200
@@ -53,21 +55,8 @@ def show_table(header: Sequence[str], rows: Iterable[Sequence[str]], words: int 
     _console().print(table)
 
 
-@contextmanager
-def progress_bar(title: str, total: float | None) -> Iterator[Callable[[float], None]]:
+def progress_bar(
+    title: str, total: float | None
+) -> AbstractContextManager[Callable[[float], None]]:
     """Yields a function to call with how much is done. The bar shows only on a terminal."""
-    from rich import progress
-
-    console = _console(stderr=True)
-    with progress.Progress(
-        progress.TextColumn("{task.description}", markup=False),
-        progress.BarColumn(),
-        progress.TaskProgressColumn(),
-        progress.TimeRemainingColumn(),
-        console=console,
-        transient=True,
-        refresh_per_second=4,
-        disable=not console.is_terminal,
-    ) as bar:
-        task = bar.add_task(printable(title), total=total)
-        yield lambda done: bar.update(task, completed=done)
+    return progress_row(printable(title), total)

@@ -2,12 +2,16 @@
 
 import hashlib
 import os
+import shutil
 import sys
+import time
+from contextlib import suppress
 from pathlib import Path
 
 _PACKAGE = Path(__file__).parents[1]
 # The layers that hold kernels, lowest first. Code in one can reach only the layers before it.
 _LAYERS = ("core", "radio", "control", "orchestration")
+_UNUSED_KEPT_S = 30 * 24 * 3600
 
 
 def cache_folder() -> Path:
@@ -21,6 +25,26 @@ def cache_folder() -> Path:
     base = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA")
     default = "Library/Caches" if sys.platform == "darwin" else ".cache"
     return (Path(base) if base else Path.home() / default) / "sc3-twin"
+
+
+def kernel_folder(digest: str) -> Path:
+    """Where the machine code of the sources with that `source_digest` is kept."""
+    root = Path(os.environ.get("NUMBA_CACHE_DIR") or cache_folder())
+    return root / "sc3-twin-kernels" / digest[:24]
+
+
+def make_kernel_folder(digest: str) -> bool:
+    """Returns whether the folder is new. If so, those that older versions left are cleared away."""
+    folder = kernel_folder(digest)
+    try:
+        folder.mkdir(parents=True)
+    except FileExistsError:
+        return False
+    for other in folder.parent.iterdir():
+        with suppress(OSError):
+            if time.time() - other.stat().st_mtime > _UNUSED_KEPT_S:
+                shutil.rmtree(other)
+    return True
 
 
 def source_digest(layer: str) -> str:

@@ -11,10 +11,14 @@ from typing import Any, TypeVar, overload
 import numba
 from numba.extending import overload_method
 
-from twin.core.machine_code import keep_on_disk
+from twin.core.linking import CalleeCompiler, KernelCompiler
+from twin.core.machine_code import is_ours, keep_on_disk
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Part = TypeVar("Part", bound=type)
+
+_AS_KERNEL = {"pipeline_class": KernelCompiler, "no_cfunc_wrapper": True}
+_AS_CALLEE = _AS_KERNEL | {"pipeline_class": CalleeCompiler, "no_cpython_wrapper": True}
 
 _method_names: set[str] = set()
 
@@ -42,7 +46,10 @@ def kernel(function: Any = None, /, *, allocates: bool = True, calls_python: boo
     """
     if function is None:
         return functools.partial(kernel, allocates=allocates, calls_python=calls_python)
-    dispatcher = numba.njit(nogil=not calls_python, **_options(allocates))(function)
+    if is_ours(function) and not calls_python and not numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+        dispatcher = _linked_late(function, _options(allocates))
+    else:
+        dispatcher = numba.njit(nogil=not calls_python, **_options(allocates))(function)
     keep_on_disk(dispatcher)
     return dispatcher
 
@@ -60,7 +67,7 @@ def kernel_part(part: Part) -> Part:
         The same class.
     """
     # A call that is not inlined copies every field of its part.
-    options = _options(allocates=False) | {"forceinline": True}
+    options = _options(allocates=False) | _AS_CALLEE | {"forceinline": True}
     for name, member in vars(part).items():
         if inspect.isfunction(member) and not name.startswith("_") and name not in _method_names:
             _method_names.add(name)
@@ -75,6 +82,23 @@ def kernel_part(part: Part) -> Part:
 def is_kernel_part(value: object) -> bool:
     """Whether a value's class was marked with ``kernel_part``."""
     return hasattr(value, "_is_kernel_part")
+
+
+def _linked_late(function: Callable[..., Any], options: dict[str, Any]) -> Any:
+    """A kernel whose calls from other kernels go to a second form, which Python cannot call."""
+    # It would otherwise be inlined everywhere if its first caller happened to be a method.
+    options = options | {"forceinline": False}
+    dispatcher: Any = numba.njit(nogil=True, **options, **_AS_KERNEL)(function)
+    callee: Any = numba.njit(**options, **_AS_CALLEE)(function)
+
+    def call_template(arguments: Any, keywords: Any) -> Any:
+        # Numba would compile it again for each constant that it is given.
+        return callee.get_call_template(tuple(map(numba.types.unliteral, arguments)), keywords)
+
+    dispatcher.get_call_template, dispatcher.get_overload = call_template, callee.get_overload
+    # By this Numba knows a recursive call.
+    callee._compiling_counter = dispatcher._compiling_counter
+    return dispatcher
 
 
 def _finder(method: Callable[..., Any]) -> Callable[..., Any]:

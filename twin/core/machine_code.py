@@ -9,11 +9,9 @@ failure counts as a miss, and the kernel is compiled afresh.
 import hashlib
 import os
 import pickle
-import shutil
 import sys
-import time
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -23,9 +21,11 @@ import numba
 import numpy as np
 
 from twin.core.atomic_write import atomic
-from twin.core.cache_folder import cache_folder, source_digest
+from twin.core.cache_folder import kernel_folder, make_kernel_folder, source_digest
+from twin.core.waits import one_time_work
 
-_UNUSED_KEPT_S = 30 * 24 * 3600
+# No kernel takes this long, so the process that has the turn must have been suspended.
+_LONGEST_TURN_S = 120
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 # Taken when a layer's first kernel is defined, since the files may change under a long process.
 _digest_at_import = cache(source_digest)
@@ -33,20 +33,45 @@ _digest_at_import = cache(source_digest)
 
 def keep_on_disk(dispatcher: Any) -> None:
     """Makes a function of ours that Numba compiles store its machine code, and load it again."""
-    package, _, module = dispatcher.__module__.partition(".")
-    if package == "twin" and hasattr(dispatcher, "_cache"):
-        name = f"{module}.{dispatcher.__qualname__}"
-        dispatcher._cache = _StoredKernel(name, layer=module.partition(".")[0])
+    if not (is_ours(dispatcher) and hasattr(dispatcher, "_cache")):
+        return
+    module, compile_or_load = dispatcher.__module__.removeprefix("twin."), dispatcher.compile
+    stored = _StoredKernel(f"{module}.{dispatcher.__qualname__}", layer=module.partition(".")[0])
+
+    def in_turn(signature: Any) -> Any:
+        with stored.turn(signature, dispatcher.targetctx):
+            return compile_or_load(signature)
+
+    dispatcher._cache, dispatcher.compile = stored, in_turn
+
+
+def is_ours(code: Any) -> bool:
+    """Whether a function or class is this package's. We cannot tell when anyone else's changes."""
+    return str(code.__module__).startswith("twin.")
 
 
 class _StoredKernel:
-    """The methods that a Numba dispatcher calls on its cache."""
+    """One kernel's entries, with the methods that a Numba dispatcher calls on its cache."""
 
     cache_path = None
 
     def __init__(self, name: str, layer: str) -> None:
         self._name, self._layer = name, layer
         self._digest = _digest_at_import(layer)
+
+    @contextmanager
+    def turn(self, signature: Any, context: Any) -> Iterator[None]:
+        """If the entry is missing, waits for any process that is making it, then claims it."""
+        with ExitStack() as stack:
+            with suppress(Exception):
+                if not (path := self._path(signature, context.codegen())).exists():
+                    from filelock import FileLock
+
+                    stack.enter_context(one_time_work("Compiling kernels"))
+                    if _can_be_stored(signature):
+                        make_kernel_folder(self._digest)
+                        stack.enter_context(FileLock(f"{path}.lock", timeout=_LONGEST_TURN_S))
+            yield
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         with suppress(Exception):
@@ -68,14 +93,11 @@ class _StoredKernel:
 
             if (
                 compiled.library.has_dynamic_globals
-                or not all(map(_is_ours, _tuple_classes(signature)))
+                or not _can_be_stored(signature)
                 or source_digest(self._layer) != self._digest
             ):
                 return
             path, payload = self._path(signature, compiled.codegen), dumps(compiled._reduce())
-            if not path.parent.is_dir():
-                path.parent.mkdir(parents=True, exist_ok=True)
-                _delete_unused(path.parent.parent)
             with atomic(path) as scratch:
                 scratch.write_bytes(_checksum(path, payload) + payload)
 
@@ -85,14 +107,17 @@ class _StoredKernel:
     def _path(self, signature: Any, codegen: Any) -> Path:
         versions = (sys.version, numba.__version__, llvmlite.__version__, np.__version__)
         key = repr((signature, list(_tuple_classes(signature)), codegen.magic_tuple(), versions))
-        root = Path(os.environ.get("NUMBA_CACHE_DIR") or cache_folder()) / "sc3-twin-kernels"
         entry = f"{self._name}-{hashlib.sha256(key.encode()).hexdigest()[:24]}"
-        return root / self._digest[:24] / entry
+        return kernel_folder(self._digest) / entry
 
 
 def _checksum(path: Path, payload: bytes) -> bytes:
     """Covers the entry's name too, so that a sound file in the wrong place is also a miss."""
     return hashlib.sha256(f"{path.parent.name}/{path.name}".encode() + payload).digest()
+
+
+def _can_be_stored(signature: Any) -> bool:
+    return all(map(is_ours, _tuple_classes(signature)))
 
 
 def _tuple_classes(types: Any) -> Iterator[type]:
@@ -102,16 +127,3 @@ def _tuple_classes(types: Any) -> Iterator[type]:
             yield kind.instance_class  # type: ignore[attr-defined]
         if isinstance(kind, numba.types.BaseTuple):
             yield from _tuple_classes(kind)
-
-
-def _is_ours(part: type) -> bool:
-    """We cannot tell when someone else's code changes, so it is compiled in every process."""
-    return part.__module__.startswith("twin.")
-
-
-def _delete_unused(root: Path) -> None:
-    """Every upgrade leaves a folder behind."""
-    for folder in root.iterdir():
-        with suppress(OSError):
-            if time.time() - folder.stat().st_mtime > _UNUSED_KEPT_S:
-                shutil.rmtree(folder)

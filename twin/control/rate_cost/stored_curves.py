@@ -12,6 +12,7 @@ from twin.core.arrays import Floats
 from twin.core.atomic_write import atomic
 from twin.core.cache_folder import cache_folder, source_digest
 from twin.core.errors import TwinError
+from twin.core.waits import one_time_work
 
 Arrays = dict[str, Floats]
 
@@ -30,7 +31,8 @@ def remembered(kind: str, key: bytes, compute: Callable[[], Arrays]) -> Arrays:
             name.removesuffix(".npy"): np.lib.format.read_array(io.BytesIO(stored.read(name)))
             for name in stored.namelist()
         }
-    arrays = compute()
+    with one_time_work("Working out cost curves"):
+        arrays = compute()
     with contextlib.suppress(TwinError), atomic(path) as scratch:
         np.savez(scratch, allow_pickle=False, **arrays)
     return arrays

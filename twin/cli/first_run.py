@@ -1,0 +1,76 @@
+"""Shares the compiling of an installation's first run between two cores.
+
+A run needs the hub's kernels and a loop's, and would compile one after the other. So a second
+process, which runs this module, compiles the hub's while the run compiles the loop's. The machine
+code passes between them through the cache on disk.
+"""
+
+import os
+import subprocess
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from twin.core.cache_folder import make_kernel_folder, source_digest
+from twin.core.garbage import collect_rarely
+
+if TYPE_CHECKING:
+    from twin.scenario.schema.scenario import Scenario
+
+
+@contextmanager
+def shared_compiling() -> Iterator[Callable[["Scenario"], None]]:
+    """Starts the second process if this is a first run, and ends it with the block.
+
+    Yields:
+        This process's share of the work, to be called with the scenario before it is played.
+    """
+    if (second := _start_if_first()) is None:
+        yield lambda scenario: None
+        return
+    with second:
+        try:
+            yield _compile_a_loop
+        finally:
+            second.kill()
+
+
+def _start_if_first() -> "subprocess.Popen[bytes] | None":
+    paths = os.pathsep.join(str(Path(each).absolute()) for each in sys.path)
+    try:
+        if os.cpu_count() == 1 or not make_kernel_folder(source_digest("orchestration")):
+            return None
+        return subprocess.Popen(
+            [sys.executable, "-P", "-m", __name__],
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.DEVNULL,
+            env=os.environ | {"PYTHONPATH": paths},
+        )
+    except (OSError, RuntimeError):  # There is no cache to share, or no process to be had.
+        return None
+
+
+def _compile_a_loop(scenario: "Scenario") -> None:
+    from twin.control.loop.loop_kernel import LoopKernel
+    from twin.core.plugins import is_plugin
+    from twin.engine.world.plants import plant_of
+
+    # A user's coder is built only by the run itself.
+    if scenario.actuators and not is_plugin(scenario.link.coder):
+        plant = plant_of(scenario, scenario.actuators[0])
+        LoopKernel(plant, scenario.link, seed=0, actuator_id="").run(0, 0, None, limit=0.0)
+
+
+def _compile_the_hub() -> None:
+    from twin.engine.simulation import simulate
+    from twin.scenario.loader import load
+
+    simulate(load("paper", {"duration": "1 s", "orchestrator.policy": "optimal"}))
+
+
+if __name__ == "__main__":
+    collect_rarely()
+    _compile_the_hub()
