@@ -7,14 +7,18 @@ import pandas as pd
 import pytest
 
 import twin
+from tests.checkout import ROOT
 from tests.engine.builders import TABLES
 from tests.engine.test_properties import assert_sound
 from tests.records.builders import FIXTURES
+from tests.studies.builders import one_loop
 from twin.records.checkpoint import checkpoints
 from twin.studies.execution.store import Store
 
 # Going on from a stored run draws from the seeds that it was stored with.
 pytestmark = pytest.mark.stored_seeds
+
+ACTOR = ROOT / "tests/orchestration/policies/learning/fixtures/format-1.safetensors"
 
 
 def copy_of(name, tmp_path):
@@ -83,3 +87,23 @@ def test_a_study_opens_whole():
         pd.testing.assert_frame_equal(table[stored.columns], stored)
     for key, availability in zip(study.runs["key"], study.runs["availability"], strict=True):
         assert Store(study.folder).load(key).summary["availability"] == availability
+
+
+def test_a_study_goes_on_in_its_folder_and_repeats_its_figures(tmp_path):
+    folder = copy_of("study", tmp_path)
+    old = twin.read_study(folder).runs
+    vary = {"hub.bandwidth": ["200kHz", "400kHz"]}
+    twin.compare(one_loop(), vary, seeds=3, out=folder, workers=1)
+    new = twin.read_study(folder).runs
+    assert len(new) == 6
+    both = old.merge(new, on=["hub.bandwidth", "seed"], suffixes=("_old", ""))
+    assert len(both) == 4
+    np.testing.assert_allclose(both.mission_cost, both.mission_cost_old, rtol=1e-6)
+
+
+def test_a_trained_actor_flies_a_mission_that_can_be_branched(tmp_path):
+    changes = {"duration": 4, "orchestrator.policy": "loac-plus", "orchestrator.actor": str(ACTOR)}
+    result = twin.run(twin.load("tour", changes), out=tmp_path)
+    assert_sound(result)
+    assert (tmp_path / "actor.safetensors").read_bytes() == ACTOR.read_bytes()
+    assert twin.branch(result, 2, {"hub.cpu": "0.5 GHz"}).decisions.cpu_hz.iloc[-1] == 5e8
