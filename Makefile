@@ -2,16 +2,23 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
-.PHONY: install demo test test-slow lint wheel bench
+.PHONY: install demo test test-slow lint wheel floors bench
 
-install: .venv/.installed
+install: .venv/.with-tools
 
-.venv/.installed: pyproject.toml constraints.txt
-	test -x $(BIN)/python || $(PYTHON) -m venv .venv
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/.with-twin: pyproject.toml constraints.txt | $(BIN)/python
+	@echo "Installing the twin and its libraries, which takes a minute or two."
+	$(PIP) --editable .
+	@touch $@
+
+.venv/.with-tools: pyproject.toml constraints.txt | $(BIN)/python
 	$(PIP) --editable ".[dev]"
-	touch $@
+	@touch .venv/.with-twin $@
 
-demo: install
+demo: .venv/.with-twin
 	$(BIN)/twin run landslide
 
 test: install
@@ -28,6 +35,9 @@ lint: install
 
 wheel: install
 	bash .ci/check-install
+
+floors:
+	PYTHON=$(PYTHON) bash .ci/check-floors
 
 bench: install
 	$(PIP) --editable ".[bench]"
