@@ -65,10 +65,16 @@ def _compile_a_loop(scenario: "Scenario") -> None:
 
 
 def _compile_the_hub() -> None:
-    from twin.engine.simulation import simulate
-    from twin.scenario.loader import load
+    """In the order in which a run needs them: the critic, the search, then its bound."""
+    import numpy as np
 
-    simulate(load("paper", {"duration": "1 s", "orchestrator.policy": "optimal"}))
+    from twin.orchestration.critic import Critic
+    from twin.orchestration.optimal import best_decision
+    from twin.orchestration.policies.learning.topologies import random_deployment
+
+    few, many = (random_deployment(loops, np.random.default_rng(0)) for loops in (1, 12))
+    Critic(few).evaluate([few.in_range.argmax()])
+    best_decision(many)
 
 
 if __name__ == "__main__":
