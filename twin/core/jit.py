@@ -17,8 +17,11 @@ from twin.core.machine_code import is_ours, keep_on_disk
 Function = TypeVar("Function", bound=Callable[..., Any])
 Part = TypeVar("Part", bound=type)
 
-_AS_KERNEL = {"pipeline_class": KernelCompiler, "no_cfunc_wrapper": True}
-_AS_CALLEE = _AS_KERNEL | {"pipeline_class": CalleeCompiler, "no_cpython_wrapper": True}
+_AS_KERNEL: dict[str, Any] = {"pipeline_class": KernelCompiler, "no_cfunc_wrapper": True}
+_AS_CALLEE: dict[str, Any] = _AS_KERNEL | {
+    "pipeline_class": CalleeCompiler,
+    "no_cpython_wrapper": True,
+}
 
 _method_names: set[str] = set()
 

@@ -12,8 +12,11 @@ from types import SimpleNamespace
 from typing import Any, ClassVar
 
 from llvmlite.binding import Linkage
-from numba.core.codegen import JITCodeLibrary
-from numba.core.compiler import Compiler
+from numba.core import codegen, compiler
+
+# Numba gives no types for these.
+JITCodeLibrary: Any = codegen.JITCodeLibrary
+Compiler: Any = compiler.Compiler
 
 # Each function declares a variable of this name, through which it can reach Python's objects.
 _ENVIRONMENT = "NumbaEnv"
@@ -25,7 +28,7 @@ _IS_KNOWN_NUMBA = all(
 )
 
 
-class _Library(JITCodeLibrary):
+class _Library(JITCodeLibrary):  # type: ignore[misc]
     """The code of one function, with that of the functions that it calls."""
 
     _is_only_linked = False
@@ -46,16 +49,16 @@ class _Library(JITCodeLibrary):
         for function in self.get_defined_functions():
             if function.linkage == Linkage.linkonce_odr and function.name.startswith(_MANGLED_NAME):
                 function.linkage = Linkage.internal
-        super()._optimize_final_module()  # type: ignore[misc]
+        super()._optimize_final_module()
 
     def _finalize_final_module(self) -> None:
         if self._is_only_linked:
             self._finalized = True
         else:
-            super()._finalize_final_module()  # type: ignore[misc]
+            super()._finalize_final_module()
 
 
-class KernelCompiler(Compiler):
+class KernelCompiler(Compiler):  # type: ignore[misc]
     """Numba's pipeline for a kernel that Python calls."""
 
     def compile_extra(self, func: Any) -> Any:
@@ -79,15 +82,15 @@ class CalleeCompiler(KernelCompiler):
 
 
 @contextmanager
-def _linking_late(codegen: Any) -> Iterator[None]:
+def _linking_late(generator: Any) -> Iterator[None]:
     """Numba holds its lock on all compiling meanwhile, so no other thread is affected."""
-    before = getattr(codegen, "_library_class", None)
+    before = getattr(generator, "_library_class", None)
     if _IS_KNOWN_NUMBA and before is JITCodeLibrary:
-        codegen._library_class = _Library
+        generator._library_class = _Library
     try:
         yield
     finally:
-        codegen._library_class = before
+        generator._library_class = before
 
 
 @contextmanager
