@@ -89,11 +89,14 @@ def test_a_study_opens_whole():
         assert Store(study.folder).load(key).summary["availability"] == availability
 
 
-def test_a_study_goes_on_in_its_folder_and_repeats_its_figures(tmp_path):
+def test_a_widened_study_keeps_the_old_runs_aside_and_repeats_their_figures(tmp_path):
     folder = copy_of("study", tmp_path)
     old = twin.read_study(folder).runs
     vary = {"hub.bandwidth": ["200kHz", "400kHz"]}
-    twin.compare(one_loop(), vary, seeds=3, out=folder, workers=1)
+    # A run's key names the version that made it, so two versions never share a table.
+    with pytest.warns(UserWarning, match="earlier"):
+        twin.compare(one_loop(), vary, seeds=3, out=folder, workers=1)
+    pd.testing.assert_frame_equal(twin.read_study(folder / "earlier/1").runs, old)
     new = twin.read_study(folder).runs
     assert len(new) == 6
     both = old.merge(new, on=["hub.bandwidth", "seed"], suffixes=("_old", ""))
