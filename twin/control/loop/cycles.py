@@ -11,7 +11,7 @@ from twin.control.plants.dynamics import Dynamics
 from twin.control.plants.estimator import Estimator
 from twin.control.plants.held_command import COMMAND, IDLE
 from twin.control.plants.plant import LARGEST_COST
-from twin.control.plants.sensor_filter import NoFilter, SensorFilter
+from twin.control.plants.sensor_filter import SensorFilter
 from twin.control.vectors import copy, fill
 from twin.core.arrays import Bools, Floats
 from twin.core.jit import kernel, kernel_part
@@ -137,7 +137,7 @@ class Log(NamedTuple):
 @kernel(allocates=False)
 def run_cycles(
     dynamics: Dynamics,
-    sensor: SensorFilter | NoFilter,
+    sensor: SensorFilter,
     estimator: Estimator,
     coder: Coder,
     block: Block,

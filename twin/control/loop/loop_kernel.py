@@ -199,18 +199,19 @@ class LoopKernel:
         self.prepare(cner_bits)
         dropped = NONE_DROPPED if dropped is None else dropped
         rate = UNSERVED if cner_bits is None else cner_bits
-        arguments = self._parts_with(self._parts.for_kernel(), log)
+        arguments = self._parts_with(self._parts.sensor, log)
         arguments += dropped, start, cycles, rate, limit
         return Outcome._make(run_cycles(*arguments))
 
     def parts(self) -> tuple[Any, ...]:
         """The leading arguments of ``run_cycles``, for any untraced cycles with an exact sensor."""
-        return self._parts_with(self._parts.unfiltered(), None)
+        return self._parts_with(self._parts.idle_sensor, None)
 
-    def _parts_with(self, sensing: tuple[Any, Estimator], log: Log | None) -> tuple[Any, ...]:
+    def _parts_with(self, sensor: SensorFilter, log: Log | None) -> tuple[Any, ...]:
         return (
             self.dynamics,
-            *sensing,
+            sensor,
+            self.estimator,
             self.coder,
             self.block,
             self.controller,

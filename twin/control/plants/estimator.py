@@ -10,7 +10,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from twin.control.coders.protocol import Block
-from twin.control.plants.held_command import COMMAND, HOLD, EvenHold, FullHold, NoHold
+from twin.control.plants.held_command import COMMAND, HOLD, EvenHold, FullHold
 from twin.control.vectors import add, copy, inner, multiply
 from twin.core.arrays import Floats
 from twin.core.jit import kernel, kernel_part
@@ -41,7 +41,7 @@ class Estimator(Protocol):
         """What each cycle adds to Σ: the plant's noise, or zeros while a sensor's filter runs."""
 
     @property
-    def hold(self) -> EvenHold | FullHold | NoHold:
+    def hold(self) -> EvenHold | FullHold:
         """What Y needs besides, if the actuator holds its last command through a loss."""
 
     def weigh(self, block: Block) -> None:
@@ -117,7 +117,7 @@ class FullEstimator(NamedTuple):
     sigma: Floats
     Y: Floats
     status: Floats
-    hold: FullHold | NoHold
+    hold: FullHold
     revealed: Floats
     """What a sensor's filter has just learnt, which is coded together with Σ."""
     frame: Floats

@@ -78,16 +78,6 @@ class FullHold(NamedTuple):
         return cost
 
 
-@kernel_part
-class NoHold(NamedTuple):
-    """Stands for an empty ``FullHold``, and takes no time to compile."""
-
-    moments: Floats = np.zeros((0, 0))
-
-    def grow_jointly(self, Y: Floats, last_action: float, grown: Floats) -> float:
-        return 0.0
-
-
 def even_hold(states: int, angles: Floats, growth: float, gain: float, holds: bool) -> EvenHold:
     """The part of a plant whose planes turn by these angles; empty unless the loop ``holds``."""
     by_state = np.concatenate([angles, angles, np.zeros(states % 2)])[: states * holds]

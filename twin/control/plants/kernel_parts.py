@@ -7,8 +7,7 @@ import numpy as np
 
 from twin.control.plants.dynamics import Dynamics
 from twin.control.plants.estimator import IS_SETTLED, Estimator, FullEstimator
-from twin.control.plants.held_command import NoHold
-from twin.control.plants.sensor_filter import NoFilter, SensorFilter
+from twin.control.plants.sensor_filter import SensorFilter
 from twin.core.arrays import Floats
 from twin.core.jit import kernel
 
@@ -27,7 +26,9 @@ class PlantParts:
 
     def __init__(self, dynamics: Dynamics, estimator: Estimator, sensor: SensorFilter) -> None:
         self.dynamics, self.estimator, self.sensor = dynamics, estimator, sensor
-        self._idle_sensor, self._design = sensor, np.zeros(1)
+        self.idle_sensor = sensor
+        """The filter as it is whenever it is not running."""
+        self._design = np.zeros(1)
         self._plant_noise = estimator.W.copy()
 
     def arrays(self) -> dict[str, Floats]:
@@ -40,14 +41,6 @@ class PlantParts:
             lasting |= {"filter_estimate": sensor.estimate, "filter_sigma": sensor.sigma}
             lasting |= {"filter_status": sensor.status, "filter_gain": sensor.gain}
         return lasting | {"design": self._design}
-
-    def for_kernel(self) -> tuple[SensorFilter | NoFilter, Estimator]:
-        """The filter and the estimator to step the next cycles with."""
-        return (self.sensor, self.estimator) if self.sensor.variance else self.unfiltered()
-
-    def unfiltered(self) -> tuple[SensorFilter | NoFilter, Estimator]:
-        """What ``for_kernel`` gives whenever the filter is not running."""
-        return self._idle_sensor, self.estimator
 
     def run_filter(self, key: int, variance: float, shared_estimate: Floats) -> None:
         """Measure with noise of that key and variance from now on.
@@ -102,16 +95,11 @@ class DesignedParts(PlantParts):
     ) -> None:
         super().__init__(dynamics, estimator, sensor)
         self._tables = tables
-        self._lean = NoFilter(), estimator._replace(hold=NoHold())
         self.design_for(0.0)
 
     def arrays(self) -> dict[str, Floats]:
         revealed = {"revealed": self.estimator.revealed} if self.sensor.variance else {}
         return super().arrays() | revealed | {"settled_left": self.estimator.settled_left}
-
-    def unfiltered(self) -> tuple[SensorFilter | NoFilter, Estimator]:
-        # With the full filter and hold, a kernel takes two thirds longer to compile.
-        return super().unfiltered() if len(self.estimator.hold.moments) else self._lean
 
     def stop_filter(self) -> None:
         super().stop_filter()
@@ -124,7 +112,7 @@ class DesignedParts(PlantParts):
     def load(self, arrays: dict[str, Floats]) -> None:
         self._use_design(int(arrays["design"][0]))
         super().load(arrays)
-        _refactorise(self._lean[1])
+        _refactorise(self.estimator)
 
     def aim(self, cner_bits: float) -> None:
         if (index := self._table.nearest(cner_bits)) != self._design[0]:

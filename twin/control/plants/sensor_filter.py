@@ -7,8 +7,6 @@ reaches the estimator's Σ only as each measurement reveals it, as Π − E.
 import math
 from typing import NamedTuple, Protocol, Self
 
-import numpy as np
-
 from twin.control.noise import GAUSSIAN, fill_noise
 from twin.control.plants.estimator import (
     IS_SETTLED,
@@ -56,17 +54,6 @@ class SensorFilter(Protocol):
 
     def _replace(self, *, key: int = ..., variance: float = ...) -> Self:
         """The same arrays, for a sensor with another key to its noise, or another variance."""
-
-
-@kernel_part
-class NoFilter(NamedTuple):
-    """Stands for a filter that is not running, and takes no time to compile."""
-
-    variance: float = 0.0
-    estimate: Floats = np.zeros(0)
-
-    def measure(self, x: Floats, cycle: int) -> float:
-        return 0.0
 
 
 @kernel_part

@@ -75,7 +75,10 @@ def serving_as_much(
     critic = goal.critic
     cheapest = PricedOptions(critic, options, np.zeros(len(goal.extra)), bare=True).at(prices)
     kept = cheapest.reduced <= goal.most_shed() - cheapest.bound(0.0)
-    sets, work = _light_sets(critic, options, cheapest, goal.most_shed(), most_work)
+    sets, work = None, 0
+    # Where priorities repeat, countless sets serve as much, and no list of them would end.
+    if 2 * len(np.unique(critic.priority)) > critic.actuators:
+        sets, work = _light_sets(critic, options, cheapest, goal.most_shed(), most_work)
     if sets is not None:
         sets = sets[sets @ critic.priority >= goal.allowance - 2 * critic.priority_tolerance]
         may_shed, may_serve = sets.any(axis=0), ~sets.all(axis=0)
