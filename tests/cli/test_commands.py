@@ -18,6 +18,7 @@ def _in_an_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
+@pytest.mark.slow
 def test_run_writes_a_new_folder_each_time_and_says_where_the_report_is():
     first = twin_command("run", "tour", *QUICK)
     assert first.code == 0
@@ -90,6 +91,7 @@ def test_new_copies_a_scenario_once():
     assert "hub" in json.loads(twin_command("schema").out)["properties"]
 
 
+@pytest.mark.slow
 def test_branch_reports_both_runs():
     twin_command("run", "tour", *QUICK, "--out", "a", "--no-report")
     outcome = twin_command("branch", "a", "--at", "6s", "--set", "hub.cpu=0.4GHz", "--out", "b")

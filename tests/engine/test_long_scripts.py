@@ -135,6 +135,7 @@ def test_playing_is_linear(action):
     assert_linear(prepare, PLAYING, size=10)
 
 
+@pytest.mark.slow
 def test_each_of_many_conditions_answers_its_own_sensor_at_little_cost():
     def scenario(count):
         waiting = [ACTIONS["condition"](n) for n in range(count)]

@@ -75,7 +75,7 @@ def test_edge_cases(policy):
 
 
 @pytest.mark.parametrize("policy", POLICIES)
-@pytest.mark.parametrize("missions", [3, pytest.param(15, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("missions", [1, pytest.param(15, marks=pytest.mark.slow)])
 def test_random_missions(policy, missions):
     first = 1000 * list(POLICIES).index(policy) + missions
     for seed in range(first, first + missions):

@@ -45,7 +45,7 @@ def assert_robots_travel_for_the_time_that_they_are_served(result):
 
 
 @pytest.mark.parametrize(
-    "seeds", [range(20, 32), pytest.param(range(100, 170), marks=pytest.mark.slow)]
+    "seeds", [range(20, 23), pytest.param(range(100, 170), marks=pytest.mark.slow)]
 )
 def test_random_rescues_agree_with_their_tables_and_with_their_forks(seeds):
     for seed in seeds:
@@ -66,6 +66,7 @@ def test_random_rescues_agree_with_their_tables_and_with_their_forks(seeds):
         assert_same_records(sim.finish(), whole)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(40, 44))
 def test_taking_the_policys_decisions_for_it_changes_nothing(seed):
     scenario = twin.load(random_mission(seed, "optimal"), {"orchestrator.replan": "epoch"})

@@ -46,6 +46,7 @@ def busy(policy="optimal", duration=12, **link):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "scenario",
     [
@@ -82,6 +83,7 @@ def signal_after_checkpoint(process, folder, cycle, number):
     return process.communicate()[1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("policy", ["optimal", pytest.param("loac", marks=pytest.mark.slow)])
 def test_a_run_killed_at_several_points_equals_an_unbroken_one(policy, tmp_path):
     scenario, out = busy(policy, duration=90), tmp_path / "run"
@@ -97,6 +99,7 @@ def test_a_run_killed_at_several_points_equals_an_unbroken_one(policy, tmp_path)
     assert_same_records(twin.resume(out), twin.run(scenario))
 
 
+@pytest.mark.slow
 def test_ctrl_c_leaves_a_readable_run(tmp_path):
     process = twin_process(
         "paper",
@@ -170,6 +173,7 @@ def test_an_edited_scenario_is_not_resumed(tmp_path):
     assert twin.resume(tmp_path).summary["complete"]
 
 
+@pytest.mark.slow
 def test_a_folder_carries_its_actor_through_a_move_and_an_overwrite(tmp_path):
     own = tmp_path / "own.safetensors"
     actor_file.save(actor_file.starting_actor("cold", "loac", seed=5), own)

@@ -107,6 +107,7 @@ def test_an_injected_event_equals_the_same_event_scripted(event, at_s):
     assert_same_records(sim.finish(), twin.run(scripted))
 
 
+@pytest.mark.slow
 def test_a_folder_with_injected_events_repeats_resumes_and_branches(tmp_path):
     def play(sim):
         for at_s, event in ((2, EVENTS[2]), (4.3, EVENTS[3])):
@@ -145,6 +146,7 @@ def test_a_faulty_event_is_refused_and_changes_nothing(event, message):
     assert_same_records(sim.finish(), twin.run(scenario))
 
 
+@pytest.mark.slow
 def test_a_fork_goes_its_own_way_and_leaves_its_parent_alone():
     scenario = mission(**TWO, orchestrator={"policy": "loac"})
     sim = twin.Simulation(scenario)

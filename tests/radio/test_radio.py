@@ -73,6 +73,7 @@ def test_a_fade_does_not_depend_on_the_order_of_asking(correlation):
     assert [jumping.power("n", e) for e in (299, 5, 130)] == list(in_order[[299, 5, 130]])
 
 
+@pytest.mark.slow
 def test_shadowing_is_normal_with_exponential_correlation():
     rng = np.random.default_rng(0)
     here = rng.uniform(0, 1e5, (2000, 2))

@@ -89,6 +89,7 @@ def test_a_study_opens_whole():
         assert Store(study.folder).load(key).summary["availability"] == availability
 
 
+@pytest.mark.slow
 def test_a_widened_study_keeps_the_old_runs_aside_and_repeats_their_figures(tmp_path):
     folder = copy_of("study", tmp_path)
     old = twin.read_study(folder).runs

@@ -135,6 +135,7 @@ def test_a_study_refuses_links_before_it_runs(tmp_path, outside, name):
     assert list(contents(tmp_path / "study")) == [name]
 
 
+@pytest.mark.slow
 def test_a_study_is_not_set_aside_through_a_link(tmp_path, outside):
 
     folder = shutil.copytree(FIXTURES / "study", tmp_path / "study")

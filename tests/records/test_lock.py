@@ -70,6 +70,7 @@ def test_nothing_disturbs_a_run_that_is_going(begin, other, tmp_path):
     assert not (folder / LOCK_FILE).exists()
 
 
+@pytest.mark.slow
 def test_nothing_disturbs_a_study_that_is_going(tmp_path):
     stored, intruded = twin.read_study(FIXTURES / "study"), []
 
@@ -125,6 +126,7 @@ for _ in range(300):
 """
 
 
+@pytest.mark.slow
 def test_writers_take_turns_although_each_removes_the_lock_file(tmp_path):
     (tmp_path / "count").write_text("0")
     command = [sys.executable, "-c", COUNTER, tmp_path]

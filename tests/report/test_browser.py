@@ -210,6 +210,7 @@ def test_names_follow_the_readers_zoom_of_the_map(page):
     assert pump.bounding_box() == pytest.approx(zoomed, abs=1)
 
 
+@pytest.mark.slow
 def test_names_stay_text_and_fit_a_phone(browser, hostile):
     with opened(browser, hostile.folder / "report.html", width=400) as page:
         slide(page, 2)
@@ -221,6 +222,7 @@ def test_names_stay_text_and_fit_a_phone(browser, hostile):
         assert page.evaluate("document.documentElement.scrollWidth") == 400
 
 
+@pytest.mark.slow
 def test_many_loops_share_a_heat_maps_lanes_until_a_few_are_chosen(browser, tmp_path, monkeypatch):
     monkeypatch.setattr(payload, "MOST_LANES", 6)
     kinds = "(plot) => plot.data.map((trace) => [trace.type, trace.z?.length])"
@@ -238,6 +240,7 @@ def test_many_loops_share_a_heat_maps_lanes_until_a_few_are_chosen(browser, tmp_
         assert cost.evaluate(kinds)[0][0] == "scatter"
 
 
+@pytest.mark.slow
 def test_a_spike_of_one_cycle_in_a_long_run_is_drawn_on_a_phone(browser, tmp_path, monkeypatch):
     monkeypatch.setattr(payload, "_MOST_COLUMNS", 2000)
     rows = builders.steady(2500)

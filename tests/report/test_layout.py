@@ -74,6 +74,7 @@ def assert_names_are_apart(browser, result, folder, moments):
             assert any(text.startswith(robot[:11]) for text, _ in names)
 
 
+@pytest.mark.slow
 def test_a_huddle_of_robots_sensors_and_goals_gets_names_that_do_not_collide(browser, tmp_path):
     result = play(
         duration=2,
@@ -94,6 +95,7 @@ def test_names_do_not_collide_in_a_bundled_scenario(browser, tmp_path, name):
     assert_names_are_apart(browser, twin.run(twin.load(name, quick)), tmp_path, moments=9)
 
 
+@pytest.mark.slow
 def test_outages_come_before_the_panels_and_flat_panels_are_folded(browser, tmp_path):
     """Without fading or movement, nothing changes for a loop while it is served."""
     events = [{"at": 2 * k + 1, kind: "s"} for k, kind in enumerate(["fail", "restore"] * 7)]
@@ -118,6 +120,7 @@ def assert_fits_a_phone(browser, path):
     page.close()
 
 
+@pytest.mark.slow
 def test_a_branch_page_fits_a_phone(browser, tmp_path):
     events = [{"at": 6, "fail": "s", "note": builders.MARKUP}]
     original = twin.run(mission(actuators=[actuator(LONG)], events=events))

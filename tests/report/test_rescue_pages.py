@@ -53,6 +53,7 @@ def hubless():
     return rescue(events=[{"at": 0, "fail": "hub"}])
 
 
+@pytest.mark.slow
 def test_the_replay_shows_goals_and_wrecks_in_their_time(browser, swapped, tmp_path):
     def shown():
         return [on_map(page, name) for name in ("goal", "goal met", "goal missed", "wrecks")]

@@ -106,6 +106,7 @@ def test_the_still_figures(lost, tmp_path):
         play().plot("profile")
 
 
+@pytest.mark.slow
 def test_the_replay_shows_relief_shadow_and_any_link(lost, browser, tmp_path):
     with opened(browser, page_of(lost, tmp_path), width=400) as page:
         page.evaluate("setTime(5); flush()")

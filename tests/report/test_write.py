@@ -29,6 +29,7 @@ def test_the_figures_are_saved_beside_the_page_and_inside_it(eventful):
     assert page.count('<img src="data:image/png') == len(names)
 
 
+@pytest.mark.slow
 def test_the_command_repeats_the_page_and_can_do_without_the_scenario(eventful, copied):
     (copied.folder / "report.html").unlink()
     done = CliRunner().invoke(app, ["report", str(copied.folder)])

@@ -16,6 +16,7 @@ def _scenario(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
+@pytest.mark.slow
 def test_compare_prints_cost_beside_availability_and_resumes(tmp_path):
     command = ("compare", "one.yaml", "--vary", "hub.bandwidth=10kHz,200kHz", *CALM)
     first = twin_command(*command, "--baseline", "hub.bandwidth=200kHz")

@@ -31,6 +31,7 @@ def crashing():
     )
 
 
+@pytest.mark.slow
 def test_no_bandwidth_is_confirmed_for_a_loop_that_keeps_crashing():
     # About 8 stops of a second each in 20 s; the target allows 2.
     study = twin.size(crashing(), BAND, 0.9, seeds=6)
@@ -40,6 +41,7 @@ def test_no_bandwidth_is_confirmed_for_a_loop_that_keeps_crashing():
     assert "safety stops a run" in study._repr_html_()
 
 
+@pytest.mark.slow
 def test_stops_that_cost_no_availability_are_named_with_the_answer(tmp_path):
     study = twin.size(b.one_loop(events=KICKS), BAND, out=tmp_path, **QUICK)
     assert study.summary["incidents"] == list(study.tables["answers"]["incidents"]) == [2]
@@ -98,6 +100,7 @@ def test_a_comparison_and_a_placement_name_the_stops():
     assert "availability with 2 safety stops a run" in placed._repr_html_()
 
 
+@pytest.mark.slow
 def test_a_variant_that_serves_nothing_has_no_cost_while_served(tmp_path):
     study = twin.compare(b.one_loop(), {BAND: [1e6, LEAST[BAND] / 2]}, 2, tmp_path, changes=CALM)
     for name, rows in (("runs", [0, 0, 1, 1]), ("variants", [0, 1]), ("differences", [1])):

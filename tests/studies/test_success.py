@@ -56,6 +56,7 @@ def test_a_failed_run_leaves_no_chance():
     assert np.isnan(chance_difference_interval([1, np.nan], [1, 1])).all()
 
 
+@pytest.mark.slow
 def test_a_comparison_counts_the_runs_that_meet_every_goal(tmp_path):
     # The hub fails in half of the runs, for 0.5 s or for 2 s, and the robot has 1 s to spare.
     events = [{"at": 1, "chance": 0.5, "fail": "hub"}, {"at": 3, "restore": "hub"}]

@@ -110,6 +110,7 @@ def test_cannot_hold_a_plant_below_its_stabilising_rate(coder, case):
     assert loop(subject, coder=coder).advance(0, 3000, 0.9 * subject.stabilising_bits)[0].incident
 
 
+@pytest.mark.slow
 @every_coder
 @pytest.mark.parametrize("link", [{}, {"delay": 2, "loss": {"probability": 0.05, "burst": 2}}])
 def test_a_run_is_the_same_however_it_is_cut_and_restored(coder, case, link):
@@ -240,6 +241,7 @@ def errors_and_claims(quantiser, samples, weights, bits):
     return (residuals**2).mean(axis=0), claims.mean(axis=0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("count", "spread", "rate"),
     [(14, 4, 1.5), (14, 4, 4), (14, 1e3, 2), (30, 100, 1), (30, 100, 3), (40, 10, 6.5)],
@@ -284,6 +286,7 @@ def test_uniform_quantisers_lie_between_lloyd_max_and_plain_uniform_ones():
         assert error == pytest.approx(uniform_designs()[bits, 1], rel=0.025)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("bits", "qtip"), [(1, 0.2803), (2, 0.0733), (3, 0.0198), (4, 0.0055)])
 def test_an_eleven_bit_window_matches_a_published_twelve_bit_trellis(bits, qtip):
     # Tail-biting, on blocks of 256 samples: Table 2 of QTIP, arXiv:2406.11235.

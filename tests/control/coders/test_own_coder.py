@@ -55,6 +55,7 @@ def built_in_scalar(states):
     return bit_coder(scalar_quantiser(states), states, 40)
 
 
+@pytest.mark.slow
 def test_signs_leave_the_error_that_theory_gives():
     # With so small an A the error is one cycle's Gaussian noise, to 1 part in 10,000.
     subject = paper(entropy=-700)
@@ -63,6 +64,7 @@ def test_signs_leave_the_error_that_theory_gives():
     assert cost == pytest.approx(expected, rel=0.03)
 
 
+@pytest.mark.slow
 def test_a_compiled_coder_as_a_plug_in_equals_the_built_in_one():
     own, built_in = (
         steady(paper(40), 90.3, 300, warm_up=20, trace=True, coder=coder, loss=0.05, delay=1)
@@ -108,6 +110,7 @@ def test_the_manuals_coder_is_planned_for_and_cannot_beat_the_ideal(peak):
         assert curve.cost(bits) == pytest.approx(cost, rel=tolerance)
 
 
+@pytest.mark.slow
 def test_the_manuals_coder_holds_a_pendulum_through_a_kick(peak):
     pendulum = plant(model="pendulum")
     running = loop(pendulum, coder=peak.PeakCoder)
@@ -117,6 +120,7 @@ def test_the_manuals_coder_holds_a_pendulum_through_a_kick(peak):
     assert not stretch.incident and np.abs(stretch.trace.state[-200:, 2]).mean() < 0.08
 
 
+@pytest.mark.slow
 def test_the_curve_levels_off_with_the_message_and_follows_an_edit(monkeypatch):
     subject, link = paper(entropy=-100, states=200), LinkSettings(coder=Signs)
     # P = left·(g²P + w), and the cost is n·(w + g²P).

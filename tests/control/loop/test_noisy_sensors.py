@@ -202,6 +202,7 @@ def test_a_change_of_link_keeps_the_filter_and_the_held_command(keys):
     assert costs[1] == pytest.approx(costs[0])
 
 
+@pytest.mark.slow
 def test_true_dynamics_that_drift_are_still_followed_through_the_filter():
     subject = paper(1, 1, noise=1)
     drifting = OwnDynamics(as_plugin(lambda x, u: 2 * x + u + 30), None, subject, "a")

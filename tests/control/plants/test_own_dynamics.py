@@ -51,6 +51,7 @@ def test_the_manuals_cart_and_pole_keeps_its_energy_and_momentum(cart_pole, monk
     assert 0.7 * speed == pytest.approx(coupling * turn, abs=1e-4)
 
 
+@pytest.mark.slow
 def test_the_pendulum_matches_its_linear_model_for_small_noise(cart_pole):
     gaps = []
     for noise in (1e-4, 1e-6):

@@ -59,6 +59,7 @@ def test_arrival_is_later_by_exactly_the_time_unserved(keys, lost_s):
     assert arrival(**keys) == pytest.approx((5 + lost_s, lost_s))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("epoch_s", "link"), [(1, {}), (100, {}), (1, {"coder": "scalar", "loss": 0.05, "delay": 1})]
 )

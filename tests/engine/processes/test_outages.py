@@ -61,6 +61,7 @@ def test_a_stored_run_keeps_its_own_delay_also_for_loops_that_events_add(tmp_pat
     assert (summary["incidents"], summary["availability"]) == (2, 1)
 
 
+@pytest.mark.slow
 @pytest.mark.stored_seeds
 def test_a_run_stored_when_the_default_was_no_delay_goes_on_without_one(tmp_path):
     folder = shutil.copytree(STORED, tmp_path / "run")

@@ -136,6 +136,7 @@ def test_a_limit_can_be_set_and_ramped():
     assert stops.time_s.min() > 4 and stops.detail.str.endswith("0.01 deg").all()
 
 
+@pytest.mark.slow
 def test_resuming_forking_and_looking_leave_no_mark(tmp_path):
     scenario = mission(
         duration=6,

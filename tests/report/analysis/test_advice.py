@@ -42,6 +42,7 @@ def followed(scenario, folder, monkeypatch):
     return " ".join(advice.text for advice in advise(findings))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("keys", "words"),
     [

@@ -207,6 +207,7 @@ def test_the_sample_script_is_valid():
     assert len(load(SCRIPT).sensors) == 3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("kind", "text"), SAMPLES, ids=range(len(SAMPLES)))
 @FUZZ
 @given(data=st.data())

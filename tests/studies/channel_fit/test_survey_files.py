@@ -31,6 +31,7 @@ def law(summary):
     return pytest.approx((summary["exponent"], summary["loss_db"]), abs=0.02)
 
 
+@pytest.mark.slow
 def test_the_reported_error_is_that_of_the_gains_in_a_run_with_another_origin(tmp_path):
     table = in_degrees(survey(2, count=700, sigma_db=8, noise_db=1))
     table = table.rename(columns={"path_loss_db": "Path loss <b> ($x$)"})

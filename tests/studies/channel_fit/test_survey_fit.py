@@ -71,6 +71,7 @@ def test_under_a_floor_the_law_maximises_the_censored_likelihood():
     assert found["loss_db"] == pytest.approx(loss_db, abs=0.1)
 
 
+@pytest.mark.slow
 def test_a_noise_floor_is_found_and_does_not_flatten_the_law():
     table = survey(4, count=1000, sigma_db=0, noise_db=6, noise_floor_db=110)
     found = summary(table)
@@ -106,6 +107,7 @@ def test_shadowing_is_recovered_and_the_band_holds_on_unseen_readings():
     assert found["held_out_rmse_db"] < 0.85 * found["errors"]["test"]["log_distance"]["rmse_db"]
 
 
+@pytest.mark.slow
 def test_rayleigh_fading_is_left_to_the_run_and_does_not_lower_the_level():
     table = survey(7, count=2000, sigma_db=0, noise_db=0, rayleigh=True)
     found = summary(table)
@@ -124,6 +126,7 @@ def test_scatter_that_is_not_skewed_stays_shadowing():
     assert found["fading_bias_db"] == 0
 
 
+@pytest.mark.slow
 def test_a_long_halt_counts_as_one_place():
     table = ring_road(9)
     halted = summary(pd.concat([table, table.iloc[[-1] * 100_000]]))

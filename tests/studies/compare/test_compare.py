@@ -130,6 +130,7 @@ def test_everything_is_checked_before_anything_is_written(tmp_path, options, cau
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 def test_a_failed_run_is_reported_and_never_averaged_away(tmp_path):
     vary = {POLICY: ["optimal", policies.RaisesOnSeedTwo, policies.Plain]}
     with pytest.warns(UserWarning, match="1 of 9 runs failed"):
@@ -204,6 +205,7 @@ def test_names_stay_text(tmp_path):
     assert pd.read_csv(tmp_path / "runs.csv")["description"][0] == "'" + name
 
 
+@pytest.mark.slow
 def test_a_study_of_format_1_opens_and_a_newer_one_is_refused(tmp_path):
     folder = shutil.copytree(FIXTURE, tmp_path / "study")
     study = twin.read_study(folder)

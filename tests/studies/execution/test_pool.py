@@ -19,6 +19,7 @@ from twin.studies.execution.worker import Failure
 HELD = {"orchestrator.policy": "tests.studies.policies:WaitsOnSeedThree"}
 
 
+@pytest.mark.slow
 def test_a_call_that_kills_its_worker_fails_alone():
     calls = [(abs, -1), (os._exit, 7), (signal.raise_signal, signal.SIGKILL), (int, "x"), (abs, -5)]
     with LocalPool(2) as pool:

@@ -84,6 +84,7 @@ def test_on_a_phone_the_waterfall_keeps_every_name_in_type_that_can_be_read():
     assert min(text.get_fontsize() for text in texts) * pixels_a_point > 10
 
 
+@pytest.mark.slow
 def test_the_last_step_of_a_scenario_with_every_key_is_its_run():
     events = [
         {"at": 0, "move": {"id": "a", "to": [1300, 0], "speed": 3}},
@@ -170,6 +171,7 @@ def test_no_hub_is_named_where_none_would_help(order, outcome, words):
     study.plot()
 
 
+@pytest.mark.slow
 def test_a_coder_of_ones_own_is_the_step_of_real_bits_and_may_fail(tmp_path):
     changes = ON_THE_BOUND | {"link.coder": Silent}
     study = twin.gap(one_loop(), "own", 1, changes=changes)

@@ -32,6 +32,7 @@ def pale_share(study):
     return (pixels.min(axis=-1) > 190).mean()
 
 
+@pytest.mark.slow
 def test_a_flat_cost_is_said_first_and_drawn_pale(flat):
     first, second = findings_of(flat).verdict
     assert first.startswith("The site does not matter") and "from 250 to 400 m" in first

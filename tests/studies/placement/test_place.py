@@ -26,6 +26,7 @@ def two_loops(environment):
     )
 
 
+@pytest.mark.slow
 def test_both_minima_in_height_are_found(tmp_path):
     study = twin.place(two_loops("high_rise"), tmp_path, seeds=2)
     heights = study.tables["heights"]

@@ -39,6 +39,7 @@ def test_the_survey_meets_the_ground_that_a_run_does(tmp_path):
     assert off_map == loops.safety_limit[0] > costs[1]
 
 
+@pytest.mark.slow
 def test_the_hub_is_placed_beyond_the_crest_by_workers_without_the_file(tmp_path):
     scenario = behind_a_crest(tmp_path / "map.tif")
     (tmp_path / "map.tif").unlink()

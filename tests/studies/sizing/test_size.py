@@ -56,6 +56,7 @@ def test_a_cost_target_matches_the_inverted_bound():
     assert study.summary["found"][0][BAND] == pytest.approx(direct, rel=0.01)
 
 
+@pytest.mark.slow
 def test_with_fading_the_answer_is_safe_and_passes_on_seeds_that_the_search_never_saw(tmp_path):
     changes = {"duration": 0.9, "channel.epoch": 0.045}
     options = {"seeds": 5, "tolerance": "4%", "changes": changes}
@@ -75,6 +76,7 @@ def test_with_fading_the_answer_is_safe_and_passes_on_seeds_that_the_search_neve
     assert twin.size(b.one_loop(), BAND, "80%", tmp_path, **options).summary["computed"] == 0
 
 
+@pytest.mark.slow
 def test_the_frontier_follows_the_downlinks_formula(tmp_path):
     changes = CALM | {"sensors.s.extraction": 1}
     study = twin.size(b.one_loop(), [BAND, POWER], out=tmp_path, seeds=2, points=3, changes=changes)

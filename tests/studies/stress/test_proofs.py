@@ -89,6 +89,7 @@ def check_skips(seeds, policies):
     return found
 
 
+@pytest.mark.slow
 def test_skipped_runs_equal_the_intact_ones():
     assert check_skips(range(9), PAIRWISE_POLICIES[:6]).total()
 

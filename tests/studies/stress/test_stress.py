@@ -123,6 +123,7 @@ def test_a_failure_whose_run_fails_is_unknown_and_not_harmless(tmp_path):
         twin.stress(broken, seeds=1)
 
 
+@pytest.mark.slow
 def test_the_command_stores_resumes_and_says_how_to_replay(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     name = "=<b>$x$ 'é"

@@ -58,7 +58,7 @@ def assign_options(options: Options, value: Floats) -> Solved:
     taken, reduced, rents, looks = assign_in_order(
         options.actuator, options.column, value, order, options.columns
     )
-    total = math.inf if taken[0] < 0 else float(value[taken].sum())
+    total = math.inf if (taken < 0).any() else float(value[taken].sum())
     return Solved(taken, total, reduced, rents, looks)
 
 

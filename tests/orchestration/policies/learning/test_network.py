@@ -100,6 +100,7 @@ def test_the_gradient_is_that_of_the_network_of_loac_plus(start):
     assert_as_autograd(Actor(stored, 1), batch, network, loss)
 
 
+@pytest.mark.slow
 def test_adam_steps_as_that_of_torch():
     rng = np.random.default_rng(0)
     weights, adam = np.zeros(300, np.float32), Adam(300)

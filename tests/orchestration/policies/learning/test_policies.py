@@ -156,6 +156,7 @@ def outcomes():
     return [outcome(policy.decide(s)) for policy in policies for s in mission(epochs=2)]
 
 
+@pytest.mark.slow
 def test_another_process_with_more_threads_and_no_torch_agrees_exactly():
     code = (
         "import json, sys; "
@@ -177,6 +178,7 @@ def test_a_warm_actor_learns_from_the_first_decision(learner):
     assert not np.array_equal(policy.state()["actor"]["weights"], before)
 
 
+@pytest.mark.slow
 def test_a_cold_actor_learns_from_the_critic_alone():
     policy = Loac(settings(batch_size=16, replay_size=200), 0)
     scenario = load("paper")

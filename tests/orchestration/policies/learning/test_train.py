@@ -18,6 +18,7 @@ def train(*arguments):
     return CliRunner().invoke(app, ["train", *map(str, arguments)], catch_exceptions=False)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("policy", ["loac", "loac-plus"])
 def test_training_teaches_and_the_shipped_actor_has_been_taught(policy):
     training = Training(starting_actor("cold", policy, 9), updates=30, seed=9)
@@ -30,6 +31,7 @@ def test_training_teaches_and_the_shipped_actor_has_been_taught(policy):
         assert belief(Actor(taught, 1), unseen) > 0.45
 
 
+@pytest.mark.slow
 def test_an_actor_trained_on_a_scenario_flies_it(tmp_path):
     out = tmp_path / "new folder" / "tour.safetensors"
     printed = train("--out", out, "--scenario", "tour", "--start", "warm", "--updates", 2).output
@@ -40,6 +42,7 @@ def test_an_actor_trained_on_a_scenario_flies_it(tmp_path):
     assert decisions["loss"].notna().all()
 
 
+@pytest.mark.slow
 def test_the_same_seed_gives_the_same_file(tmp_path):
     for name, seed in (("a", 1), ("b", 1), ("c", 2)):
         train("--out", tmp_path / name, "--policy", "loac-plus", "--updates", 2, "--seed", seed)
