@@ -32,7 +32,7 @@ def shared_compiling() -> Iterator[Callable[["Scenario"], None]]:
         return
     with second:
         try:
-            yield _compile_a_loop
+            yield _compile_own_share
         finally:
             second.kill()
 
@@ -51,6 +51,20 @@ def _start_if_first() -> "subprocess.Popen[bytes] | None":
         )
     except (OSError, RuntimeError):  # There is no cache to share, or no process to be had.
         return None
+
+
+def _compile_own_share(scenario: "Scenario") -> None:
+    """A loop, and then the hub's small kernels, while the second process is at its largest."""
+    _compile_a_loop(scenario)
+
+    import numpy as np
+
+    from twin.orchestration.allocation.feasibility import loads
+    from twin.orchestration.allocation.margin import shares_with_margin
+    from twin.orchestration.allocation.packed_pairs import PAIR
+
+    loads(np.zeros(0, PAIR), np.zeros((0, 0), np.int64))
+    shares_with_margin(np.zeros(0, PAIR), np.zeros(0), np.zeros(0))
 
 
 def _compile_a_loop(scenario: "Scenario") -> None:

@@ -126,7 +126,7 @@ class RecordedRun:
 
     def play(self, until: int, to_decision: bool = False) -> None:
         """As `Scheduler.play`, with progress and checkpoints on the way."""
-        with one_blas_thread():
+        with one_blas_thread(), self._recorder.writing_behind():
             self.scheduler.play(until, self._pause, to_decision)
 
     def finish(self) -> Records:

@@ -29,8 +29,10 @@ def with_added_columns(table: str, batch: pa.RecordBatch) -> pa.RecordBatch:
     """The batch with each column that was added to the table since it was stored."""
     stored, schema = batch.schema.names, arrow_schema(table)
     missing = [name for name in _ADDED_COLUMNS.get(table, ()) if name not in stored]
+    if not missing:
+        return batch
     recovered: list[dict[str, Any]] = [{}] * batch.num_rows
-    if missing and table == "events" and {"kind", "detail"} <= set(stored):
+    if table == "events" and {"kind", "detail"} <= set(stored):
         recovered = list(map(event_facts, batch["kind"].to_pylist(), batch["detail"].to_pylist()))
     for name in missing:
         field = schema.field(name)

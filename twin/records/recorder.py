@@ -1,7 +1,9 @@
 """Collects the rows of a run, in memory or streamed to its folder."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -61,6 +63,26 @@ class Recorder:
         self._column_rows = dict.fromkeys(TABLES, 0)
         self._kept: dict[str, list[pa.RecordBatch]] = {table: [] for table in TABLES}
         self._stored_rows = dict.fromkeys(TABLES, 0)
+        self._writer: ThreadPoolExecutor | None = None
+        self._being_written: Future[None] | None = None
+
+    @contextmanager
+    def writing_behind(self) -> Iterator[None]:
+        """Within the block, large parts are written on another thread. All are done by its end."""
+        if self.folder is None:
+            yield
+            return
+        try:
+            with ThreadPoolExecutor(1) as self._writer:
+                yield
+            self._await_writer()
+        finally:
+            self._writer = self._being_written = None
+
+    def _await_writer(self) -> None:
+        if (writing := self._being_written) is not None:
+            self._being_written = None
+            writing.result()
 
     def add(self, table: str, rows: Iterable[Row]) -> None:
         """Appends rows to a table."""
@@ -83,6 +105,7 @@ class Recorder:
         """Stores what is buffered, and says how many rows each table now has."""
         for table in TABLES:
             self._flush(table)
+        self._await_writer()
         return dict(self._stored_rows)
 
     def rewind(self, rows: dict[str, int]) -> None:
@@ -122,6 +145,7 @@ class Recorder:
         return self._stored(table)
 
     def _stored(self, table: str) -> Iterator[pa.RecordBatch]:
+        self._await_writer()
         yield from self._kept[table]
         for part in _parts(self.folder, table) if self.folder else ():
             yield from read_batches(part, table)
@@ -163,7 +187,12 @@ class Recorder:
             self._kept[table].append(batch)
         else:
             name = f"{PARTS}/{table}-{self._stored_rows[table]:012d}.parquet"
-            _write(self.folder, name, table, [batch])
+            write = partial(_write, self.folder, name, table, [batch])
+            self._await_writer()
+            if self._writer is not None and batch.num_rows >= _BUFFER_COLUMN_ROWS:
+                self._being_written = self._writer.submit(write)
+            else:
+                write()
         self._stored_rows[table] += batch.num_rows
 
 

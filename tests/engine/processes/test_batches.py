@@ -63,13 +63,13 @@ def played(scenario):
     ],
 )
 def test_a_batch_changes_no_result(plant, link, monkeypatch):
-    scenario, stepped, advance = crowd(plant, **link), [], loop_batch.LoopBatch.advance
+    scenario, stepped, conclude = crowd(plant, **link), [], loop_batch.BatchStep.stretches
 
-    def counting(batch, *arguments):
-        stepped.append(stretches := advance(batch, *arguments))
+    def counting(step):
+        stepped.append(stretches := conclude(step))
         return stretches
 
-    monkeypatch.setattr(loop_batch.LoopBatch, "advance", counting)
+    monkeypatch.setattr(loop_batch.BatchStep, "stretches", counting)
     for name in ("_WORTH_SHARING_S", "_WORTH_SHARING_A_BATCH_S"):
         monkeypatch.setattr(loop_stepper, name, -1)
     seen, together = played(scenario)

@@ -70,44 +70,58 @@ class LoopBatch:
     """
 
     def __init__(self, loops: Sequence[Loop]) -> None:
-        self._loops = loops
-        self._parts = _start_list(loops[0].kernel.parts())
+        self.loops = loops
+        self.parts = _start_list(loops[0].kernel.parts())
         for loop in loops[1:]:
-            _append(self._parts, loop.kernel.parts())
-        self._limits = np.array([loop.safety_limit for loop in loops])
-        self._knows_expected = np.array([loop.kernel.knows_expected for loop in loops])
-        self._needs_preparing = np.array([loop.kernel.needs_preparing for loop in loops])
-        self._is_watched = np.array([loop.kernel.is_watched for loop in loops])
+            _append(self.parts, loop.kernel.parts())
+        self.limits = np.array([loop.safety_limit for loop in loops])
+        self.knows_expected = np.array([loop.kernel.knows_expected for loop in loops])
+        self.needs_preparing = np.array([loop.kernel.needs_preparing for loop in loops])
+        self.is_watched = np.array([loop.kernel.is_watched for loop in loops])
 
-    def advance(self, start: int, cycles: int, cner_bits: Floats, which: Ints) -> Stretches:
-        """Steps some of the loops as `Loop.advance` does, but only through their first stretch.
 
-        Threads may step different loops at once.
+class BatchStep:
+    """Steps some loops of a batch as `Loop.advance` does, but only through their first stretch.
 
-        Args:
-            start: The number of the first cycle.
-            cycles: How many to step.
-            cner_bits: For every loop of the batch, its CNER in bits a cycle; NaN if not served.
-            which: The indices of those to step. Each must be running, untraced, and have an exact
-                sensor.
-        """
-        is_open = np.isnan(cner_bits := cner_bits[which])
-        rates = np.where(is_open, UNSERVED, cner_bits.clip(0.0, MAX_MAGNITUDE))
-        for row in self._needs_preparing[which].nonzero()[0].tolist():
-            self._loops[which[row]].kernel.prepare(None if is_open[row] else rates.item(row))
-        done, lost = np.empty((2, len(which)), np.int64)
-        realized, expected = np.empty((2, len(which)))
-        incident = np.empty(len(which), bool)
-        outcomes = done, realized, expected, incident, lost
-        _run_each(self._parts, which, NONE_DROPPED, start, cycles, rates, self._limits, outcomes)
-        whole = np.empty(len(which), object)
-        for row in (incident | self._is_watched[which]).nonzero()[0].tolist():
-            outcome = Outcome._make(column.item(row) for column in outcomes)
-            whole[row] = self._loops[which[row]].conclude(start, outcome, not is_open[row])
-        expected = np.where(self._knows_expected[which], expected / done, np.nan)
-        return Stretches(
-            done, is_open.astype(int), realized / done, expected, incident, lost, whole
+    Args:
+        batch: The loops.
+        which: The indices of those to step. Each must be running, untraced, and have an exact
+            sensor.
+        start: The number of the first cycle.
+        cycles: How many to step.
+        cner_bits: Each one's CNER in bits a cycle; NaN if it is not served.
+    """
+
+    def __init__(
+        self, batch: LoopBatch, which: Ints, start: int, cycles: int, cner_bits: Floats
+    ) -> None:
+        self._batch, self._which, self._start, self._cycles = batch, which, start, cycles
+        self._is_open = is_open = np.isnan(cner_bits)
+        self._rates = rates = np.where(is_open, UNSERVED, cner_bits.clip(0.0, MAX_MAGNITUDE))
+        for row in batch.needs_preparing[which].nonzero()[0].tolist():
+            batch.loops[which[row]].kernel.prepare(None if is_open[row] else rates.item(row))
+        kinds = np.int64, float, float, bool, np.int64
+        self._outcomes: tuple[Any, ...] = tuple(np.empty(len(which), kind) for kind in kinds)
+
+    def run(self, rows: slice) -> None:
+        """Steps a part of the loops. It lets go of the interpreter, so threads may run others."""
+        batch, outcomes = self._batch, tuple(column[rows] for column in self._outcomes)
+        span, rates = (self._start, self._cycles), self._rates[rows]
+        _run_each(
+            batch.parts, self._which[rows], NONE_DROPPED, *span, rates, batch.limits, outcomes
         )
+
+    def stretches(self) -> Stretches:
+        """What became of each loop, once all have been run. An incident stops a loop here."""
+        batch, which, is_open = self._batch, self._which, self._is_open
+        done, realized, expected, incident, lost = self._outcomes
+        whole = np.empty(len(which), object)
+        for row in (incident | batch.is_watched[which]).nonzero()[0].tolist():
+            outcome = Outcome._make(column.item(row) for column in self._outcomes)
+            whole[row] = batch.loops[which[row]].conclude(self._start, outcome, not is_open[row])
+        expected = np.where(batch.knows_expected[which], expected / done, np.nan)
+        state = is_open.astype(int)
+        return Stretches(done, state, realized / done, expected, incident, lost, whole)
 
 
 def batches_of(loops: Sequence[Loop]) -> list[tuple[Ints, LoopBatch]]:

@@ -30,6 +30,8 @@ class Terms(Columns):
     least_charge: Floats
     floor_cost: Floats
     needed_bits: Floats
+    only_curve: Floats
+    """A row for each loop."""
 
     @classmethod
     def of(cls, terms: list[LoopTerms]) -> "Terms":
@@ -37,7 +39,9 @@ class Terms(Columns):
             (t.safety_limit, t.least_charge, t.sensed.floor_cost, t.plant.stabilising_bits)
             for t in terms
         ]
-        return cls(objects(terms), *np.array(rows, float).reshape(-1, 4).T.copy())
+        limit, charge, floor, bits = np.array(rows, float).reshape(-1, 4).T.copy()
+        curves = np.array([each.only_curve for each in terms], float).reshape(-1, 4)
+        return cls(objects(terms), limit, charge, floor, bits, curves)
 
 
 @dataclass

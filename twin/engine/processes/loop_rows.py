@@ -1,14 +1,14 @@
 """The rows of the loops table, made for many loops at once."""
 
+import math
 from typing import Any
 
 import numpy as np
 
 from twin.control.loop.closed_loop import STATES
 from twin.core.arrays import Floats, Ints
-from twin.core.columns import objects
+from twin.core.columns import Objects, objects
 from twin.engine.processes.loop_accounts import SERVED, UNCOUNTED, Accounts, causes_of
-from twin.engine.processes.loop_terms import LoopTerms
 from twin.engine.world.clock import Clock
 from twin.records.recorder import ColumnsByName
 from twin.records.state_errors import COLUMNS as ERROR_COLUMNS
@@ -23,9 +23,7 @@ def ended_rows(accounts: Accounts, loops: Ints, clock: Clock, incident: bool) ->
     served = (row.state == SERVED).nonzero()[0]
     costs = np.full((len(loops), 3), np.nan)
     if len(served):
-        found = np.array(
-            list(map(LoopTerms.costs, terms.whole[served], share.cner_bits[served].tolist()))
-        )
+        found = _costs(terms.whole[served], terms.only_curve[served], share.cner_bits[served])
         np.copyto(found[:, 2], planned := share.planned_cost[served], where=~np.isnan(planned))
         costs[served] = np.where(np.isfinite(found), found, terms.safety_limit[served, None])
     margins_db: Floats = np.full((len(loops), 2), np.nan)
@@ -66,3 +64,16 @@ def ended_rows(accounts: Accounts, loops: Ints, clock: Clock, incident: bool) ->
         "lost_cycles": lost,
         **dict(zip(ERROR_COLUMNS, errors.T, strict=True)),
     }
+
+
+def _costs(terms: Objects, only_curve: Floats, cner_bits: Floats) -> Floats:
+    """`LoopTerms.costs` for each loop as a row, to the last bit."""
+    floor, min_bits, scale, slope = only_curve.T
+    margin, costs = (cner_bits - min_bits) * math.log(2), np.empty((len(terms), 3))
+    # NumPy's own exponential rounds differently on some processors.
+    powers = np.where(is_plain := margin > 0, -slope * margin, -1.0).tolist()
+    left, gone = (np.fromiter(map(each, powers), float) for each in (math.exp, math.expm1))
+    costs[:] = (floor + scale * left / -gone)[:, None]
+    for loop in (~is_plain).nonzero()[0].tolist():
+        costs[loop] = terms[loop].costs(cner_bits.item(loop))
+    return costs

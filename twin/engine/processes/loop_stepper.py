@@ -1,26 +1,21 @@
 """Steps all the loops to a boundary: in batches where it can, and on several threads."""
 
-import math
-import time
-from collections.abc import Callable, Collection, Sequence
-from concurrent.futures import ThreadPoolExecutor, wait
-from functools import partial
-from typing import TypeVar
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager
 
 import numpy as np
 
 from twin.control.loop.closed_loop import Stretch
-from twin.control.loop.loop_batch import LoopBatch, Stretches, batches_of
+from twin.control.loop.loop_batch import BatchStep, LoopBatch, Stretches, batches_of
 from twin.core.arrays import Bools, Ints
+from twin.core.shared_work import SharedWork
 from twin.engine.processes.loop_accounts import Accounts
 from twin.engine.processes.loop_ledger import LoopLedger
 from twin.engine.processes.loop_runner import LoopRunner
 
-# Below this much work in one step, waking another thread costs more than it saves.
-# A batch needs no Python while it runs, so it gains from less.
+# Below this much work in one step, waking another thread costs more than it saves. A batch needs no
+# Python while it runs, so it gains from less.
 _WORTH_SHARING_S, _WORTH_SHARING_A_BATCH_S = 0.002, 0.0004
-
-Done = TypeVar("Done")
 
 
 class LoopStepper:
@@ -31,8 +26,7 @@ class LoopStepper:
     """
 
     def __init__(self, threads: int) -> None:
-        self._threads = threads
-        self._pool = ThreadPoolExecutor(max(threads - 1, 1))
+        self._work = SharedWork(threads)
         self.take_up([])
 
     def take_up(self, runners: Sequence[LoopRunner]) -> None:
@@ -40,12 +34,15 @@ class LoopStepper:
         self._runners = runners
         self._calls_python = any(runner.loop.calls_python for runner in runners)
         self._batches: list[tuple[Ints, LoopBatch]] | None = None
-        self._pace_s: dict[LoopBatch | None, float] = {}
 
-    def step(
+    @contextmanager
+    def stepping(
         self, ledger: LoopLedger, start: int, end: int, traced: Collection[str], is_noisy: Bools
-    ) -> None:
+    ) -> Iterator[None]:
         """Steps every plant, equation (1), between two boundaries, and books what became of it.
+
+        That is done by the end of the block. Batches run on other threads meanwhile, so the block
+        must neither change the loops nor look at their plants' states.
 
         Args:
             ledger: Has each loop's share, and takes its stretches.
@@ -54,68 +51,60 @@ class LoopStepper:
             traced: The loops that keep a row for every cycle.
             is_noisy: For each loop, whether its sensor has noise.
         """
-        accounts = ledger.accounts
         if self._batches is None:
             self._batches = batches_of([runner.loop for runner in self._runners])
         if self._batches:
-            is_usual = accounts.handover_until <= start
+            is_usual = (ledger.accounts.handover_until <= start) & ~is_noisy
             is_usual[ledger.indices(traced)] = False
-            self._step_batches(ledger, is_usual & ~is_noisy, start, end)
-        if len(behind := (accounts.cycle < end).nonzero()[0]):
-            one_by_one = partial(self._one_by_one, accounts, end, traced)
-            worth_s = math.inf if self._calls_python else _WORTH_SHARING_S
-            done = self._share_out(None, one_by_one, behind, end - start, worth_s)
-            _book_in_turn(ledger, behind, [stretches for part in done for stretches in part])
+            with self._stepping_batches(ledger, is_usual, start, end):
+                yield
+        else:
+            yield
+        self._step_one_by_one(ledger, start, end, traced)
 
-    def _step_batches(self, ledger: LoopLedger, is_usual: Bools, start: int, end: int) -> None:
+    @contextmanager
+    def _stepping_batches(
+        self, ledger: LoopLedger, is_usual: Bools, start: int, end: int
+    ) -> Iterator[None]:
         """Takes those of the usual loops that need no Python as far as their first incident."""
-        share, is_stopped = ledger.accounts.share, ledger.accounts.is_stopped
+        share, is_stopped, cycles = ledger.accounts.share, ledger.accounts.is_stopped, end - start
         waiting = (is_usual & is_stopped & ~share.is_paired).nonzero()[0]
         runs = is_usual & ~is_stopped & ~share.links.astype(bool)
         cner_bits = np.where(share.is_paired, share.cner_bits, np.nan)
-        loops, done = [waiting], [Stretches.stopped(len(waiting), end - start)]
-        for members, batch in self._batches or ():
-            advance = partial(batch.advance, start, end - start, cner_bits[members])
-            which = runs[members].nonzero()[0]
-            done += self._share_out(batch, advance, which, end - start, _WORTH_SHARING_A_BATCH_S)
-            loops.append(members[which])
-        ledger.book(np.concatenate(loops), Stretches.joined(done))
-
-    def _one_by_one(
-        self, accounts: Accounts, end: int, traced: Collection[str], loops: Ints
-    ) -> list[list[Stretch]]:
-        return [
-            advance_one(self._runners[loop], accounts, loop, end, accounts.name[loop] in traced)
-            for loop in loops.tolist()
-        ]
-
-    def _share_out(
-        self,
-        batch: LoopBatch | None,
-        work: Callable[[Ints], Done],
-        loops: Ints,
-        cycles: int,
-        worth_s: float,
-    ) -> list[Done]:
-        """Does the work for consecutive parts of the loops at once, if it should take long enough.
-
-        That is judged by the pace of the last work on this batch, or on the loops outside any.
-        """
-        expected_s = self._pace_s.get(batch, 0.0) * len(loops) * cycles
-        lanes = min(self._threads, len(loops)) if expected_s > worth_s else 1
-        own, *rest = np.array_split(loops, lanes) if lanes > 1 else [loops]
-        others = [self._pool.submit(work, part) for part in rest]
-        started_s = time.perf_counter()
+        loops, steps = [waiting], []
+        for kind, (members, batch) in enumerate(self._batches or ()):
+            loops.append(members[which := runs[members].nonzero()[0]])
+            steps.append(step := BatchStep(batch, which, start, cycles, cner_bits[loops[-1]]))
+            self._work.begin(kind, step.run, len(which), cycles, _WORTH_SHARING_A_BATCH_S)
         try:
-            done = work(own)
-            self._pace_s[batch] = (time.perf_counter() - started_s) / max(len(own) * cycles, 1)
+            yield
         finally:
-            wait(others)
-        return [done, *(other.result() for other in others)]
+            self._work.finish()
+        stretches = [Stretches.stopped(len(waiting), cycles), *(each.stretches() for each in steps)]
+        ledger.book(np.concatenate(loops), Stretches.joined(stretches))
+
+    def _step_one_by_one(
+        self, ledger: LoopLedger, start: int, end: int, traced: Collection[str]
+    ) -> None:
+        accounts = ledger.accounts
+        if not len(behind := (accounts.cycle < end).nonzero()[0]):
+            return
+        by_loop: list[list[Stretch]] = [[]] * len(behind)
+
+        def step(rows: slice) -> None:
+            by_loop[rows] = [
+                advance_one(self._runners[loop], accounts, loop, end, accounts.name[loop] in traced)
+                for loop in behind[rows].tolist()
+            ]
+
+        worth_s = np.inf if self._calls_python else _WORTH_SHARING_S
+        self._work.begin("one by one", step, len(behind), end - start, worth_s, fewest_parts=2)
+        self._work.finish()
+        _book_in_turn(ledger, behind, by_loop)
 
     def close(self) -> None:
         """Ends the threads."""
-        self._pool.shutdown()
+        self._work.close()
 
 
 def advance_one(

@@ -46,17 +46,18 @@ class LoopTerms:
 
     def costs(self, cner_bits: float) -> tuple[float, float, float]:
         """The bound (15), the least that any coder attains, and the planning curve, at a CNER."""
-        bound = self.plant.bound_curve.cost(cner_bits)
-        if self._is_bound_exact:
-            return bound, bound, bound
-        return bound, self.sensed.achievable_cost(cner_bits, self.delay), self.curve.cost(cner_bits)
+        achievable = self.sensed.achievable_cost(cner_bits, self.delay)
+        return self.plant.bound_cost(cner_bits), achievable, self.curve.cost(cner_bits)
 
     @cached_property
-    def _is_bound_exact(self) -> bool:
-        """As under the paper's assumptions, where the three costs are one."""
-        plant = self.plant
-        is_exact = plant.is_even and not self.sensor_noise
-        return is_exact and plant.bound_curve == self.curve == plant.achievable_curve(self.delay)
+    def only_curve(self) -> tuple[float, float, float, float]:
+        """Under the paper's assumptions those three are one curve of one term: its floor, least
+        bits, scale and slope. Otherwise NaN."""
+        plant, curve = self.plant, self.curve
+        is_exact = plant.is_even and not self.sensor_noise and len(curve.scales) == 1
+        if is_exact and plant.bound_curve == curve == plant.achievable_curve(self.delay):
+            return curve.floor, curve.min_bits, curve.scales[0], curve.slopes[0]
+        return np.nan, np.nan, np.nan, np.nan
 
     def errors(
         self, squares: Floats, peaks: Floats, cycles: int

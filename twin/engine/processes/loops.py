@@ -130,14 +130,30 @@ class Loops:
         if not self._is_recorded:
             self.record()
 
+    @contextmanager
+    def advancing_to(self, cycle: int) -> Iterator[None]:
+        """As `advance_to`, by the end of a block that has no need of the plants' states."""
+        with self._stepping_to(cycle):
+            yield
+        self.advance_to(cycle)
+
     def step_to(self, cycle: int) -> None:
         """Steps every plant, equation (1), to a boundary.
 
         An action calls this just before it changes the world; its own row is recorded with theirs.
         """
         if cycle != self._cycle:
-            self._stepper.step(self._ledger, self._cycle, cycle, self._traced, self._is_noisy)
-            self._cycle, self._is_recorded = cycle, False
+            with self._stepping_to(cycle):
+                pass
+
+    @contextmanager
+    def _stepping_to(self, cycle: int) -> Iterator[None]:
+        if cycle == self._cycle:
+            yield
+            return
+        with self._stepper.stepping(self._ledger, self._cycle, cycle, self._traced, self._is_noisy):
+            yield
+        self._cycle, self._is_recorded = cycle, False
 
     def down_since(self) -> dict[str, int]:
         """For each loop that is not served, the first cycle of its outage."""
@@ -170,7 +186,8 @@ class Loops:
             return gone | self._statuses(self._ledger)
         trial = LoopLedger(self._world, self._ledger.accounts[self._ledger.all], is_a_trial=True)
         with _put_back(self.runners.values()):
-            self._stepper.step(trial, self._cycle, cycle, (), self._is_noisy)
+            with self._stepper.stepping(trial, self._cycle, cycle, (), self._is_noisy):
+                pass
             return gone | self._statuses(trial)
 
     def _statuses(self, ledger: LoopLedger) -> dict[str, LoopStatus]:

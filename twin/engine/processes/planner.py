@@ -89,20 +89,27 @@ class Planner:
 
     def act(self, cycle: int) -> None:
         """Has the policy decide if that is called for, and puts in force the plan that is due."""
-        self._loops.advance_to(cycle)
         before = self._orders[0].plan
-        if self._world.triggers and self._world.hub.down:
+        if not self._world.triggers:
+            self._loops.advance_to(cycle)
+        elif self._world.hub.down:
             self._go_without_hub(cycle)
-        elif self._world.triggers:
-            snapshot = self.snapshot_to_decide(cycle)
-            started_s = time.perf_counter()
-            decision = self._orchestrator.decide(snapshot)
-            self._order(cycle, snapshot, decision, time.perf_counter() - started_s)
+        else:
+            # No policy sees a plant's state, so the loops catch up while it decides.
+            with self._loops.advancing_to(cycle):
+                snapshot = self._snapshot_for_policy(cycle)
+                started_s = time.perf_counter()
+                decision = self._orchestrator.decide(snapshot)
+                wall_s = time.perf_counter() - started_s
+            self._order(cycle, snapshot, decision, wall_s)
         self._put_in_force(cycle, before)
 
     def snapshot_to_decide(self, cycle: int) -> Snapshot:
         """Brings the loops and the policy's settings up to a decision, and takes its snapshot."""
         self._loops.advance_to(cycle)
+        return self._snapshot_for_policy(cycle)
+
+    def _snapshot_for_policy(self, cycle: int) -> Snapshot:
         if self._world.orchestrator is not self._settings:
             self._settings = self._world.orchestrator
             self._orchestrator.reconfigure(self._settings)
