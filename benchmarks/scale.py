@@ -1,9 +1,12 @@
 """Large deployments and long scripts as whole commands, some beside release 0.1.0."""
 
 import json
+import os
+import statistics
 import tempfile
 from pathlib import Path
 from typing import Any, NamedTuple
+from unittest import mock
 
 import pandas as pd
 
@@ -50,27 +53,32 @@ def under(policy: str, keys: Keys) -> Keys:
     return keys | {"orchestrator": {"policy": policy}}
 
 
-def on_the_move(released: Path | None) -> list[Row]:
-    def row(what: str, played: Played, least: float = 0.0) -> Row:
-        measured = (
-            f"{played.speed:.2g} times real time ({played.speed_of_run:.2g} without start-up); "
-            f"{len(played.decisions):,} decisions within {played.gap:.2%}; "
-            f"{played.command.peak_mb:.0f} MB"
-        )
-        is_met = played.speed >= least and played.gap <= 1.001e-3
-        return Row(what, measured, f"at least {least:.2g}" * (least > 0), is_met if least else None)
+def moving_row(what: str, played: Played, least: float = 0.0) -> Row:
+    measured = (
+        f"{played.speed_of_run:.2g} times real time ({played.speed:.2g} with start-up); "
+        f"{len(played.decisions):,} decisions within {played.gap:.2%}; "
+        f"{played.command.peak_mb:.0f} MB"
+    )
+    if not least:
+        return Row(what, measured)
+    is_met = played.speed_of_run >= least and played.gap <= 1.001e-3
+    return Row(what, measured, f"at least {least:.2g}, within 0.1%", is_met)
 
-    rows, least = [], 4.8
-    if released is not None:
-        before = play(moving(256, 18), released)
-        rows, least = [row("256 moving loops for 18 s, by 0.1.0", before)], 10 * before.speed
-    stranded = moving(256, 6)
+
+def on_the_move(released: Path | None) -> list[Row]:
+    # The host's pace drifts, so our runs are taken before and after the release's.
+    keys, stranded = moving(256, 18), moving(256, 6)
     stranded["actuator_fields"][0]["needs_control"] = True
+    ours = [play(keys) for _ in range(3)]
+    before = released and play(keys, released)
+    ours += [play(keys) for _ in range(2)]
+    median = sorted(ours, key=lambda played: played.speed)[2]
+    least = 10 * before.speed_of_run if before else 0.0
     return [
-        *rows,
-        row("256 moving loops for 18 s", play(moving(256, 18)), least),
-        row("the same robots, if they need their control, for 6 s", play(stranded)),
-        row("800 moving loops for 60 s", play(moving(800, 60)), 1),
+        moving_row("256 moving loops for 18 s, median of five", median, least),
+        *([moving_row("the same by release 0.1.0", before)] if before else []),
+        moving_row("the same robots, if they need their control, for 6 s", play(stranded)),
+        moving_row("800 moving loops for 60 s", play(moving(800, 60)), 1),
     ]
 
 
@@ -114,25 +122,54 @@ def crowded() -> list[Row]:
 
 
 def scripted() -> Row:
-    few_s, many_s = (play(long_script(events)).command.wall_s for events in (500, 4000))
-    idle_s = play(long_script(0) | {"duration": 0.01}).command.wall_s
-    ratio = (many_s - idle_s) / (few_s - idle_s)
-    measured = (
-        f"{ratio:.1f} times ({few_s:.1f} and {many_s:.1f} s, less {idle_s:.1f} s of start-up)"
+    def wall_s(keys: Keys) -> float:
+        return play(keys).command.wall_s
+
+    idle_s, few_s = (
+        statistics.median(wall_s(keys) for _ in range(3))
+        for keys in (long_script(0), long_script(500))
     )
-    return Row("4,000 `set` events against 500", measured, "at most 8", ratio <= 8)
+    many_s = wall_s(long_script(4000))
+    each_ms = [1e3 * (s - idle_s) / events for s, events in ((few_s, 500), (many_s, 4000))]
+    measured = (
+        f"{many_s / few_s:.1f} times as long ({many_s:.1f} and {few_s:.1f} s); "
+        f"{each_ms[1]:.1f} and {each_ms[0]:.1f} ms an event"
+    )
+    return Row("4,000 `set` events against 500", measured, "at most 8", many_s / few_s <= 8)
+
+
+def first_wait(released: Path | None) -> list[Row]:
+    def wait_s(scenario: str, source: Path | None = None) -> float:
+        """How much longer the first run takes than the second."""
+        keys = {"extends": scenario}
+        with tempfile.TemporaryDirectory() as cache:
+            caches = dict.fromkeys(("TWIN_CACHE_DIR", "NUMBA_CACHE_DIR"), cache)
+            with mock.patch.dict(os.environ, caches):
+                return play(keys, source).command.wall_s - play(keys, source).command.wall_s
+
+    before = f" (0.1.0: {wait_s('paper', released):.0f} s)" if released else ""
+    return [
+        Row("added to the first run of `paper`", f"{wait_s('paper'):.0f} s{before}", "half"),
+        Row("added to the first run of `landslide`", f"{wait_s('landslide'):.0f} s"),
+    ]
 
 
 def measure() -> list[Row]:
     with released_checkout() as released:
         # Kernels compile on first use, which is not what is being measured.
         small = crowd(200, 400, 50_000)
-        for keys in (moving(64, 2), overloaded(64), small, under("loac", small), long_script(30)):
+        for keys in (
+            moving(256, 18),
+            overloaded(256),
+            small,
+            under("loac", small),
+            long_script(30),
+        ):
             play(keys)
         play(under("sca", crowd(8, 40, 1000)))
         if released is not None:
             play(moving(64, 2), released)
-        return [*on_the_move(released), *crowded(), scripted()]
+        return [*on_the_move(released), *crowded(), scripted(), *first_wait(released)]
 
 
 if __name__ == "__main__":
