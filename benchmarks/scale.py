@@ -55,7 +55,7 @@ def under(policy: str, keys: Keys) -> Keys:
 
 def moving_row(what: str, played: Played, least: float = 0.0) -> Row:
     measured = (
-        f"{played.speed_of_run:.2g} times real time ({played.speed:.2g} with start-up); "
+        f"{played.speed_of_run:.3g} times real time ({played.speed:.3g} with start-up); "
         f"{len(played.decisions):,} decisions within {played.gap:.2%}; "
         f"{played.command.peak_mb:.0f} MB"
     )
@@ -67,17 +67,20 @@ def moving_row(what: str, played: Played, least: float = 0.0) -> Row:
 
 def on_the_move(released: Path | None) -> list[Row]:
     # The host's pace drifts, so our runs are taken before and after the release's.
-    keys, stranded = moving(256, 18), moving(256, 6)
+    rows = []
+    for duration_s in (18, 60):
+        keys = moving(256, duration_s)
+        ours = [play(keys) for _ in range(2)]
+        before = released and play(keys, released)
+        median = sorted([*ours, play(keys)], key=lambda played: played.speed)[1]
+        least = 10 * before.speed_of_run if before else 0.0
+        rows += [moving_row(f"256 moving loops for {duration_s} s, median of three", median, least)]
+        rows += [moving_row("the same by release 0.1.0", before)] if before else []
+    stranded = moving(256, 6)
     stranded["actuator_fields"][0]["needs_control"] = True
-    ours = [play(keys) for _ in range(3)]
-    before = released and play(keys, released)
-    ours += [play(keys) for _ in range(2)]
-    median = sorted(ours, key=lambda played: played.speed)[2]
-    least = 10 * before.speed_of_run if before else 0.0
     return [
-        moving_row("256 moving loops for 18 s, median of five", median, least),
-        *([moving_row("the same by release 0.1.0", before)] if before else []),
-        moving_row("the same robots, if they need their control, for 6 s", play(stranded)),
+        *rows,
+        moving_row("256 robots that need their control, for 6 s", play(stranded)),
         moving_row("800 moving loops for 60 s", play(moving(800, 60)), 1),
     ]
 
@@ -147,9 +150,13 @@ def first_wait(released: Path | None) -> list[Row]:
             with mock.patch.dict(os.environ, caches):
                 return play(keys, source).command.wall_s - play(keys, source).command.wall_s
 
-    before = f" (0.1.0: {wait_s('paper', released):.0f} s)" if released else ""
+    ours_s, before_s = wait_s("paper"), released and wait_s("paper", released)
+    paper = Row("added to the first run of `paper`", f"{ours_s:.0f} s")
+    if before_s:
+        measured = f"{paper.measured}, against {before_s:.0f} s by release 0.1.0"
+        paper = Row(paper.what, measured, "half", ours_s <= before_s / 2)
     return [
-        Row("added to the first run of `paper`", f"{wait_s('paper'):.0f} s{before}", "half"),
+        paper,
         Row("added to the first run of `landslide`", f"{wait_s('landslide'):.0f} s"),
     ]
 

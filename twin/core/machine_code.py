@@ -76,8 +76,10 @@ class _StoredKernel:
     def load_overload(self, signature: Any, context: Any) -> Any:
         with suppress(Exception):
             from numba.core.compiler import CompileResult
+            from numba.core.runtime import rtsys
 
-            context.refresh()
+            # Stored code needs only Numba's runtime. All that it loads to compile takes 0.4 s more.
+            rtsys.initialize(context)
             path = self._path(signature, context.codegen())
             stored = path.read_bytes()
             payload = stored[_CHECKSUM_BYTES:]

@@ -18,11 +18,11 @@ class _Block(NamedTuple):
     """The epochs of one stream: its number, their powers, and the last one's scattered part."""
 
     number: int
-    powers: list[float]
+    powers: Floats
     last: complex | None
 
 
-_NO_BLOCK = _Block(-1, [], None)
+_NO_BLOCK = _Block(-1, np.zeros(0), None)
 
 
 @dataclass
@@ -42,19 +42,23 @@ class Fading:
     _last_asked: tuple[object, Floats] | None = field(default=None, compare=False)
 
     def powers(self, node_ids: tuple[str, ...], epoch: int) -> Floats:
-        """`power` for each of some nodes. The decisions within an epoch ask the same."""
-        if self._last_asked is None or self._last_asked[0] != (epoch, node_ids):
-            powers = np.array([self.power(node_id, epoch) for node_id in node_ids])
-            self._last_asked = (epoch, node_ids), powers
-        return self._last_asked[1].copy()
+        """`power` for each of some nodes. Those of a whole stream's epochs are kept as a table."""
+        number, offset = divmod(epoch, _EPOCHS_PER_STREAM)
+        if self._last_asked is None or self._last_asked[0] != (number, node_ids):
+            by_node = [self._powers_in(node_id, number) for node_id in node_ids]
+            self._last_asked = (number, node_ids), np.reshape(by_node, (-1, _EPOCHS_PER_STREAM))
+        return self._last_asked[1][:, offset].copy()
 
     def power(self, node_id: str, epoch: int) -> float:
         """|α|² of (6) for a node's link in an epoch: a power ratio with a mean of 1."""
         number, offset = divmod(epoch, _EPOCHS_PER_STREAM)
+        return float(self._powers_in(node_id, number)[offset])
+
+    def _powers_in(self, node_id: str, number: int) -> Floats:
         block = self._latest.get(node_id, _NO_BLOCK)
         if block.number != number:
             block = self._latest[node_id] = self._block(node_id, number, block)
-        return block.powers[offset]
+        return block.powers
 
     def _correlation_at(self, epoch: int) -> float:
         made = bisect_right(self.changes, (epoch, math.inf))
@@ -81,4 +85,4 @@ class Fading:
                 scattered[offset] = last
         direct, total = math.sqrt(self.k_factor), self.k_factor + 1
         powers = [abs(direct + each) ** 2 / total for each in scattered]
-        return _Block(number, powers, scattered[-1])
+        return _Block(number, np.array(powers), scattered[-1])
