@@ -53,9 +53,12 @@ class IdealCoder(NamedTuple):
         self.planned_for[-1] = bits
         shares = self.signal
         if len(weights) == 1:
-            fill(shares, min(bits / len(shares), MAX_BITS_PER_STATE))
-        else:
-            water_fill(weights, bits, shares)
+            left = math.exp(-math.log(4) * min(bits / len(shares), MAX_BITS_PER_STATE))
+            fill(self.left, left)
+            fill(self.signal, math.sqrt(1 - left))
+            fill(self.noise, math.sqrt(left))
+            return
+        water_fill(weights, bits, shares)
         for i in range(len(shares)):
             self.left[i] = math.exp(-math.log(4) * shares[i])
             self.signal[i], self.noise[i] = math.sqrt(1 - self.left[i]), math.sqrt(self.left[i])
