@@ -76,7 +76,7 @@ class _StoredKernel:
     def load_overload(self, signature: Any, context: Any) -> Any:
         with suppress(Exception):
             from numba.core.compiler import CompileResult
-            from numba.core.runtime import rtsys
+            from numba.core.runtime.nrt import rtsys
 
             # Stored code needs only Numba's runtime. All that it loads to compile takes 0.4 s more.
             rtsys.initialize(context)
